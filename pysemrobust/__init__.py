@@ -6,23 +6,31 @@ Names are imported when they are first used, so that the command line starts at 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pysemrobust.errors import DataError, EstimationError, ModelError, OptionError, SemError, SemWarning
+from pysemrobust import _released
+from pysemrobust._version import __version__ as __version__
+from pysemrobust.errors import (
+    DataError,
+    EstimationError,
+    ModelError,
+    ModelSyntaxError,
+    OptionError,
+    SemError,
+    SemWarning,
+)
 
 if TYPE_CHECKING:
-    from pysemrobust.api import cfa, growth, lavaan, sem
+    from pysemrobust.api.comparison import Invariance, compare, invariance
+    from pysemrobust.api.fit import Fit
+    from pysemrobust.api.fitting import cfa, growth, lavaan, sem
+    from pysemrobust.api.panel import differences, participation, wide_to_long
     from pysemrobust.bridge.crosscheck import CrossCheck, crosscheck
-    from pysemrobust.comparison import Invariance, compare, invariance
-    from pysemrobust.inference.audit import Robustness
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
     from pysemrobust.io.model import read_model
-    from pysemrobust.model.syntax_error import ModelSyntaxError
-    from pysemrobust.options import FitOptions
-    from pysemrobust.panel import differences, participation, wide_to_long
-    from pysemrobust.result import Fit
+    from pysemrobust.options.checks import FitOptions
+    from pysemrobust.postfit.audit.robustness import Robustness
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
-__version__ = "0.1.0"
 __all__ = [
     "CrossCheck",
     "DataError",
@@ -56,19 +64,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("cfa", "growth", "lavaan", "sem"),
-    "inference.audit": ("Robustness",),
+    "api.fitting": ("cfa", "growth", "lavaan", "sem"),
+    "postfit.audit.robustness": ("Robustness",),
     "io.data": ("read_data",),
     "io.matrix": ("read_moments",),
     "io.model": ("read_model",),
-    "model.syntax_error": ("ModelSyntaxError",),
-    "options": ("FitOptions",),
-    "panel": ("differences", "participation", "wide_to_long"),
-    "result": ("Fit",),
+    "options.checks": ("FitOptions",),
+    "api.panel": ("differences", "participation", "wide_to_long"),
+    "api.fit": ("Fit",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),
     "bridge.crosscheck": ("CrossCheck", "crosscheck"),
-    "comparison": ("Invariance", "compare", "invariance"),
+    "api.comparison": ("Invariance", "compare", "invariance"),
 }
+
+_released.register()
 
 if not TYPE_CHECKING:
 

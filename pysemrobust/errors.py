@@ -1,7 +1,10 @@
 """The project's errors and warnings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+import lavaan_syntax
 
 
 class SemError(Exception):
@@ -10,6 +13,10 @@ class SemError(Exception):
 
 class ModelError(SemError):
     """The model cannot be read, or cannot be fitted as written."""
+
+
+class ModelSyntaxError(ModelError, lavaan_syntax.ModelSyntaxError):
+    """A fault in a model's text, with its `line` and `column`."""
 
 
 class DataError(SemError):
@@ -26,6 +33,17 @@ class EstimationError(SemError):
 
 class SemWarning(UserWarning):
     """The base of every warning that pysemrobust gives."""
+
+
+@contextmanager
+def own_syntax_errors() -> Iterator[None]:
+    """Raise lavaan_syntax's errors as SemErrors."""
+    try:
+        yield
+    except ModelSyntaxError:
+        raise
+    except lavaan_syntax.ModelSyntaxError as error:
+        raise ModelSyntaxError(*error.args) from None
 
 
 def suggest(name: str, known: Iterable[object]) -> str:

@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 import pysemrobust as psr
-from pysemrobust.arrays import Floats, Ints
-from pysemrobust.parallel import run_tasks
+from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.parallel import run_tasks
 
 Sampler = Callable[[np.random.Generator], pd.DataFrame]
 

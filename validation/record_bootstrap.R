@@ -72,5 +72,5 @@ for (how in c("perc", "bca.simple", "norm", "basic")) {
 jsonlite::write_json(
   list(lavaan = as.character(packageVersion("lavaan")), counts = counts, cases = cases,
        bollen_stine = bollen_stine, intervals = intervals),
-  "tests/inference/lavaan_bootstrap.json", auto_unbox = TRUE, digits = I(9)
+  "tests/resampling/lavaan_bootstrap.json", auto_unbox = TRUE, digits = I(9)
 )

@@ -5,7 +5,7 @@
 # ROWS is how many modification indices and rows of scores each case keeps.
 suppressMessages({library(lavaan); library(jsonlite)})
 arguments <- commandArgs(trailingOnly = TRUE)
-file <- if (length(arguments)) arguments[1] else "tests/inference/lavaan_comparisons.json"
+file <- if (length(arguments)) arguments[1] else "tests/postfit/lavaan_comparisons.json"
 kept <- if (length(arguments) > 1) as.integer(arguments[2]) else 5
 
 # tests/inference/recorded.py derives the same data.

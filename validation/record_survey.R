@@ -66,4 +66,4 @@ writeLines(c(
   sprintf('{"survey": "%s",', packageVersion("survey")),
   sprintf('"domains": %s,', jsonlite::toJSON(domains, digits = I(14))),
   '"cases": {', paste0('"', names(cases), '": ', lines, collapse = ",\n"), "}}"
-), "tests/survey.json")
+), "tests/sample/survey.json")

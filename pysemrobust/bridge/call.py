@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from pysemrobust.arrays import Ints
 from pysemrobust.bridge.gaps import Gap, Scope
 from pysemrobust.bridge.installation import Version
 from pysemrobust.bridge.values import Value
+from pysemrobust.core.arrays import Ints
 
 #: The first release known to have the defaults that pysemrobust follows, and the next series.
 CURRENT: Version = (0, 6, 21)

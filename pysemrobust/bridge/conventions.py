@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pysemrobust.arrays import Floats
 from pysemrobust.bridge import inputs
 from pysemrobust.bridge.call import Call
 from pysemrobust.bridge.gaps import (
@@ -16,10 +15,11 @@ from pysemrobust.bridge.gaps import (
     SCORE,
     TEST,
 )
-from pysemrobust.estimation.squares import LeastSquares
-from pysemrobust.inference.results import Results
+from pysemrobust.core.arrays import Floats
+from pysemrobust.estimation.losses.squares import LeastSquares
+from pysemrobust.fitted import Results
 from pysemrobust.problem import Problem
-from pysemrobust.sample.dataset import Dataset
+from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.sample import GroupSample
 
 _OF_ROWS = (

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.pairs import Pair, Pairing, difference_pairs
@@ -14,9 +15,8 @@ from pysemrobust.bridge.releases import known_differences
 from pysemrobust.bridge.report import AGREES, COLUMNS, DIFFERS, EXPLAINED, NOT_COMPARED, CrossCheck
 from pysemrobust.bridge.session import r_session
 from pysemrobust.errors import OptionError, SemWarning
-from pysemrobust.inference.difference import METHODS
-from pysemrobust.options import choice
-from pysemrobust.result import Fit, results_of
+from pysemrobust.options.checks import choice
+from pysemrobust.postfit.comparison.difference import METHODS
 
 __all__ = ["CrossCheck", "crosscheck"]
 

@@ -16,10 +16,10 @@ from pysemrobust.bridge.gaps import (
     tests_named,
 )
 from pysemrobust.bridge.values import Value
-from pysemrobust.inference.results import Results
-from pysemrobust.plan import SATORRA_TESTS, SCALED_TESTS, YUAN_TESTS
+from pysemrobust.fitted import Results
+from pysemrobust.options.plan import SATORRA_TESTS, SCALED_TESTS, YUAN_TESTS
 from pysemrobust.problem import Problem
-from pysemrobust.sample.dataset import Dataset
+from pysemrobust.sample.rows.dataset import Dataset
 
 #: LISREL's tests under lavaan's names.
 LISREL_TESTS = {

@@ -5,15 +5,15 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from pysemrobust.arrays import Floats, Ints
 from pysemrobust.bridge.values import Array, Column, Factor, Frame, Value
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.problem import Problem
 from pysemrobust.problem.loading import load
-from pysemrobust.sample.dataset import Dataset, value_text
 from pysemrobust.sample.given import given_groups
-from pysemrobust.sample.grouping import choose_groups
+from pysemrobust.sample.rows.dataset import Dataset, value_text
+from pysemrobust.sample.rows.grouping import choose_groups
 from pysemrobust.sample.sample import GroupSample
 
 

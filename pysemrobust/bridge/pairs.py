@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.errors import LavaanError
 from pysemrobust.bridge.estimator import LISREL_TESTS
@@ -14,7 +15,6 @@ from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.refit import Refit
 from pysemrobust.errors import SemError
 from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
-from pysemrobust.result import Fit, results_of
 
 Key = tuple[str, str, str, int]
 
@@ -209,7 +209,7 @@ class Pairing:
 
 def difference_pairs(first: Pairing, second: Pairing, method: str) -> Iterator[Pair]:
     """The test between two nested fits. Why lavaan cannot give it, if so, is added to the first's gaps."""
-    from pysemrobust.comparison import compare
+    from pysemrobust.api.comparison import compare
 
     ours = compare(first.fit, second.fit, method=method).iloc[-1]
     first.gaps += [

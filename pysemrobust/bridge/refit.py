@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.bridge import inputs
 from pysemrobust.bridge.call import Call
 from pysemrobust.bridge.errors import LavaanWarning
 from pysemrobust.bridge.installation import version_of
 from pysemrobust.bridge.session import Session, r_session
 from pysemrobust.bridge.translate import translate
-from pysemrobust.inference.results import Results
-from pysemrobust.result import Fit, results_of
+from pysemrobust.fitted import Results
 
 
 class Refit:

@@ -12,7 +12,7 @@ from pysemrobust.bridge.call import SEVEN
 from pysemrobust.bridge.gaps import DIFFERENCE, ERRORS, INDICES, LIKELIHOODS, MEASURE, SECTIONS, TEST, Gap
 from pysemrobust.bridge.inputs import fixed_covariates
 from pysemrobust.bridge.pairs import Pair, Pairing
-from pysemrobust.plan import YUAN_TESTS
+from pysemrobust.options.plan import YUAN_TESTS
 
 _INCREMENTAL = r"(cfi|tli|nnfi|rni)\.robust"
 

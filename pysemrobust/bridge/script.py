@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.bridge import inputs
 from pysemrobust.bridge.call import CURRENT, SEVEN, Call
 from pysemrobust.bridge.translate import translate
 from pysemrobust.bridge.values import Array, Column, Factor, Frame, Value, storable
 from pysemrobust.errors import OptionError
 from pysemrobust.io.output import write_atomically
-from pysemrobust.result import Fit, results_of
 
 _OLD = (0, 6, 14)
 _HEAD = """\

@@ -8,10 +8,10 @@ from pysemrobust.bridge.call import SEVEN, Call
 from pysemrobust.bridge.estimator import add_estimator
 from pysemrobust.bridge.installation import Version
 from pysemrobust.bridge.values import Value
-from pysemrobust.inference.results import Results
-from pysemrobust.options import ModelOptions
+from pysemrobust.fitted import Results
+from pysemrobust.options.checks import ModelOptions
 from pysemrobust.problem import Problem
-from pysemrobust.sample.dataset import Dataset
+from pysemrobust.sample.rows.dataset import Dataset
 
 _AUTOMATIC = tuple(CALL_DEFAULTS["lavaan"])
 _OF_THE_DATA = ("meanstructure", "fixed_x", "conditional_x", "parameterization")

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pysemrobust.arrays import Floats
+from pysemrobust.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

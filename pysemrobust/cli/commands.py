@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from lavaan_syntax import CALL_DEFAULTS, Model
-from pysemrobust.api import fit_model
+from pysemrobust.api.fit import Fit
+from pysemrobust.api.fitting import fit_model
 from pysemrobust.cli.console import DONE, NO_RESULT, warn
 from pysemrobust.cli.flags import respell
 from pysemrobust.cli.request import Request, checked_request
 from pysemrobust.cli.values import fit_options
 from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.io.model import load_model, read_model
-from pysemrobust.options import choice
+from pysemrobust.options.checks import choice
 from pysemrobust.report import export
 from pysemrobust.report.summary import modification_text, summary
-from pysemrobust.result import Fit
 
 _INTERVAL = ("ci_lower", "ci_upper")
 

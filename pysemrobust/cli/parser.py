@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from pysemrobust import __version__
+from pysemrobust._version import __version__
 from pysemrobust.cli import flags
 from pysemrobust.cli.console import guarded, importing, show
 from pysemrobust.cli.flags import Flag, spelling

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from lavaan_syntax import ParameterTable
-from pysemrobust.arrays import Bools, Floats, cholesky, invert_regular, null_space, outer, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, cholesky, invert_regular, null_space, outer, unit_scale
 from pysemrobust.errors import ModelError
-from pysemrobust.estimation.criteria import build_losses, reweighted
-from pysemrobust.estimation.likelihood import Likelihood
-from pysemrobust.estimation.losses import Point
+from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.criteria import build_losses, reweighted
+from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.markers import exchange, has_weak_marker
 from pysemrobust.estimation.objective import Objective, State
 from pysemrobust.estimation.optimizer import TOLERANCE, Solution, minimise
 from pysemrobust.estimation.start import starting_values, with_intercepts
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import COVARIANCE, PATH, Structure
-from pysemrobust.plan import Plan
+from pysemrobust.options.plan import Plan
 from pysemrobust.sample.observed import Observed
 from pysemrobust.sample.sample import GroupSample
 

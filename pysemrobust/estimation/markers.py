@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pysemrobust.arrays import Floats
+from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.objective import State
 from pysemrobust.model.structure import COVARIANCE, PATH, GroupModel, Structure
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, unit_scale
-from pysemrobust.estimation.likelihood import Likelihood
-from pysemrobust.estimation.losses import Loss, Point, Shape
-from pysemrobust.estimation.squares import LeastSquares
-from pysemrobust.estimation.weights import DiagonalWeight
+from pysemrobust.core.arrays import Floats, unit_scale
+from pysemrobust.estimation.losses.base import Loss, Point, Shape
+from pysemrobust.estimation.losses.likelihood import Likelihood
+from pysemrobust.estimation.losses.squares import LeastSquares
+from pysemrobust.estimation.losses.weights import DiagonalWeight
 from pysemrobust.model.structure import Structure
 
 

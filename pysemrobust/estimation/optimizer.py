@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, outer, unit_scale
-from pysemrobust.estimation.likelihood import IncompletePoint
+from pysemrobust.core.arrays import Bools, Floats, outer, unit_scale
+from pysemrobust.core.blocks import Arrow, Factor
+from pysemrobust.estimation.losses.likelihood import IncompletePoint
+from pysemrobust.estimation.losses.squares import OrdinalPoint
 from pysemrobust.estimation.objective import Objective, State
 from pysemrobust.estimation.quadratic import constrained_step
-from pysemrobust.estimation.squares import OrdinalPoint
-from pysemrobust.model.arrow import Arrow, Factor
 from pysemrobust.model.constraints import Constraints
 
 #: The squared length of the last step, under the information. Estimates are then within about

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, solve_factored
+from pysemrobust.core.arrays import Bools, Floats, solve_factored
 
 
 def constrained_step(

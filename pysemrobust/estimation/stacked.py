@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from pysemrobust.arrays import Bools, Floats, Ints, blocks, outer, transposed
-from pysemrobust.estimation.losses import Shape
+from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, outer, transposed
+from pysemrobust.estimation.losses.base import Shape
 from pysemrobust.estimation.optimizer import TOLERANCE
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import GroupModel, Structure

@@ -10,7 +10,15 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from pysemrobust.arrays import Floats, Ints, cholesky, generalized_inverse, outer, solve_factored, unit_scale
+from pysemrobust.core.arrays import (
+    Floats,
+    Ints,
+    cholesky,
+    generalized_inverse,
+    outer,
+    solve_factored,
+    unit_scale,
+)
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, SCALE, THRESHOLD, GroupModel, Structure
 from pysemrobust.sample.sample import GroupSample

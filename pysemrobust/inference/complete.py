@@ -9,12 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, invert_definite
-from pysemrobust.estimation.losses import Point
-from pysemrobust.estimation.squares import OrdinalPoint
-from pysemrobust.estimation.weights import BlockWeight, DenseWeight, DiagonalWeight, NormalWeight, Weight
-from pysemrobust.inference.analysis import Analysis
-from pysemrobust.inference.linear import weighted_trace
+from pysemrobust.core.arrays import Floats, invert_definite
+from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.squares import OrdinalPoint
+from pysemrobust.estimation.losses.weights import (
+    BlockWeight,
+    DenseWeight,
+    DiagonalWeight,
+    NormalWeight,
+    Weight,
+)
+from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.linearisation import weighted_trace
 from pysemrobust.inference.tests import Test, chi_square
 from pysemrobust.sample.observed import Observed
 

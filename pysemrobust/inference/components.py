@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, Ints, square_root
+from pysemrobust.core.arrays import Bools, Floats, Ints, square_root
 from pysemrobust.errors import OptionError, suggest
-from pysemrobust.inference.analysis import Analysis
+from pysemrobust.inference.asymptotics import Analysis
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, Cells, GroupModel, Structure
-from pysemrobust.plan import Plan
+from pysemrobust.options.plan import Plan
 from pysemrobust.sample.space import Space
 
 #: A share of a variance, or of a direction's squared length, counts as zero below this.

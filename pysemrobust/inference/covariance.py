@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysemrobust.arrays import Floats
-from pysemrobust.inference.analysis import Analysis
+from pysemrobust.core.arrays import Floats
+from pysemrobust.inference.asymptotics import Analysis
 from pysemrobust.sample.observed import Target
 from pysemrobust.sample.space import bordered
 

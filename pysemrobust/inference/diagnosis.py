@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, Ints, null_members, outer, unit_scale
+from pysemrobust.core.arrays import Floats, Ints, null_members, outer, unit_scale
 from pysemrobust.errors import listed
 from pysemrobust.estimation.estimate import proper
-from pysemrobust.estimation.squares import LeastSquares
-from pysemrobust.inference.analysis import Analysis
+from pysemrobust.estimation.losses.squares import LeastSquares
+from pysemrobust.inference.asymptotics import Analysis
 from pysemrobust.inference.tests import Tests
 from pysemrobust.sample.sample import in_group
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import chdtri
 
-from pysemrobust.arrays import Floats, outer
-from pysemrobust.estimation.likelihood import Likelihood
-from pysemrobust.estimation.losses import Point
-from pysemrobust.estimation.squares import OrdinalPoint
+from pysemrobust.core.arrays import Floats, outer
+from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.likelihood import Likelihood
+from pysemrobust.estimation.losses.squares import OrdinalPoint
 from pysemrobust.inference import indices
-from pysemrobust.inference.analysis import Analysis
+from pysemrobust.inference.asymptotics import Analysis
 from pysemrobust.inference.complete import complete_data_test
 from pysemrobust.inference.tests import Test, Tests
 from pysemrobust.sample.observed import Target

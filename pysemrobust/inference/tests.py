@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from pysemrobust.arrays import invert_regular
+from pysemrobust.core.arrays import invert_regular
 from pysemrobust.errors import EstimationError
-from pysemrobust.estimation.weights import DenseWeight, DiagonalWeight
-from pysemrobust.inference.analysis import Analysis
-from pysemrobust.inference.linear import Linear, restricted_inverse
+from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight
+from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.linearisation import Linear, restricted_inverse
 from pysemrobust.sample.observed import Gamma
 
 #: With fewer units than this for each degree of freedom, the inverse of Γ is too unsteady to trust.

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, blocks, generalized_inverse, outer, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, blocks, generalized_inverse, outer, unit_scale
 from pysemrobust.errors import listed
-from pysemrobust.estimation.criteria import precision_of
+from pysemrobust.estimation.losses.criteria import precision_of
 from pysemrobust.inference.components import NEGLIGIBLE, Component, Projection
 from pysemrobust.inference.covariance import Covariance, distribution_free, normal_theory, quadratic_forms
 from pysemrobust.sample.space import Space

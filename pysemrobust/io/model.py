@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeGuard
 
 from lavaan_syntax import Model, model_from_rows, parse
-from pysemrobust.errors import ModelError, OptionError
+from pysemrobust.errors import ModelError, OptionError, own_syntax_errors
 from pysemrobust.io.encoding import text_file
 from pysemrobust.io.options import given_options
 from pysemrobust.io.paths import readable_file
-from pysemrobust.model.syntax_error import own_syntax_errors
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pysemrobust.arrays import Ints
+from pysemrobust.core.arrays import Ints
 from pysemrobust.model.structure import (
     COVARIANCE,
     INTERCEPT,

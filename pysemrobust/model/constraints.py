@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lavaan_syntax import Expression, ParameterTable, Row
-from pysemrobust.arrays import Floats, Ints, indicators
+from pysemrobust.core.arrays import Floats, Ints, indicators
 from pysemrobust.errors import ModelError
 from pysemrobust.model.structure import row_name
 

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from pysemrobust.arrays import Floats, Ints, outer, transposed
+from pysemrobust.core.arrays import Floats, Ints, outer, transposed
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, Cells, GroupModel
 from pysemrobust.sample.space import Space
 

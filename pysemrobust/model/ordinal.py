@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, Ints, outer
+from pysemrobust.core.arrays import Floats, Ints, outer
 from pysemrobust.model.implied import Dyads, Implied
 from pysemrobust.model.structure import PATH, SCALE, THRESHOLD, Cells, GroupModel, Ordinal
 from pysemrobust.sample.space import Space

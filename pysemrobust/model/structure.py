@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from lavaan_syntax import ParameterTable, Row
-from pysemrobust.arrays import Bools, Floats, Ints, indicators
+from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
+from pysemrobust.core.blocks import Arrow
 from pysemrobust.errors import ModelError
-from pysemrobust.model.arrow import Arrow
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
 _KINDS = {"=~": PATH, "~": PATH, "~~": COVARIANCE, "~1": INTERCEPT, "|": THRESHOLD, "~*~": SCALE}

@@ -6,7 +6,7 @@ from lavaan_syntax import Model
 from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
-from pysemrobust.options import FitOptions
+from pysemrobust.options.checks import FitOptions
 from pysemrobust.problem.assembly import Problem
 from pysemrobust.problem.rows import from_rows
 

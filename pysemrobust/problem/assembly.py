@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from lavaan_syntax import Model, ParameterTable
+from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import OptionError
-from pysemrobust.limits import require_matrix
 from pysemrobust.model.constraints import Constraints, build_constraints
 from pysemrobust.model.structure import Ordinal, Structure, build_structure
-from pysemrobust.options import FitOptions
-from pysemrobust.plan import Plan
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.plan import Plan
 from pysemrobust.problem.tables import idle_notes
-from pysemrobust.sample.dataset import Dataset
+from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.sample import Sample
 
 #: lavaan takes 1 from each group's total weight, which would be most of a total below this.

@@ -5,12 +5,12 @@ from typing import cast
 
 import pandas as pd
 
+from pysemrobust.core.limits import available_memory
 from pysemrobust.errors import DataError, OptionError
 from pysemrobust.io.source import Source
-from pysemrobust.limits import available_memory
-from pysemrobust.options import FitOptions
-from pysemrobust.plan import missing_treatment
-from pysemrobust.sample.dataset import Dataset, parts, take_dataset
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.plan import missing_treatment
+from pysemrobust.sample.rows.dataset import Dataset, parts, take_dataset
 
 _ROLES = ("group", "cluster", "strata", "subject", "sampling_weights")
 #: The bytes that one cell may take while a whole file is read and copied.
@@ -23,7 +23,7 @@ def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], op
     known = set(source.names)
     columns = [*(part for name in names for part in parts(name, known)), *roles.values()]
     if (rows := chunk_rows(source, len(columns), bool(ordered), options)) is not None:
-        from pysemrobust.sample.spool import spool_dataset
+        from pysemrobust.sample.rows.spool import spool_dataset
 
         return spool_dataset(_with_progress(source, columns, rows, options.get("progress")), names, roles)
     frame = source.read(columns)
@@ -63,7 +63,7 @@ def chunk_rows(source: Source, columns: int, ordinal: bool, options: FitOptions)
 def _with_progress(
     source: Source, columns: Sequence[str], rows: int, progress: bool | None
 ) -> Iterator[pd.DataFrame]:
-    from pysemrobust.parallel import progress_bar
+    from pysemrobust.core.parallel import progress_bar
 
     with progress_bar(progress, "Reading rows", source.estimated_rows()) as advance:
         for chunk in source.chunks(columns, rows):

@@ -3,10 +3,10 @@
 from lavaan_syntax import Model
 from pysemrobust.errors import OptionError
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.options import FitOptions
-from pysemrobust.plan import resolve
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.conflicts import refuse_conflicts
+from pysemrobust.options.plan import resolve
 from pysemrobust.problem.assembly import Problem, assemble
-from pysemrobust.problem.conflicts import refuse_conflicts
 from pysemrobust.problem.tables import (
     covariate_positions,
     group_variables,

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables
-from pysemrobust.arrays import Floats, Ints
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import DataError, ModelError, OptionError, listed, suggest
 from pysemrobust.io.missing_codes import suspected_codes
 from pysemrobust.io.source import Source
-from pysemrobust.options import FitOptions
-from pysemrobust.plan import Plan, missing_treatment, resolve
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.conflicts import refuse_conflicts
+from pysemrobust.options.plan import Plan, missing_treatment, resolve
 from pysemrobust.problem.assembly import Problem, assemble
-from pysemrobust.problem.conflicts import refuse_conflicts
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.tables import (
     covariate_positions,
@@ -26,8 +26,8 @@ from pysemrobust.problem.tables import (
     table_switches,
     tabulate,
 )
-from pysemrobust.sample import grouping, raw
-from pysemrobust.sample.dataset import Dataset
+from pysemrobust.sample.rows import grouping, raw
+from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.sample import Sample, in_group
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables, parameter_table
-from pysemrobust.arrays import Ints
-from pysemrobust.errors import ModelError, OptionError
-from pysemrobust.model.syntax_error import own_syntax_errors
-from pysemrobust.options import FitOptions, ModelOptions
+from pysemrobust.core.arrays import Ints
+from pysemrobust.errors import ModelError, OptionError, own_syntax_errors
+from pysemrobust.options.checks import FitOptions, ModelOptions
 
 
 def table_switches(

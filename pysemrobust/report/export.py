@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from pysemrobust import __version__
-from pysemrobust.inference.results import Results
+from pysemrobust._version import __version__
+from pysemrobust.api.fit import Fit, PathLike, results_of
+from pysemrobust.fitted import Results
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import data_facts
-from pysemrobust.result import Fit, PathLike, results_of
 
 #: Raised when a key is removed or changes its meaning, but not when one is added.
 FORMAT_VERSION = 1

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.errors import listed
-from pysemrobust.inference.results import Results
+from pysemrobust.fitted import Results
 from pysemrobust.problem import Problem
-from pysemrobust.result import Fit, results_of
 from pysemrobust.sample.sample import GroupSample
 
 Lines = list[tuple[str, str]]

@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pysemrobust import __version__
+from pysemrobust._version import __version__
+from pysemrobust.api.fit import Fit, results_of
 from pysemrobust.errors import OptionError
-from pysemrobust.inference.results import Results
+from pysemrobust.fitted import Results
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, as_html, as_text, number
 from pysemrobust.report.summary_fit import measures, model_tests
 from pysemrobust.report.summary_parameters import Shown, parameter_blocks, source_notes
-from pysemrobust.result import Fit, results_of
 
 #: Facts that stand above the estimates, where lavaan has them.
 _OF_ESTIMATES = ("Standard errors", "Information")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from pysemrobust.errors import EstimationError
-from pysemrobust.inference.results import Results
+from pysemrobust.fitted import Results
 from pysemrobust.inference.tests import Test
 from pysemrobust.report.layout import Block, count, number
 

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from lavaan_syntax import Row
-from pysemrobust.inference import estimates
-from pysemrobust.inference.results import Results
+from pysemrobust.fitted import Results
 from pysemrobust.model.constraints import Functions
+from pysemrobust.postfit import estimates
 from pysemrobust.report.layout import LONGEST_LABEL, Block, number, width
 
 _SECTIONS = {

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, square_root
+from pysemrobust.core.arrays import Floats, square_root
 from pysemrobust.sample.patterns import Completion
 from pysemrobust.sample.space import Space
 

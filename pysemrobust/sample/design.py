@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, Ints, run_starts
+from pysemrobust.core.arrays import Floats, Ints, run_starts
 from pysemrobust.errors import DataError, listed
 
 

@@ -11,12 +11,12 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from pysemrobust.arrays import Floats, Ints, outer, unit_scale
+from pysemrobust.core.arrays import Floats, Ints, outer, unit_scale
 from pysemrobust.errors import DataError, OptionError, suggest
 from pysemrobust.io.matrix import Moments, read_moments
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.options import FitOptions
-from pysemrobust.sample.dataset import value_text
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.sample.rows.dataset import value_text
 from pysemrobust.sample.sample import GroupSample, check_moments, in_group
 from pysemrobust.sample.space import Space
 

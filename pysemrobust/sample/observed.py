@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, Ints, generalized_inverse
-from pysemrobust.limits import require_matrix
+from pysemrobust.core.arrays import Bools, Floats, Ints, generalized_inverse
+from pysemrobust.core.limits import require_matrix
 from pysemrobust.sample.contributions import (
     Contributions,
     LikelihoodScores,
@@ -20,7 +20,7 @@ from pysemrobust.sample.ordinal import LatentMoments
 from pysemrobust.sample.patterns import Completion
 from pysemrobust.sample.sample import GroupSample
 from pysemrobust.sample.space import Space
-from pysemrobust.sample.spread import Spread
+from pysemrobust.sample.totals import Spread
 
 
 @dataclass(frozen=True, eq=False)

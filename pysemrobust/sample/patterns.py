@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import (
+from pysemrobust.core.arrays import (
     Bools,
     Floats,
     Ints,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.arrays import Floats, Ints, blocks, invert_regular, null_members
+from pysemrobust.core.arrays import Floats, Ints, blocks, invert_regular, null_members
 from pysemrobust.errors import DataError, listed
 from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.design import Design

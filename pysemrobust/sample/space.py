@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.arrays import Bools, Floats, Ints, generalized_inverse, outer
+from pysemrobust.core.arrays import Bools, Floats, Ints, generalized_inverse, outer
 
 
 def bordered(matrix: Floats, border: Floats | float, corner: float) -> Floats:

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from lavaan_syntax import Model, ParameterTable, Row, parameter_table
-from pysemrobust.arrays import Floats
-from pysemrobust.errors import ModelError
-from pysemrobust.model.syntax_error import own_syntax_errors
+from pysemrobust.core.arrays import Floats
+from pysemrobust.errors import ModelError, own_syntax_errors
 
 _ROUNDING = 1e-9
 

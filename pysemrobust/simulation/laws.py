@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias, TypedDict, TypeVar, runtime_checkab
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pysemrobust.arrays import Floats, Ints
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.simulation.checks import proportion
 from pysemrobust.simulation.equations import Equations, symmetric_root

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pysemrobust.arrays import Ints
+from pysemrobust.core.arrays import Ints
 from pysemrobust.errors import OptionError
 from pysemrobust.simulation.checks import whole_number, whole_numbers
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.arrays import Floats
+from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import ModelError, OptionError, suggest
 from pysemrobust.io.model import load_model
 from pysemrobust.simulation.checks import flag, whole_number

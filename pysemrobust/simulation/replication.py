@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.api import fit_model
+from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fitting import fit_model
+from pysemrobust.core.parallel import run_tasks
 from pysemrobust.errors import EstimationError, OptionError, SemError, SemWarning, suggest
 from pysemrobust.io.model import load_model
-from pysemrobust.options import checked_options
-from pysemrobust.parallel import run_tasks
-from pysemrobust.result import Fit, results_of
+from pysemrobust.options.checks import checked_options
 from pysemrobust.simulation.checks import flag, proportion, whole_number
 from pysemrobust.simulation.population import Population
 from pysemrobust.simulation.study import ESTIMATE_COLUMNS, TEST_COLUMNS, Outcome, Study, collect, sample_seed

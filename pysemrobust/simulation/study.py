@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pysemrobust.arrays import Floats
+from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import OptionError
 from pysemrobust.simulation.checks import whole_number
 from pysemrobust.simulation.population import Population

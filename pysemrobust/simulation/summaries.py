@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from pysemrobust.arrays import Bools, Floats
+from pysemrobust.core.arrays import Bools, Floats
 
 PARAMETER_FIGURES = ("bias", "sd", "mean_se", "se_ratio", "coverage", "power")
 TEST_FIGURES = ("mean", "variance", "rejection")

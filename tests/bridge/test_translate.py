@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from lavaan_syntax import CALL_DEFAULTS, parameter_table, parse
+from pysemrobust.api.fit import results_of
 from pysemrobust.bridge import syntax
 from pysemrobust.bridge.inputs import normal_gamma
 from pysemrobust.bridge.report import COLUMNS, CrossCheck
 from pysemrobust.bridge.translate import translate
-from pysemrobust.result import results_of
 from tests.samples import ITEMS, TWO, data, quiet
 
 

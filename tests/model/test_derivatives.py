@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pysemrobust.result import results_of
+from pysemrobust.api.fit import results_of
 from tests.samples import data, quiet
 
 MODEL = """

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pysemrobust.api import fit_model
+from pysemrobust.api.fitting import fit_model
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 THREE = (EXAMPLES / "holzinger.lav").read_text()

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
-from pysemrobust.api import fit_model
+from pysemrobust.api.fitting import fit_model
 from pysemrobust.bridge.report import COLUMNS, CrossCheck
-from pysemrobust.report import page
+from pysemrobust.report.page import html as page
 from tests.report.gallery import EXAMPLES, HOSTILE, MODELS, PUPILS, THREE, fitted
 
 SOLVED = ["data", "tests", "measures", "diagram", "estimates", "residuals", "audit", "repeat"]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from pysemrobust.api.panel import participation
 from pysemrobust.errors import ModelError, OptionError
-from pysemrobust.panel import participation
 from pysemrobust.simulation.population import Population, simulate
 
 N = 30_000

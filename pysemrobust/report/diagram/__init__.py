@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from pysemrobust.api.fit import Fit, PathLike, results_of
 from pysemrobust.errors import OptionError
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.diagram.dot import render, to_dot
 from pysemrobust.report.diagram.graph import content_of
 from pysemrobust.report.diagram.sheet import Sheet, compose
 from pysemrobust.report.diagram.svg import to_svg
-from pysemrobust.result import Fit, PathLike, results_of
 
 __all__ = ["Diagram", "diagram"]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pysemrobust.arrays import Floats
+from pysemrobust.core.arrays import Floats
 
 Points: TypeAlias = NDArray[np.complex128]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from lavaan_syntax import Row
-from pysemrobust.result import Fit, results_of
+from pysemrobust.api.fit import Fit, results_of
 
 Kind = Literal["loading", "regression", "covariance", "variance", "mean"]
 #: The covariances of more fixed covariates than this would hide the model.

@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from pysemrobust.arrays import Floats, Ints
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.report.diagram.geometry import NAME_SIZE, Shape, dot, text_width
 from pysemrobust.report.diagram.graph import Graph
 from pysemrobust.report.diagram.levels import Levels

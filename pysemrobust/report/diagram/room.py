@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from pysemrobust.arrays import Floats, Ints
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.report.diagram.geometry import Boxes, Curve, Points, Shape, bounds, inside
 from pysemrobust.report.diagram.graph import Link
 

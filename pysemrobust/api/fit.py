@@ -1,0 +1,305 @@
+"""The result of a fit."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Concatenate, NoReturn, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pysemrobust.core.threads import blas_threads
+from pysemrobust.errors import OptionError, SemWarning, suggest
+from pysemrobust.fitted import Results
+from pysemrobust.inference.measures import with_placeholders
+from pysemrobust.postfit import estimates
+
+if TYPE_CHECKING:
+    from pysemrobust.bridge.crosscheck import CrossCheck
+    from pysemrobust.postfit.audit.robustness import Robustness
+    from pysemrobust.report.diagram import Diagram
+    from pysemrobust.report.summary import Summary
+
+PathLike: TypeAlias = str | os.PathLike[str]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _computes(method: Callable[Concatenate["Fit", P], T]) -> Callable[Concatenate["Fit", P], T]:
+    """Run a method on as many BLAS threads as suit the model's size. What is undefined comes out as NaN."""
+
+    code = method.__code__
+    known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+
+    @wraps(method)
+    def wrapped(self: "Fit", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        for name in kwargs.keys() - known:
+            raise OptionError(f"{method.__name__}() has no option {name!r}.{suggest(name, known)}")
+        with blas_threads(len(self._results.problem.sample.groups[0].names)), np.errstate(all="ignore"):
+            return method(self, *args, **kwargs)
+
+    return wrapped
+
+
+class Fit:
+    """A fitted model, as `cfa`, `sem`, `growth` and `lavaan` return it.
+
+    It is immutable and can be pickled. What is costly is computed when it is first asked for.
+    """
+
+    __slots__ = ("__weakref__", "_results")
+    _results: Results
+
+    def __init__(self, results: Results) -> None:
+        object.__setattr__(self, "_results", results)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Fit cannot be changed.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A Fit cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from pysemrobust.api.storage import restore, stored
+
+        return restore, (stored(self._results),)
+
+    def __repr__(self) -> str:
+        results = self._results
+        state = "no solution" if results.failure else f"{results.analysis.df} df"
+        state += ", improper" * (not results.failure and not results.admissible)
+        return (
+            f"<Fit: {results.plan.estimator}, {self.nobs} cases, {results.analysis.parameters} "
+            f"parameters, {state}>"
+        )
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser reached a minimum."""
+        return self._results.analysis.solution.converged
+
+    @property
+    def identified(self) -> bool:
+        """Whether it converged to a point where the data determine every parameter."""
+        return not self._results.failure
+
+    @property
+    def admissible(self) -> bool:
+        """Whether it is identified, with no negative variance and no impossible correlation."""
+        return self._results.admissible
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the fit warned of."""
+        return tuple(self._results.notes)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return sum(group.count for group in self._results.problem.sample.groups)
+
+    @property
+    def group_labels(self) -> tuple[str, ...]:
+        """The groups' names, in the order in which the column `group` counts them; empty without groups."""
+        return tuple(group.label for group in self._results.problem.sample.groups if group.label)
+
+    @_computes
+    def parameter_estimates(
+        self, *, level: float = 0.95, standardized: bool = False, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
+        """Each parameter and definition, with its standard error, z test and interval.
+
+        `standardized` adds the columns `std_lv`, `std_all` and `std_nox`. After a bootstrap, `boot_ci_type`
+        is "perc" (the default), "bca.simple" (bias-corrected), "norm" or "basic".
+        """
+        return estimates.parameter_estimates(self._results, level, boot_ci_type, standardized)
+
+    @_computes
+    def standardized_solution(
+        self, type: str = "std.all", *, level: float = 0.95, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
+        """The same rows standardised: all variables, the latent ones ("std.lv"), or all but covariates
+        ("std.nox").
+        """
+        return estimates.standardized_solution(self._results, type, level, boot_ci_type)
+
+    @_computes
+    def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+        """All the fit measures, or those in `names`, under lavaan's names."""
+        results = self._results
+        measures, notes = with_placeholders(
+            results.measures, shifted=results.plan.scaled_test == "scaled.shifted"
+        )
+        if names is not None and not (isinstance(names, str) and names.lower() == "all"):
+            wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
+            for name in wanted:
+                if name not in measures:
+                    raise OptionError(f"This fit has no measure {name!r}.{suggest(name, measures)}")
+            measures = {name: measures[name] for name in wanted}
+        for name in notes.keys() & measures.keys():
+            warnings.warn(notes[name], SemWarning, stacklevel=3)
+        return pd.Series(list(measures.values()), index=list(measures), dtype=float)
+
+    @_computes
+    def tests(self) -> pd.DataFrame:
+        """The tests of the whole model, by name. `note` says why a number is undefined, or doubtful."""
+        names = self._results.plan.tests
+        found = [self._results.test(name) for name in names]
+        numbers = ("stat", "df", "pvalue", "scaling_factor", "shift")
+        columns: dict[str, Any] = {name: [float(getattr(test, name)) for test in found] for name in numbers}
+        return pd.DataFrame(
+            columns | {"note": [test.note for test in found]}, index=pd.Index(names, name="test")
+        )
+
+    @_computes
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of the free parameters, named by label or as "visual=~x2.g2"."""
+        return estimates.vcov(self._results)
+
+    @_computes
+    def r_squared(self) -> "pd.Series[float]":
+        """The share of each dependent variable's variance that the model explains."""
+        return estimates.r_squared(self._results)
+
+    @_computes
+    def wald(self, constraints: str | Sequence[str]) -> "pd.Series[float]":
+        """Test equalities such as "a == b; c == 0" with the fit's own covariance matrix: stat, df, pvalue."""
+        return estimates.wald(self._results, constraints)
+
+    @_computes
+    def implied(self, *, latent: bool = False) -> pd.DataFrame:
+        """The fitted covariance matrix, with the means in a column "~1"; stacked by group if there are
+        several.
+
+        With `latent`, it covers the latent variables too.
+        """
+        from pysemrobust.postfit.residuals import implied
+
+        return implied(self._results, latent)
+
+    @_computes
+    def residuals(self, type: str = "raw", *, se: str | None = None) -> pd.DataFrame:
+        """Sample less fitted moments, laid out as `implied` is.
+
+        `type` is "raw", "cor" (as "cor.bollen"), "cor.bentler", "se", "standardized" or "normalized"; "table"
+        gives a row for each moment with all of these. `se` is "standard" or "robust"; by default, as the
+        fit's.
+        """
+        from pysemrobust.postfit.residuals import residuals
+
+        return residuals(self._results, type, se)
+
+    @_computes
+    def gamma(self) -> pd.DataFrame:
+        """Γ: N times the covariance matrix of the sample moments, under the design."""
+        from pysemrobust.postfit.residuals import gamma
+
+        return gamma(self._results)
+
+    @_computes
+    def influence(self) -> pd.DataFrame:
+        """Each case's share of the scaling factor ("scaling") and its pull on each estimate, by the
+        data's index.
+        """
+        from pysemrobust.postfit.influence import influence
+
+        return influence(self._results)
+
+    @_computes
+    def robustness(self) -> "Robustness":
+        """Which normal-theory results hold under non-normality and correlated samples, and why."""
+        from pysemrobust.postfit.audit.robustness import audit
+
+        return audit(self._results)
+
+    @_computes
+    def modification_indices(
+        self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
+    ) -> pd.DataFrame:
+        """For each parameter that could be freed, the fall in the chi-square and the change to expect."""
+        from pysemrobust.postfit.modification.indices import modification_indices
+
+        return modification_indices(self._results, sort, minimum_value, maximum_number)
+
+    @_computes
+    def score_test(self) -> pd.DataFrame:
+        """Score tests for releasing each equality constraint, and all of them at once."""
+        from pysemrobust.postfit.modification.indices import score_test
+
+        return score_test(self._results)
+
+    @_computes
+    def predict(self, newdata: Any = None, *, method: str = "regression") -> pd.DataFrame:
+        """Factor scores by the "regression" or "Bartlett" method, under the data's own index."""
+        from pysemrobust.postfit.prediction.scores import predict
+
+        return predict(self._results, newdata, method)
+
+    @_computes
+    def summary(
+        self,
+        *,
+        fit_measures: bool = False,
+        standardized: bool = False,
+        rsquare: bool = False,
+        ci: bool = False,
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+    ) -> "Summary":
+        """The results as text, laid out as lavaan's are."""
+        from pysemrobust.report.summary import summary
+
+        return summary(
+            self,
+            fit_measures=fit_measures,
+            standardized=standardized,
+            rsquare=rsquare,
+            ci=ci,
+            level=level,
+            boot_ci_type=boot_ci_type,
+        )
+
+    @_computes
+    def to_json(self, path: PathLike | None = None) -> str:
+        """The results as JSON with a `format_version`, also written to `path` if one is given."""
+        from pysemrobust.report.export import to_json
+
+        return to_json(self, path)
+
+    @_computes
+    def diagram(self, path: PathLike | None = None, *, standardized: bool = False) -> "Diagram":
+        """The path diagram, also written to `path` (.svg, .png, .pdf or .dot) if one is given."""
+        from pysemrobust.report.diagram import diagram
+
+        return diagram(self, path, standardized=standardized)
+
+    @_computes
+    def to_html(self, path: PathLike | None = None, *, crosscheck: "CrossCheck | None" = None) -> str:
+        """One self-contained report, also written to `path` if one is given."""
+        from pysemrobust.report.page.html import to_html
+
+        return to_html(self, path, crosscheck=crosscheck)
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def to_lavaan(self) -> Any:
+        """The same model fitted by lavaan, as a live rpy2 object for semTools or semPlot. It needs R."""
+        from pysemrobust.bridge.refit import to_lavaan
+
+        return to_lavaan(self)
+
+    def to_r(self, path: PathLike) -> tuple[Path, ...]:
+        """Write an R script that repeats the fit in lavaan, with its data beside it. It needs no R."""
+        from pysemrobust.bridge.script import to_r
+
+        return to_r(self, path)
+
+
+def results_of(fit: object) -> Results:
+    """The inside of a fit, for the package's own functions."""
+    if not isinstance(fit, Fit):
+        raise OptionError(f"Expected a fit from cfa, sem, growth or lavaan, not {type(fit).__name__}.")
+    return fit._results

@@ -1,0 +1,77 @@
+"""The four ways to fit a model. They differ only in what they add to its text, as lavaan's do."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+import pandas as pd
+
+from lavaan_syntax import Model
+from pysemrobust.api.fit import Fit
+from pysemrobust.core.threads import blas_threads
+from pysemrobust.errors import SemWarning
+from pysemrobust.fitted import Results, analyse
+from pysemrobust.io.model import load_model
+from pysemrobust.options.checks import FitOptions, checked_options
+from pysemrobust.problem import prepare
+
+ModelLike: TypeAlias = str | os.PathLike[str] | Model | pd.DataFrame
+
+
+def cfa(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a confirmatory factor model.
+
+    `model` is lavaan syntax, a file of it, a parsed model or a parameter table. `data` is a data frame or a
+    file; `sample_cov`, `sample_mean` and `sample_nobs` can stand in for it. `FitOptions` lists the options.
+    """
+    return _warned(fit_model("cfa", model, data, options))
+
+
+def sem(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a structural equation model. The arguments and the defaults are those of `cfa`."""
+    return _warned(fit_model("sem", model, data, options))
+
+
+def growth(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a growth curve: as `sem`, with the observed intercepts fixed at zero and the latent means free."""
+    return _warned(fit_model("growth", model, data, options))
+
+
+def lavaan(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit the model just as it is written: no variance, covariance or marker is added unless asked for."""
+    return _warned(fit_model("lavaan", model, data, options))
+
+
+def fit_model(call: str, model: ModelLike, data: Any, options: Mapping[str, object]) -> Fit:
+    """Fit as one of the four functions does, keeping the warnings in the result without issuing them."""
+    checked, parsed = checked_options(options), load_model(model)
+    with blas_threads(len(parsed.observed)):
+        problem = prepare(call, parsed, data, checked)
+        problem = replace(problem, inputs=existing_files([model, data, checked.get("sample_cov")]))
+        results = Results(problem, analyse(problem))
+        if problem.plan.bootstrap and not results.failure:
+            from pysemrobust.resampling.bootstrap import bootstrap
+
+            results.draws = bootstrap(problem, results.analysis)
+            results.notes += results.draws.notes()
+    return Fit(results)
+
+
+def existing_files(given: Iterable[object]) -> tuple[Path, ...]:
+    """The existing files among some arguments, which may be lists or mappings of them."""
+    found: list[Path] = []
+    for each in given:
+        if isinstance(each, Mapping | list | tuple):
+            found += existing_files(each.values() if isinstance(each, Mapping) else each)
+        elif isinstance(each, str | os.PathLike) and os.path.isfile(path := os.path.expanduser(each)):
+            found.append(Path(path).absolute())
+    return tuple(found)
+
+
+def _warned(fit: Fit) -> Fit:
+    for note in fit.warnings:
+        warnings.warn(note, SemWarning, stacklevel=3)
+    return fit

@@ -1,0 +1,1 @@
+"""What every layer shares: arrays, block matrices, threads, workers and memory limits."""

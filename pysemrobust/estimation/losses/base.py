@@ -1,0 +1,105 @@
+"""What every fit function F of one group offers.
+
+A loss knows only the sample. At a model's values it gives a point, whose gradient, information and Hessian
+are those of F/2 by the group's free cells.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats, indicators
+from pysemrobust.estimation.losses.geometry import Geometry, geometry
+from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.model.implied import Dyads, Implied, Tangent
+from pysemrobust.model.ordinal import LatentLayout
+from pysemrobust.model.structure import Cells, GroupModel
+from pysemrobust.sample.observed import Target
+
+
+class Shape:
+    """A group's model, with what its derivatives need that does not depend on θ."""
+
+    def __init__(self, model: GroupModel) -> None:
+        self.model = model
+        self.dyads = Dyads.of(model.free_cells, len(model.names))
+        self.layout = None if model.ordinal is None else LatentLayout(model, model.ordinal)
+
+
+class Point(ABC):
+    """A group at given values. `values` has every cell's, and `implied` the matrices that they make."""
+
+    value: float
+    values: Floats
+    implied: Implied
+
+    def __init__(self, target: Target, shape: Shape) -> None:
+        self.target, self.shape = target, shape
+
+    @property
+    @abstractmethod
+    def weight(self) -> Weight:
+        """The V whose Δ'VΔ is the expected information."""
+
+    @abstractmethod
+    def gradient_by(self, cells: Cells | None) -> Floats:
+        """The gradient by any cells; None stands for the free ones."""
+
+    @abstractmethod
+    def hessian(self) -> Floats | None:
+        """The Hessian, or None if it has no closed form."""
+
+    @property
+    def scoring(self) -> Floats:
+        """A positive semi-definite stand-in for the Hessian."""
+        return self.geometry.information
+
+    @cached_property
+    def vector(self) -> Floats:
+        """σ(θ)."""
+        space = self.target.space
+        return space.vector(space.matrix(self.implied.mean, self.implied.cov))
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self.target.vector - self.vector
+
+    @cached_property
+    def _free_tangent(self) -> Tangent:
+        return self.implied.tangent(self.shape.dyads)
+
+    def tangent(self, cells: Cells | None = None) -> Tangent:
+        """The derivatives of the means and covariances."""
+        if cells is None:
+            return self._free_tangent
+        return self.implied.tangent(Dyads.of(cells, len(self.shape.model.names)))
+
+    def slope(self, cells: Cells | None = None) -> Tangent | Floats:
+        """The derivatives of σ."""
+        return self.tangent(cells).into(self.target.space)
+
+    def under(self, weight: Weight, cells: Cells | None = None) -> Geometry:
+        return geometry(weight, self.slope(cells), self.target.space)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return self.under(self.weight)
+
+    def derived_jacobian(self) -> Floats:
+        """The derivative of every cell's value by the free cells: (cells, free cells)."""
+        model = self.shape.model
+        return indicators(np.arange(len(model.cells)), model.free)
+
+
+class Loss(Protocol):
+    @property
+    def target(self) -> Target: ...
+
+    @property
+    def weight(self) -> Weight | None:
+        """V, if it does not depend on θ."""
+
+    def at(self, shape: Shape, values: Floats) -> Point | None:
+        """The point, or None if the values are outside the fit function's domain."""

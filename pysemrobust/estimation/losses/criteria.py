@@ -1,0 +1,143 @@
+"""The losses that a plan asks for: which moments, under which weight."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats, generalized_inverse, invert_definite
+from pysemrobust.core.limits import require_matrix
+from pysemrobust.errors import EstimationError
+from pysemrobust.estimation.losses.base import Loss
+from pysemrobust.estimation.losses.likelihood import Likelihood
+from pysemrobust.estimation.losses.squares import LeastSquares
+from pysemrobust.estimation.losses.weights import (
+    BlockWeight,
+    DenseWeight,
+    DiagonalWeight,
+    NormalWeight,
+    Weight,
+)
+from pysemrobust.model.structure import Structure
+from pysemrobust.options.plan import Plan
+from pysemrobust.sample.observed import Observed, Target
+from pysemrobust.sample.sample import Sample
+from pysemrobust.sample.space import Space
+
+
+def observe(plan: Plan, sample: Sample, structure: Structure) -> Observed:
+    """The moments to fit.
+
+    ML, GLS and WLS give the same result for augmented moments about any origin, so they take the mean,
+    which keeps the digits. The others depend on it, and take zero.
+    """
+    targets = []
+    for group, model in zip(sample.groups, structure.groups, strict=True):
+        fixed = np.unique(model.cells.row[model.exogenous])
+        origin = None
+        if plan.augmented:
+            origin = group.mean * (plan.efficient and group.gamma is None and group.weight is None)
+        space = Space(model.observed, model.means, origin)
+        if group.categories is not None:
+            space, fixed = Space(len(group.categories), means=False), fixed[:0]
+        targets.append(Target(group, space, fixed, plan.unbiased, plan.information))
+        _require_memory(plan, len(targets[-1].vector), len(model.free))
+    return Observed(targets, sample.design)
+
+
+def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
+    """Refuse, before any work, what will need a matrix that is too large."""
+    if plan.weight == "wls":
+        require_matrix(
+            moments, moments, "WLS", f"estimator={'WLSM' if plan.ordinal else 'MLM'!r} needs no such matrix."
+        )
+    if plan.ordinal and plan.scaled_test:
+        require_matrix(
+            moments,
+            moments,
+            "The robust fit of ordinal data",
+            "ordered=False with estimator='MLM' needs none.",
+        )
+    if plan.fiml:
+        require_matrix(
+            moments, moments, "FIML", "estimator='MLR' with listwise deletion needs no such matrix."
+        )
+    if {"browne.residual.adf", "lisrel.c2.nnt"} & set(plan.tests):
+        require_matrix(
+            moments, moments, "The distribution-free residual test", "test='satorra.bentler' needs none."
+        )
+    if plan.weight not in ("ml", "gls"):
+        require_matrix(moments, parameters, plan.weight.upper(), "estimator='MLM' needs no such matrix.")
+
+
+def reweighted(plan: Plan, observed: Observed) -> bool:
+    """Whether the weight depends on the fitted Σ, as some of the LISREL note's (42) to (46) and (20) do."""
+    if plan.mimic != "lisrel" or plan.weight in ("ml", "gls"):
+        return False
+    central_means = observed.targets[0].space.means and not plan.augmented
+    return central_means or (plan.weight == "dwls" and plan.normal_diagonal)
+
+
+def build_losses(
+    plan: Plan, observed: Observed, fitted: Sequence[tuple[Floats, Floats]] | None = None
+) -> tuple[Loss, ...]:
+    """Each group's loss. `fitted` holds the means and covariances for a weight that is `reweighted`."""
+    if plan.weight == "ml":
+        return tuple(Likelihood(target) for target in observed.targets)
+    moments = fitted or [(target.group.mean, target.group.cov) for target in observed.targets]
+    return tuple(_least_squares(plan, observed, g, *at) for g, at in enumerate(moments))
+
+
+def _least_squares(plan: Plan, observed: Observed, g: int, mean: Floats, cov: Floats) -> LeastSquares:
+    target = observed.targets[g]
+    space, kept = target.space, target.kept
+    rank = int(kept.sum())
+    if plan.weight == "gls":
+        return LeastSquares(target, NormalWeight.at(space, mean, precision_of(cov)), rank)
+    if (given := target.group.weight) is not None:
+        if plan.weight == "dwls":
+            diagonal = given.diagonal() * kept
+            return LeastSquares(target, DiagonalWeight(diagonal), int(np.count_nonzero(diagonal)))
+        return LeastSquares(target, DenseWeight(given), generalized_inverse(given[np.ix_(kept, kept)])[1])
+    lisrel = plan.mimic == "lisrel"
+    split = space.variables if lisrel and space.means and not plan.augmented else 0
+    weight: Weight
+    if plan.weight == "wls":
+        chosen = np.ix_(*[np.flatnonzero(kept[split:])] * 2)
+        matrix = np.zeros((len(kept) - split,) * 2)
+        matrix[chosen], rank = generalized_inverse(observed.gamma.matrix([g])[split:, split:][chosen])
+        weight, rank = DenseWeight(matrix), rank + int(kept[:split].sum())
+    elif plan.weight == "uls":
+        weight = DiagonalWeight((2 * space.halves if lisrel else np.ones(len(kept)))[split:])
+    else:
+        normal: Floats = np.zeros(len(kept))
+        if not plan.ordinal:
+            normal = normal_variances(space, space.normal_gamma(mean, cov, target.fixed))
+        variances = normal if plan.normal_diagonal else observed.gamma.diagonal(g)
+        varies = kept & (variances > 1e-12 * normal)
+        weight = DiagonalWeight((varies / np.where(varies, variances, 1.0))[split:])
+        rank = int(varies.sum())
+    if split:
+        weight = BlockWeight(DenseWeight(precision_of(cov)), weight, split)
+    return LeastSquares(target, weight, rank)
+
+
+def normal_variances(space: Space, pair: tuple[Floats, Floats]) -> Floats:
+    """The diagonal of the normal-theory Γ, given as Υ and Ξ."""
+    row, column = space.index
+    whole, fixed = (matrix[row, row] * matrix[column, column] + matrix[row, column] ** 2 for matrix in pair)
+    variances: Floats = whole - fixed
+    return variances
+
+
+def precision_of(cov: Floats) -> Floats:
+    inverted = invert_definite(cov)
+    if inverted is None:
+        raise EstimationError("The fitted covariance matrix is not positive definite, so it gives no weight.")
+    return inverted[0]
+
+
+def about_zero(target: Target) -> Target:
+    """The target with any augmented moments taken about zero, as users know them."""
+    origin = target.space.origin
+    return target if origin is None else replace(target, space=replace(target.space, origin=0 * origin))

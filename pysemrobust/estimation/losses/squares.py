@@ -1,0 +1,97 @@
+"""Least squares in one group under any weight, for continuous or ordinal variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats
+from pysemrobust.estimation.losses.base import Point, Shape
+from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.model.implied import Implied, Tangent
+from pysemrobust.model.ordinal import LatentImplied
+from pysemrobust.model.structure import Cells
+from pysemrobust.sample.observed import Target
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """F = (s − σ)'V(s − σ). `rank` is the number of moments that V sees."""
+
+    target: Target
+    weight: Weight
+    rank: int
+
+    def at(self, shape: Shape, values: Floats) -> Point | None:
+        if shape.layout is None:
+            return SquaresPoint(self, shape, Implied(shape.model, values))
+        try:
+            return OrdinalPoint(self, shape, LatentImplied(shape.layout, values))
+        except np.linalg.LinAlgError:
+            return None
+
+
+class SquaresPoint(Point):
+    def __init__(self, loss: LeastSquares, shape: Shape, implied: Implied) -> None:
+        super().__init__(loss.target, shape)
+        self.implied, self.values, self._weight = implied, implied.values, loss.weight
+        self._weighted = loss.weight.weigh(self.residual)
+        self.value = float(self.residual @ self._weighted)
+
+    @property
+    def weight(self) -> Weight:
+        return self._weight
+
+    def _slope_gram(self, tangent: Tangent) -> Floats:
+        space = self.target.space
+        return tangent.gram(space.unvector(-self._weighted / space.halves))
+
+    def gradient_by(self, cells: Cells | None) -> Floats:
+        tangent = self.tangent(cells).into(self.target.space)
+        return tangent.dyads.pick(self._slope_gram(tangent))
+
+    def hessian(self) -> Floats:
+        space, tangent = self.target.space, self.tangent()
+        slope = space.unvector(-self._weighted / space.halves)
+        if space.origin is None:
+            return self.scoring + tangent.curvature(tangent.gram(slope), augmented=False)
+        move = np.eye(len(slope))
+        move[:-1, -1] = self.implied.mean - space.origin
+        return self.scoring + tangent.curvature(tangent.gram(move.T @ slope @ move), augmented=True)
+
+
+class OrdinalPoint(Point):
+    def __init__(self, loss: LeastSquares, shape: Shape, latent: LatentImplied) -> None:
+        super().__init__(loss.target, shape)
+        self.latent, self.values, self._weight = latent, latent.values, loss.weight
+        self.implied = (
+            Implied(shape.model, latent.values) if latent.layout.given.any() else latent.conditional
+        )
+        self._weighted = loss.weight.weigh(self.residual)
+        self.value = float(self.residual @ self._weighted)
+
+    @property
+    def weight(self) -> Weight:
+        return self._weight
+
+    @cached_property
+    def vector(self) -> Floats:
+        return self.latent.vector
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        return self.latent.jacobian(self.shape.model.free_cells)
+
+    def slope(self, cells: Cells | None = None) -> Floats:
+        return self._jacobian if cells is None else self.latent.jacobian(cells)
+
+    def gradient_by(self, cells: Cells | None) -> Floats:
+        return -(self._weighted @ self.slope(cells))
+
+    def hessian(self) -> None:
+        return None
+
+    def derived_jacobian(self) -> Floats:
+        jacobian, layout = super().derived_jacobian(), self.latent.layout
+        jacobian[layout.variance_cells] += self.latent.derived_jacobian(self.shape.model.free_cells)
+        return jacobian

@@ -1,0 +1,188 @@
+"""The model near its solution: the one sandwich, and the traces behind every scaled test.
+
+Group g's Jacobian is J = √n Δ. With E = J'VJ and U = V − VJE⁻¹J'V:
+
+    middle B = J'VΓVJ        tr(UΓ) = tr(VΓ) − tr(E⁻¹B)
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats, Ints, blocks, invert_regular
+from pysemrobust.core.blocks import Arrow
+from pysemrobust.core.limits import require_matrix
+from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
+from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.model.structure import Structure
+from pysemrobust.sample.contributions import Cases, Vectors
+from pysemrobust.sample.observed import Gamma
+
+
+def restricted_inverse(matrix: Floats, basis: Floats | None, arrow: Arrow | None = None) -> Floats | None:
+    """The inverse within the span of `basis`, or None if the matrix is singular there."""
+    if basis is None:
+        return (arrow or Arrow()).invert_regular(matrix)
+    inverse = invert_regular(basis.T @ matrix @ basis)
+    return None if inverse is None else basis @ inverse @ basis.T
+
+
+def weighted_trace(weights: Sequence[Weight], gamma: Gamma) -> float:
+    """tr(VΓ), which needs only each group's own block of Γ."""
+    total = 0.0
+    for g, weight in enumerate(weights):
+        spread, size = gamma.spread.only(g), gamma.moments([g])
+        if gamma.is_formed([g]):
+            total += weight.trace(gamma.matrix([g]))
+        elif spread.casewise:
+            total += sum(
+                float((weight.norms(cases) * spread.factors(0, rows) ** 2).sum())
+                for rows, cases in spread.cases(0, 1)
+            )
+        else:
+            totals = spread.totals(lambda _, cases: cases.dense(), [np.arange(size)], size)
+            total += sum(float(weight.norms(Vectors(block[:, block.any(axis=0)])).sum()) for block in totals)
+    return total
+
+
+class Linear:
+    """The groups' geometries over θ, with the multipliers n. `basis` spans what the constraints allow."""
+
+    def __init__(
+        self, structure: Structure, geometries: Sequence[Geometry], counts: Floats, basis: Floats | None
+    ) -> None:
+        self.structure, self.geometries, self.counts, self.basis = structure, geometries, counts, basis
+        self._middles: dict[Gamma, Floats] = {}
+
+    @cached_property
+    def information(self) -> Floats:
+        return self.structure.sum_matrices([each.information for each in self.geometries], self.counts)
+
+    @cached_property
+    def inverse(self) -> Floats | None:
+        return restricted_inverse(self.information, self.basis, self.structure.arrow)
+
+    def scores(self, group: int, cases: Cases) -> Floats:
+        """J'Vd for a block of cases, over the group's own parameters."""
+        scores = self.structure.groups[group].fold(self.geometries[group].scores(cases))
+        scores *= self.counts[group] ** 0.5
+        return scores
+
+    def columns(self, part: Sequence[int]) -> tuple[Ints, list[Ints]]:
+        """The parameters that some groups use, and where each group's stand among them."""
+        own = [self.structure.groups[g].parameters for g in part]
+        if len(own) == 1:
+            return own[0], [np.arange(len(own[0]))]
+        return np.arange(self.structure.size), own
+
+    def stacked(self, part: Sequence[int], *, weighted: bool) -> Floats:
+        """J, or VJ, of some groups: (their moments, their parameters)."""
+        place, columns = self.columns(part)
+        rows = []
+        for g, own in zip(part, columns, strict=True):
+            matrix = self.geometries[g].weighted if weighted else self.geometries[g].jacobian
+            rows.append(np.zeros((len(matrix), len(place))))
+            rows[-1][:, own] = self.structure.groups[g].fold(matrix.T).T * self.counts[g] ** 0.5
+        return np.vstack(rows)
+
+    def middle(self, gamma: Gamma) -> Floats:
+        if gamma not in self._middles:
+            middle = np.zeros((self.structure.size,) * 2)
+            for part in gamma.parts:
+                place, _ = self.columns(part)
+                middle[place[:, None], place] += self._part_middle(gamma, part)
+            self._middles[gamma] = middle
+        return self._middles[gamma]
+
+    def _part_middle(self, gamma: Gamma, part: Sequence[int]) -> Floats:
+        if gamma.is_formed(part) and not isinstance(self.geometries[part[0]], NormalGeometry):
+            weighted = self.stacked(part, weighted=True)
+            return weighted.T @ (gamma.matrix(part) @ weighted)
+        place, columns = self.columns(part)
+        return gamma.of(part).cross_product(lambda g, cases: self.scores(part[g], cases), columns, len(place))
+
+    def normal_middle(self, gammas: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """B under the normal-theory Γ, given as each group's Υ and Ξ."""
+        middles = [
+            each.weighted.T @ each.normal_spread(pair)
+            for each, pair in zip(self.geometries, gammas, strict=True)
+        ]
+        return self.structure.sum_matrices(middles, self.counts)
+
+    def trace(self, gamma: Gamma) -> float:
+        """tr(UΓ)."""
+        if self.inverse is None:
+            return np.nan
+        whole = weighted_trace([each.weight for each in self.geometries], gamma)
+        return whole - float(np.vdot(self.inverse, self.middle(gamma)))
+
+    def second_trace(self, gamma: Gamma) -> float:
+        """tr((UΓ)²) = tr((VΓ)²) − 2 tr(E⁻¹ J'VΓVΓVJ) + tr((E⁻¹B)²)."""
+        if self.inverse is None:
+            return np.nan
+        product = self.inverse @ self.middle(gamma)
+        total = float(np.vdot(product, product.T))
+        for part in gamma.parts:
+            place, _ = self.columns(part)
+            inverse, moments = self.inverse[place[:, None], place], gamma.moments(part)
+            closed_form = len(part) == 1 and gamma.spread.casewise and not gamma.is_formed(part)
+            if closed_form and isinstance(self.geometries[part[0]], NormalGeometry):
+                cases = gamma.spread.contributions[part[0]]
+                if cases.count * (cases.width + len(place)) < 2 * moments**2:
+                    total += self._by_cases(gamma, part[0], inverse)
+                    continue
+            few_units = gamma.units(part) < moments and not gamma.is_formed(part)
+            total += (
+                self._by_totals(gamma, part, inverse) if few_units else self._by_moments(gamma, part, inverse)
+            )
+        return total
+
+    def weigh(self, part: Sequence[int], vectors: Floats) -> Floats:
+        """V times vectors over the moments of some groups."""
+        if len(part) == 1:
+            return self.geometries[part[0]].weight.weigh(vectors)
+        ends = np.cumsum([len(self.geometries[g].jacobian) for g in part])
+        pieces = zip(part, np.split(vectors, ends[:-1]), strict=True)
+        return np.concatenate([self.geometries[g].weight.weigh(piece) for g, piece in pieces])
+
+    def _by_moments(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
+        matrix = gamma.matrix(part, "The second-order correction", "Use test='satorra.bentler'.")
+        weighted = self.weigh(part, matrix)
+        spread = matrix @ self.stacked(part, weighted=True)
+        return float(
+            np.vdot(weighted, weighted.T) - 2 * np.vdot(inverse, spread.T @ self.weigh(part, spread))
+        )
+
+    def _by_totals(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
+        spread, size = gamma.of(part), gamma.moments(part)
+        require_matrix(size, gamma.units(part), "The second-order correction", "Use test='satorra.bentler'.")
+        totals = np.hstack(list(spread.totals(lambda _, cases: cases.dense(), spread.positions(), size)))
+        gram = totals.T @ self.weigh(part, totals)
+        scores = self.stacked(part, weighted=True).T @ totals
+        return float(np.vdot(gram, gram) - 2 * np.vdot(inverse, scores @ gram @ scores.T))
+
+    def _by_cases(self, gamma: Gamma, group: int, inverse: Floats) -> float:
+        """From the cases' Gram matrix, a block at a time."""
+        source, weight = gamma.spread.contributions[group], self.geometries[group].weight
+        pieces = []
+        for rows in blocks(source.count, 200):
+            cases = source.block(rows)
+            factors = np.ones(rows.stop - rows.start) * gamma.spread.factors(group, rows)
+            pieces.append((cases, factors, self.scores(group, cases) * factors))
+        total = 0.0
+        for i, (left, left_factors, left_scores) in enumerate(pieces):
+            solved = (inverse @ left_scores).T
+            for j, (right, right_factors, right_scores) in enumerate(pieces[: i + 1]):
+                gram = weight.inner(left, right) * left_factors[:, None] * right_factors
+                total += (1 if i == j else 2) * float(np.vdot(gram, gram - 2 * solved @ right_scores))
+        return total
+
+    def residual_statistic(self, residuals: Sequence[Floats]) -> float:
+        """r'Ur for r = √n (s − σ): Browne's (1984) statistic, if V is the inverse of a Γ."""
+        if self.inverse is None:
+            return np.nan
+        pairs = list(zip(self.geometries, residuals, strict=True))
+        pull = self.structure.sum_vectors([each.pull(residual) for each, residual in pairs], self.counts)
+        whole = self.counts @ [residual @ each.weight.weigh(residual) for each, residual in pairs]
+        return float(whole - pull @ self.inverse @ pull)

@@ -1,0 +1,1 @@
+"""The options of a fit: each checked alone, then all resolved into a plan."""

@@ -1,0 +1,110 @@
+"""The combinations of options that are refused, each by name."""
+
+from pysemrobust.errors import OptionError
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.plan import DESIGN_OPTIONS, SATORRA_TESTS, YUAN_TESTS, Plan
+
+_NORMAL_TESTS = ("browne.residual.nt", "browne.residual.nt.model", "lisrel.c2.nt", "lisrel.c3")
+_GAMMA_TESTS = (*SATORRA_TESTS, "browne.residual.adf", "lisrel.c2.nnt", "lisrel.c3")
+
+
+def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
+    """Raise for the first combination that cannot be honoured."""
+
+    def refuse(condition: object, message: str) -> None:
+        if condition:
+            raise OptionError(message)
+
+    def test(among: tuple[str, ...]) -> str | None:
+        return next((f"test={name!r}" for name in plan.tests if name in among), None)
+
+    def given(*names: str) -> str | None:
+        return next((f"{name}=" for name in names if name in options), None)
+
+    fourth = raw or "nacov" in options
+    ml, lisrel = plan.weight == "ml", plan.mimic == "lisrel"
+    estimator, se, missing = (
+        f"estimator={plan.estimator!r}",
+        f"se={plan.se!r}",
+        f"missing={plan.missing.replace('ml', 'fiml')!r}",
+    )
+    survey = given("cluster", "strata", "sampling_weights")
+    if plan.ordinal:
+        mend = "Use estimator='WLSMV', or ordered=False to treat the codes as numbers."
+        refuse(plan.weight in ("ml", "gls"), f"{estimator} does not fit ordinal variables. {mend}")
+        refuse(plan.fiml, f"{missing} needs continuous variables. Use missing='pairwise'.")
+        refuse(plan.augmented, "moments='augmented' needs continuous variables.")
+        refuse(lisrel, "mimic='LISREL' covers continuous variables only.")
+        refuse(plan.middle == "normal", f"{se} is not valid for {estimator} with ordinal data. Use 'robust'.")
+        refuse(plan.se == "robust.latent" or plan.normal, "Theorem 1 and normal= need continuous variables.")
+        refuse(found := test((*_NORMAL_TESTS, "bollen.stine")), f"{found} needs continuous variables.")
+    else:
+        refuse(plan.missing == "pairwise", "missing='pairwise' is for ordinal data. Use missing='fiml'.")
+        refuse(
+            given("parameterization"),
+            "parameterization= applies to ordinal variables; name them in ordered=.",
+        )
+        refuse(options.get("conditional_x"), "conditional_x=True is for ordinal data. Use fixed_x=True.")
+    if not ml:
+        mplus = plan.mimic == "mplus" and not plan.ordinal and plan.weight != "uls"
+        refuse(mplus, f"mimic='Mplus' does not cover {estimator} on continuous data. Leave mimic= out.")
+        refuse(plan.fiml, f"{missing} needs estimator='ML' or 'MLR', not {plan.estimator!r}.")
+        refuse(plan.middle == "scores", f"{se} needs a likelihood. With {estimator} use se='robust.sem'.")
+        refuse(found := test(YUAN_TESTS), f"{found} needs a likelihood. Use test='satorra.bentler'.")
+        refuse(found := given("likelihood", "h1_information"), f"{found} applies to ML, not to {estimator}.")
+        refuse(plan.information == "first.order", f"First-order information needs ML, not {estimator}.")
+    if plan.fiml:
+        mend = "Use estimator='MLR', or missing='listwise'."
+        refuse(plan.middle in ("moments", "normal"), f"{se} ({estimator}) needs complete data. {mend}")
+        found = test((*_GAMMA_TESTS, *_NORMAL_TESTS, "lisrel.c1"))
+        refuse(found, f"{found} needs complete data. {mend}")
+        refuse(plan.likelihood == "wishart", f"likelihood='wishart' needs complete data, not {missing}.")
+        refuse(plan.augmented, f"moments='augmented' needs complete data, not {missing}.")
+    if not raw:
+        found = given(*DESIGN_OPTIONS, "group", "chunk_rows") or (
+            missing if plan.missing != "listwise" else None
+        )
+        found = found or (
+            se if plan.middle == "scores" or plan.se in ("bootstrap", "robust.latent") else None
+        )
+        found = found or test((*YUAN_TESTS, "bollen.stine"))
+        found = found or ("First-order information" if plan.information == "first.order" else None)
+        refuse(found, f"{found} needs the rows of the data, not sample_cov=.")
+    if not fourth:
+        found = se if plan.middle == "moments" else test(_GAMMA_TESTS)
+        found = found or (estimator if plan.weight == "wls" and "wls_v" not in options else None)
+        refuse(found, f"{found} needs fourth moments. Give the data, or nacov= beside sample_cov=.")
+    found = given("nacov", "wls_v", "sample_mean", "sample_nobs", "sample_cov_rescale")
+    refuse(raw and found, f"{found} goes with sample_cov=, not with the rows of the data.")
+    refuse(given("wls_v") and plan.weight not in ("wls", "dwls"), "wls_v= needs estimator='WLS' or 'DWLS'.")
+    refuse(
+        given("wls_v") and options.get("fixed_x"),
+        "wls_v= weighs the covariates' moments, so it needs fixed_x=False.",
+    )
+    refuse(given("wls_v") and lisrel, "wls_v= does not go with mimic='LISREL', which sets the weights.")
+    refuse(given("nacov") and options.get("std_ov"), "std_ov=True does not go with nacov=.")
+    refuse(given("wls_v") and options.get("std_ov"), "std_ov=True does not go with wls_v=.")
+    refuse(lisrel and ml and plan.likelihood != "wishart", "mimic='LISREL' uses likelihood='wishart'.")
+    found = se if plan.middle == "scores" else test(YUAN_TESTS)
+    refuse(lisrel and found, f"{found} is not LISREL's. With mimic='LISREL' use estimator='MLM'.")
+    refuse(given("subject") and not given("group"), "subject= needs group=, the column of the waves.")
+    refuse(plan.se == "robust.correlated" and not given("subject"), f"{se} needs subject=.")
+    clustered = plan.se in ("robust.cluster", "robust.cluster.sem")
+    refuse(clustered and not given("cluster", "strata"), f"{se} needs cluster=.")
+    refuse(given("lonely_psu") and not given("strata"), "lonely_psu= needs strata=.")
+    found = given("sampling_weights_normalization")
+    refuse(found and not given("sampling_weights"), f"{found} needs sampling_weights=.")
+    refuse(
+        plan.fixed_latent and plan.se != "robust.latent", f"fixed_latent= needs 'robust.latent', not {se}."
+    )
+    if plan.se == "robust.latent":
+        refuse(survey, f"{se} assumes a simple random sample, so it does not go with {survey}.")
+        refuse(plan.weight not in ("ml", "gls"), f"{se} needs ML or GLS, not {estimator}.")
+        expected = plan.information == "expected" and plan.h1_information == "structured"
+        refuse(not expected, f"{se} uses the expected information at the fitted moments.")
+        refuse(lisrel, f"{se} does not go with mimic='LISREL'.")
+    refuse(
+        plan.information == "first.order" and plan.middle, f"First-order information does not go with {se}."
+    )
+    found = given("bootstrap", "seed", "n_jobs")
+    refuse(found and not plan.bootstrap, f"{found} needs se='bootstrap' or test='bollen.stine'.")

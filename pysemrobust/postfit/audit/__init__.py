@@ -1,0 +1,1 @@
+"""Which normal-theory results hold."""

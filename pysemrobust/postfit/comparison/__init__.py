@@ -1,0 +1,1 @@
+"""Difference tests of nested models."""

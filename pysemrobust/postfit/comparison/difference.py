@@ -1,0 +1,249 @@
+"""Tests of a narrow model against a wide one that contains it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pysemrobust.core.arrays import Floats, invert_regular, outer
+from pysemrobust.errors import EstimationError, OptionError
+from pysemrobust.estimation.estimate import free_directions
+from pysemrobust.estimation.losses.base import Point
+from pysemrobust.fitted import Results
+from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.linearisation import restricted_inverse
+from pysemrobust.inference.tests import Tests
+from pysemrobust.model.implied import Tangent
+from pysemrobust.options.plan import YUAN_TESTS, Plan
+from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
+from pysemrobust.postfit.modification.scores import robust_linear
+
+METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000")
+_SECOND_ORDER = ("scaled.shifted", "mean.var.adjusted")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A difference test. `notes` say why a number is undefined, or not to be trusted."""
+
+    stat: float
+    df: float
+    pvalue: float
+    notes: tuple[str, ...]
+
+
+def default_method(results: Results) -> str:
+    """lavaan's choice. Where that would be a difference that is no chi-square, it is Satorra's (2000)."""
+    plan = results.plan
+    if plan.scaled_test:
+        return "satorra.2000" if plan.scaled_test in _SECOND_ORDER else "satorra.bentler.2001"
+    return "standard" if _is_chi_square(plan) or not results.analysis.observed.has_gamma else "satorra.2000"
+
+
+def _is_chi_square(plan: Plan) -> bool:
+    return plan.efficient or plan.reference != "standard"
+
+
+def difference(narrow: Results, wide: Results, method: str) -> Difference:
+    """The test of two comparable fits, where `narrow` has no fewer degrees of freedom."""
+    if method != "standard" and not wide.analysis.observed.has_gamma:
+        raise OptionError(
+            f"method={method!r} needs fourth moments. Fit the rows of the data, or give nacov=."
+        )
+    pair = _Pair(narrow, wide)
+    if not pair.df:
+        kind = "are equivalent here" if pair.theta is not None else "are not nested"
+        note = f"The models have the same degrees of freedom and {kind}, so there is no test."
+        return Difference(pair.plain()[0], 0, np.nan, (note,))
+    notes = pair.cautions()
+    try:
+        stat, df = {
+            "standard": pair.plain,
+            "satorra.bentler.2001": pair.scaled_2001,
+            "satorra.bentler.2010": pair.scaled_2010,
+            "satorra.2000": pair.satorra_2000,
+        }[method]()
+    except EstimationError as error:
+        return Difference(np.nan, pair.df, np.nan, (*notes, str(error)))
+    if method == "standard" and not _is_chi_square(wide.plan):
+        note = "Under this weight the plain difference is not a chi-square. Use method='satorra.2000'."
+        return Difference(stat, df, np.nan, (*notes, note))
+    if method == "standard" and wide.analysis.observed.design is not None:
+        notes.append("The plain difference takes no account of the sampling design. Use a scaled method.")
+    if pair.gap < 0:
+        note = "The model with more parameters fits worse. If they are nested, it is at a local minimum."
+        return Difference(stat, df, np.nan, (*notes, note))
+    return Difference(stat, df, float(chdtrc(df, max(stat, 0.0))), tuple(notes))
+
+
+class _Pair:
+    """Each method gives a statistic and its degrees of freedom."""
+
+    def __init__(self, narrow: Results, wide: Results) -> None:
+        self.narrow, self.wide, self.plan = narrow, wide, wide.plan
+        self.df = narrow.analysis.df - wide.analysis.df
+        gap = narrow.analysis.minimum - wide.analysis.minimum
+        #: The difference of the minima; zero if it is below zero only by rounding.
+        self.gap = 0.0 if -1e-9 * (1 + narrow.analysis.minimum) < gap < 0 else gap
+        self.theta = embedding(narrow, wide)
+
+    @cached_property
+    def restricted(self) -> Analysis | None:
+        """The wide model at the narrow one's solution."""
+        analysis = self.wide.analysis
+        state = None if self.theta is None else analysis.state.objective.at(self.theta)
+        if state is None:
+            return None
+        return Analysis(
+            self.plan, analysis.observed, analysis.constraints, replace(analysis.solution, state=state)
+        )
+
+    def cautions(self) -> list[str]:
+        notes = []
+        if self.theta is None:
+            notes.append(
+                "The models do not seem to be nested: the one with more parameters cannot reproduce the "
+                "other's fitted moments. The test is then not valid; compare their AIC or BIC."
+            )
+        elif (at := self.restricted) and restricted_inverse(at.state.scoring, at.basis) is None:
+            notes.append(
+                "The model with more parameters is not identified where the other holds, so the difference "
+                "does not have the usual chi-square distribution."
+            )
+        for analysis in (self.narrow.analysis, self.wide.analysis):
+            if analysis.constraints and analysis.solution.active[analysis.constraints.equalities :].any():
+                return [*notes, "An inequality or a bound is active, so the chi-square is only approximate."]
+        return notes
+
+    def plain(self) -> tuple[float, float]:
+        if (name := self.plan.reference) == "standard":
+            return self.gap, self.df
+        return self.narrow.test(name).stat - self.wide.test(name).stat, self.df
+
+    def _trace(self, tests: Tests) -> float:
+        """A model's degrees of freedom times its mean scaling factor."""
+        name = self.plan.scaled_test
+        if name is None or name in _SECOND_ORDER:
+            name = "yuan.bentler.mplus" if self.plan.fiml else "satorra.bentler"
+        if not tests.df:
+            return 0.0
+        if np.isnan(tests[name].scaling_factor):
+            raise EstimationError(f"A scaling factor is undefined. {tests[name].note}")
+        return tests.df * tests[name].scaling_factor
+
+    def _scaled(self, narrow: float, wide: float, mend: str) -> tuple[float, float]:
+        factor = (narrow - wide) / self.df
+        if np.isnan(factor):
+            raise EstimationError("The information matrix is singular, so there is no scaled difference.")
+        if factor <= 0:
+            raise EstimationError(
+                f"The scaled difference is negative: its factor is {factor:.3g}. Use method={mend!r}."
+            )
+        return self.gap / factor, self.df
+
+    def scaled_2001(self) -> tuple[float, float]:
+        """Satorra and Bentler (2001): the factor follows from those of the two fits."""
+        return self._scaled(
+            self._trace(self.narrow.tests), self._trace(self.wide.tests), "satorra.bentler.2010"
+        )
+
+    def scaled_2010(self) -> tuple[float, float]:
+        """Satorra and Bentler (2010): the wide model's factor is taken at the narrow one's solution.
+
+        That is no minimum of the wide model, and its Hessian can be indefinite there. So tr(UΓ) takes the
+        place of the factors that are made of Hessians, which keeps the difference positive.
+        """
+        self._require_same_covariates("satorra.bentler.2010")
+        if (wide := self.restricted) is None:
+            raise EstimationError("The 2010 statistic exists only for nested models.")
+        if self.plan.fiml or self.plan.scaled_test in YUAN_TESTS:
+            traces = [robust_linear(each).trace(each.gamma) for each in (self.narrow.analysis, wide)]
+        else:
+            traces = [self._trace(self.narrow.tests), self._trace(Tests(wide))]
+        return self._scaled(traces[0], traces[1], "satorra.2000")
+
+    def satorra_2000(self) -> tuple[float, float]:
+        """Satorra (2000), scaled and shifted. With H = ∂θ_wide/∂θ_narrow, the difference has the U of
+
+            K = E⁻¹ − H(H'EH)⁻¹H',     tr(UΓ) = tr(KB),     tr((UΓ)²) = tr((KB)²)
+
+        for the wide model's information E and middle B. So Γ is not formed.
+        """
+        self._require_same_covariates("satorra.2000")
+        analysis = self.wide.analysis
+        observed = self.plan.information == "observed"
+        own = robust_linear(analysis) if observed or self.plan.fiml else self.wide.tests.linear
+        information = own.information
+        if observed and not self.plan.fiml:
+            information = analysis.state.hessian * analysis.counts.sum()
+        whole = restricted_inverse(information, _directions(analysis))
+        within = restricted_inverse(information, _inclusion(self.narrow.analysis, analysis))
+        if whole is None or within is None:
+            raise EstimationError("The information matrix is singular, so there is no scaled difference.")
+        product = (whole - within) @ own.middle(analysis.gamma)
+        trace, second = float(product.trace()), float(np.vdot(product, product.T))
+        if min(trace, second) <= 0:
+            raise EstimationError("The scaling factor of the difference is not positive.")
+        factor = np.sqrt(self.df / second)
+        return float(factor * (self.gap - trace) + self.df), self.df
+
+    def _require_same_covariates(self, method: str) -> None:
+        for narrow, wide in zip(self.narrow.analysis.points, self.wide.analysis.points, strict=True):
+            if set(variable_order(narrow, wide)[wide.target.fixed].tolist()) != set(
+                narrow.target.fixed.tolist()
+            ):
+                raise OptionError(
+                    f"The method {method!r} needs the same fixed covariates in both models. "
+                    "Fit both with fixed_x=False."
+                )
+
+
+def _directions(analysis: Analysis) -> Floats:
+    """A basis of the directions that the equalities leave."""
+    basis = free_directions(analysis.solution, analysis.constraints, active=False)
+    return np.eye(analysis.structure.size) if basis is None else basis
+
+
+def _inclusion(narrow: Analysis, wide: Analysis) -> Floats:
+    """H, from the regression of the narrow model's Δ on the wide one's.
+
+    It is unweighted, as in lavaan, unless the variables' units are so unequal that it would lose its digits.
+    """
+    basis = _directions(wide)
+    for standardise in (False, True):
+        gram = basis.T @ _inner(wide, wide, standardise) @ basis
+        inverse = invert_regular(gram)
+        if inverse is not None and (standardise or (inverse.diagonal() * gram.diagonal()).max() < 1e8):
+            return basis @ inverse @ basis.T @ _inner(wide, narrow, standardise) @ _directions(narrow)
+    raise EstimationError(
+        "The model with more parameters is too nearly unidentified for a scaled difference."
+    )
+
+
+def _inner(left: Analysis, right: Analysis, standardise: bool) -> Floats:
+    """Δ_left'Δ_right over the two θ."""
+    total = np.zeros((left.structure.size, right.structure.size))
+    for mine, theirs in zip(left.points, right.points, strict=True):
+        one, other = mine.shape.model, theirs.shape.model
+        inner = _group_inner(mine, theirs, standardise)
+        total[one.parameters[:, None], other.parameters] += other.fold(one.fold(inner).T).T
+    return total
+
+
+def _group_inner(mine: Point, theirs: Point, standardise: bool) -> Floats:
+    left, right = mine.slope(), theirs.slope()
+    if not (isinstance(left, Tangent) and isinstance(right, Tangent)):
+        assert not isinstance(left, Tangent) and not isinstance(right, Tangent)
+        right = right[moment_order(theirs, mine)]
+        return left.T @ (mine.weight.weigh(right) if standardise else right)
+    p, extra = mine.target.space.variables, np.arange(mine.target.space.means, dtype=np.intp)
+    units = np.append(mine.target.group.cov.diagonal() ** (-0.5 * standardise), 1.0 + extra)[:, None]
+    bases = left.basis * units, right.basis[np.append(variable_order(theirs, mine), p + extra)] * units
+    gram, (one, other) = bases[0].T @ bases[1], (left.dyads, right.dyads)
+    first, second = gram[one.u], gram[one.v]
+    # The dyads give half the trace, which counts each variance by half.
+    variances = [basis[:, d.u] * basis[:, d.v] for basis, d in zip(bases, (one, other), strict=True)]
+    inner = first[:, other.u] * second[:, other.v] + first[:, other.v] * second[:, other.u]
+    whole: Floats = (inner + 2 * variances[0].T @ variances[1]) * outer(one.c, other.c)
+    return whole

@@ -1,0 +1,179 @@
+"""The tables of estimates, as estimated and standardised, with standard errors and intervals."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+
+from lavaan_syntax import Row, parse_constraints
+from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
+from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
+from pysemrobust.fitted import Results
+from pysemrobust.inference.covariance import quadratic_forms
+from pysemrobust.inference.rows import STANDARDIZATIONS
+from pysemrobust.model.constraints import Functions
+from pysemrobust.model.structure import PATH
+from pysemrobust.options.checks import choice
+
+_INTERVALS = {
+    "perc": "perc",
+    "percentile": "perc",
+    "bca.simple": "bca.simple",
+    "bc": "bca.simple",
+    "norm": "norm",
+    "basic": "basic",
+}
+
+
+def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
+    """The columns that name some rows."""
+    return {
+        "lhs": [row.lhs for row in rows],
+        "op": [row.op for row in rows],
+        "rhs": [row.rhs for row in rows],
+        "group": np.array([row.group for row in rows], dtype=np.int64),
+        "label": [row.label for row in rows],
+    }
+
+
+def parameter_estimates(
+    results: Results, level: float, boot_ci_type: str | None, standardized: bool
+) -> pd.DataFrame:
+    reported, points, covariance = results.reported, results.analysis.points, results.covariance
+    values = reported.gather([point.values for point in points])
+    defined = reported.functions(reported.defined, values)
+    variances = np.append(_own_variances(results), 0.0)[reported.numbers]
+    variances = np.concatenate([variances, covariance.variances(defined.jacobian)])
+    columns = _inferred(
+        results, "est", np.concatenate([values, defined.values]), variances, level, boot_ci_type, None
+    )
+    if results.plan.se == "robust.latent":
+        columns["se_source"] = covariance.sources(reported.estimated(points).jacobian) or ""
+    for kind in ("std.lv", "std.all", "std.nox") if standardized else ():
+        columns[kind.replace(".", "_")] = reported.standardized(points, kind).values
+    return pd.DataFrame(row_columns(reported.rows) | columns, copy=False)
+
+
+def _own_variances(results: Results) -> Floats:
+    """The variance of each element of θ: zero if the constraints leave it no freedom."""
+    variances, analysis = results.covariance.matrix.diagonal().clip(min=0), results.analysis
+    if analysis.basis is None or results.failure:
+        return variances
+    freedom = np.linalg.norm(analysis.basis, axis=1) / unit_scale(analysis.state.scoring)
+    return np.where(freedom < 1e-10, 0.0, variances)
+
+
+def standardized_solution(
+    results: Results, kind: str, level: float, boot_ci_type: str | None
+) -> pd.DataFrame:
+    kind = choice("type", kind, STANDARDIZATIONS)
+    found = results.reported.standardized(results.analysis.points, kind)
+    jacobian = np.nan_to_num(found.jacobian)
+    variances = np.where(np.isfinite(found.values), results.covariance.variances(jacobian), np.nan)
+    # A standardised value has no units, so a variance this small is rounding: the value is a constant.
+    variances[(variances < 1e-22) & (kind == "std.all")] = 0.0
+    columns = _inferred(results, "est_std", found.values, variances, level, boot_ci_type, kind)
+    if results.plan.se == "robust.latent":
+        columns["se_source"] = results.covariance.sources(jacobian * (variances > 0)[:, None]) or ""
+    return pd.DataFrame(row_columns(results.reported.rows) | columns, copy=False)
+
+
+def _inferred(
+    results: Results,
+    name: str,
+    values: Floats,
+    variances: Floats,
+    level: float,
+    interval: str | None,
+    kind: str | None,
+) -> dict[str, Any]:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise OptionError(f"level= must be between 0 and 1, such as 0.95, not {level!r}.")
+    if interval is not None and results.plan.se != "bootstrap":
+        raise OptionError("boot_ci_type= needs a fit with se='bootstrap'.")
+    se = np.sqrt(variances)
+    half = ndtri((1 + level) / 2) * se
+    lower, upper = values - half, values + half
+    if results.plan.se == "bootstrap" and results.draws is not None:
+        how = choice("boot_ci_type", interval or "perc", _INTERVALS)
+        se, lower, upper = results.draws.summarise(results.reported, kind, values, level, how)
+    z = values / np.where(se > 0, se, np.nan)
+    return {
+        name: values,
+        "se": se,
+        "z": z,
+        "pvalue": 2 * ndtr(-np.abs(z)),
+        "ci_lower": lower,
+        "ci_upper": upper,
+    }
+
+
+def parameter_labels(results: Results) -> list[str]:
+    """Each element of θ under the user's label if it has one, else under the name of its first row."""
+    rows = reversed(results.problem.table.rows)
+    labels = {row.free: row.label for row in rows if row.label and not re.fullmatch(r"\.p\d+\.", row.label)}
+    return [labels.get(number, name) for number, name in enumerate(results.names, 1)]
+
+
+def vcov(results: Results) -> pd.DataFrame:
+    labels = parameter_labels(results)
+    return pd.DataFrame(results.covariance.matrix.copy(), index=labels, columns=labels)
+
+
+def r_squared(results: Results) -> "pd.Series[float]":
+    """1 − residual variance / variance, for each variable that a path leads to."""
+    keys, values = [], []
+    for g, point in enumerate(results.analysis.points, 1):
+        model, implied = point.shape.model, point.implied
+        for j in np.unique(model.cells.row[model.cells.kind == PATH]):
+            residual, variance = implied.sources[j, j], implied.all_cov[j, j]
+            keys.append((g, model.names[j]))
+            values.append(1 - residual / variance if residual >= 0 and variance > 0 else np.nan)
+    index: pd.Index[Any] = pd.MultiIndex.from_arrays(
+        [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
+    )
+    if len(results.analysis.points) == 1:
+        index = index.get_level_values("variable")
+    return pd.Series(values, index=index, name="r2", dtype=float)
+
+
+def wald(results: Results, constraints: str | Sequence[str]) -> "pd.Series[float]":
+    """The Wald test of equalities written in model syntax."""
+    results.require_solution("Wald test")
+    lines = [constraints] if isinstance(constraints, str) else constraints
+    if not isinstance(lines, Sequence) or not all(isinstance(line, str) for line in lines):
+        raise OptionError("wald() takes constraints as text, such as 'a == b'.")
+    with own_syntax_errors():
+        rows = parse_constraints("\n".join(lines), results.problem.table)
+    for row in rows:
+        if row.op != "==":
+            raise OptionError(f"wald() tests equalities, and '{row.lhs} {row.op} {row.rhs}' is not one.")
+    analysis, reported = results.analysis, results.reported
+    values = reported.gather([point.values for point in analysis.points])
+    found = reported.functions(Functions(rows, results.problem.table), values)
+    cov, information = results.covariance.joint(found.jacobian), analysis.expected.inverse
+    assert information is not None
+    if not (np.isfinite(cov).all() and np.isfinite(found.values).all()):
+        raise EstimationError(
+            "The Wald test needs standard errors, and constraints that are defined at the estimates."
+        )
+    reach = found.jacobian**2 @ unit_scale(analysis.expected.information) ** 2
+    for row, free in zip(rows, quadratic_forms(found.jacobian, information) > 1e-16 * reach, strict=True):
+        if not free:
+            raise EstimationError(f"The model already fixes '{row.lhs} - {row.rhs}', so it cannot be tested.")
+    model_based = found.jacobian @ information @ found.jacobian.T
+    spanning, df = generalized_inverse(model_based)
+    scale = unit_scale(model_based)
+    if np.abs(scale * (model_based @ spanning @ found.values - found.values)).max() > 1e-5 * (
+        1 + np.abs(scale * found.values).max()
+    ):
+        raise EstimationError("The constraints contradict one another, or those of the model.")
+    inverse, rank = generalized_inverse(cov)
+    if rank < df:
+        raise EstimationError(f"The design has too few independent units to test {df} constraints at once.")
+    stat = float(found.values @ inverse @ found.values)
+    return pd.Series({"stat": stat, "df": float(df), "pvalue": float(chdtrc(df, stat))}, name="wald")

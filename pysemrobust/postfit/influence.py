@@ -1,0 +1,97 @@
+"""Each case's contribution to the scaling correction, Satorra (1991), (33), and to each estimate."""
+
+import numpy as np
+import pandas as pd
+
+from pysemrobust.core.arrays import Floats
+from pysemrobust.core.limits import require_matrix
+from pysemrobust.errors import EstimationError, OptionError
+from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.fitted import Results
+from pysemrobust.inference.linearisation import Linear
+from pysemrobust.postfit.estimates import parameter_labels
+from pysemrobust.sample.observed import Gamma
+
+_MEND = "Fit a part of the data."
+
+
+def influence(results: Results) -> pd.DataFrame:
+    """The column "scaling" sums to the scaling factor. The others are about θ̂ less θ̂ without the case."""
+    results.require_solution("influence")
+    analysis, plan, data = results.analysis, results.plan, results.problem.data
+    if data is None:
+        raise OptionError("influence() needs the rows of the data in memory, not sample_cov= or chunks.")
+    groups, size = results.problem.sample.groups, analysis.structure.size
+    require_matrix(sum(group.count for group in groups), size, "influence()", _MEND)
+    gamma = analysis.observed.gamma
+    if plan.fiml or plan.scaled_test == "yuan.bentler.mplus":
+        (linear, scored), weights = analysis.casewise(), analysis.saturated_weights
+        inverse = analysis.score_bread
+        pulling, bread = linear, inverse
+    else:
+        linear, scored, pulling, bread = (
+            results.tests.linear,
+            gamma,
+            analysis.expected,
+            analysis.expected.inverse,
+        )
+        weights, inverse = [each.weight for each in linear.geometries], linear.inverse
+    if inverse is None or bread is None:
+        raise EstimationError("There is no influence: the information matrix is singular.")
+    totals = _score_totals(linear, scored)
+    shares, pulls = [], []
+    for g, group in enumerate(groups):
+        place, everyone = analysis.structure.groups[g].parameters, slice(0, group.count)
+        scores = _scores(linear, scored, g)
+        weighted = scores * scored.spread.factors(g, everyone)
+        design = scored.spread.design
+        if totals is None or design is None:
+            partner = inverse[place[:, None], place] @ weighted
+        else:
+            partner = (inverse[place] @ totals)[:, design.units[g]]
+        shares.append(_own_shares(weights[g], gamma, g) - (weighted * partner).sum(axis=0))
+        scores = scores if pulling is linear else _scores(pulling, scored, g)
+        own = (1.0 if group.weights is None else group.weights) * scored.spread.scales[g]
+        pulls.append((bread[:, place] @ (scores * own)).T)
+    reported, effects = results.reported, np.vstack(pulls)
+    defined = reported.functions(
+        reported.defined, reported.gather([point.values for point in analysis.points])
+    )
+    scaling = np.concatenate(shares) / (analysis.df or np.nan)
+    positions = np.concatenate([group.positions for group in groups if group.positions is not None])
+    order = positions.argsort()
+    table = np.column_stack([scaling, effects, effects @ defined.jacobian.T])[order]
+    columns = ["scaling", *parameter_labels(results), *(f"{row.lhs}:=" for row in reported.defined.rows)]
+    return pd.DataFrame(table, index=data.index[positions[order]], columns=columns)
+
+
+def _scores(linear: Linear, gamma: Gamma, group: int) -> Floats:
+    width = len(linear.structure.groups[group].free)
+    return np.hstack([linear.scores(group, cases) for _, cases in gamma.spread.cases(group, width)])
+
+
+def _score_totals(linear: Linear, gamma: Gamma) -> Floats | None:
+    if gamma.spread.design is None:
+        return None
+    return np.hstack(
+        list(gamma.spread.totals(linear.scores, linear.structure.columns, linear.structure.size))
+    )
+
+
+def _own_shares(weight: Weight, gamma: Gamma, group: int) -> Floats:
+    """d'Vt for each case's contribution d and the total t of its unit."""
+    spread, size = gamma.spread.only(group), gamma.moments([group])
+    if spread.casewise or spread.design is None:
+        return np.concatenate(
+            [weight.norms(cases) * spread.factors(0, rows) ** 2 for rows, cases in spread.cases(0, 1)]
+        )
+    require_matrix(size, spread.design.count, "influence()", _MEND)
+    totals = weight.weigh(
+        np.hstack(list(spread.totals(lambda _, cases: cases.dense(), [np.arange(size)], size)))
+    )
+    return np.concatenate(
+        [
+            (cases.dense() * totals[:, spread.design.units[0][rows]]).sum(axis=0) * spread.factors(0, rows)
+            for rows, cases in spread.cases(0, size)
+        ]
+    )

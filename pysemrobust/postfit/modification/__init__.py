@@ -1,0 +1,1 @@
+"""Modification indices and score tests."""

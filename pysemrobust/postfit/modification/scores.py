@@ -1,0 +1,140 @@
+"""Score statistics for directions that a fitted model holds fixed.
+
+With g the gradient and E the information, a direction c is first cleared of what the free parameters θ can
+do: c − a'θ, for a = E_θθ⁻¹E_θc. The plain statistic is the square of g along it, over E along it. The robust
+one has the sandwich's middle B in place of E, and is a chi-square under any distribution, weight and design:
+the generalised score test of Satorra (1989) and Boos (1992).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats, Ints, blocks, outer
+from pysemrobust.errors import EstimationError
+from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
+from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight
+from pysemrobust.fitted import Results
+from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.linearisation import Linear
+from pysemrobust.model.implied import Tangent
+from pysemrobust.model.structure import Cells
+from pysemrobust.sample.contributions import Cases
+
+#: A direction is not identified if less than this share of its information is left once it is cleared.
+ROUNDING = 1e-11
+#: The numbers that one block of candidates may hold, as a multiple of a block of rows.
+_ROOM = 20
+
+
+def is_robust(analysis: Analysis) -> bool:
+    """Whether the fit does not rely on its minimum being a chi-square, and there is a Γ to do without it."""
+    plan = analysis.plan
+    wanted = plan.middle or plan.scaled_test or plan.bootstrap or not plan.efficient
+    return bool(wanted) and analysis.observed.has_gamma
+
+
+def plain_linear(results: Results) -> Linear:
+    """The expected information. As in lavaan, it counts N even where the fit function counts N − 1."""
+    analysis = results.analysis
+    counts = analysis.counts if analysis.plan.mimic == "lisrel" else analysis.observed.sizes
+    # Only if it was asked for: under mimic="Mplus" the plan has it for the standard errors alone.
+    if results.problem.options.get("h1_information") == "unstructured":
+        if not analysis.plan.fiml:
+            return analysis.under(analysis.saturated_weights, counts)
+        completions = [target.completion for target in analysis.observed.targets]
+        return analysis.under([DenseWeight(each.information(observed=False)) for each in completions], counts)
+    if np.array_equal(counts, analysis.counts):
+        return analysis.expected
+    return analysis.linear(analysis.expected.geometries, counts)
+
+
+def robust_linear(analysis: Analysis) -> Linear:
+    """The model under the weight that goes with Γ. Incomplete rows need their observed information."""
+    if analysis.plan.fiml:
+        return analysis.under(analysis.saturated_weights)
+    if np.array_equal(analysis.fit_counts, analysis.counts):
+        return analysis.expected
+    return analysis.linear(analysis.expected.geometries, analysis.fit_counts)
+
+
+def inverse_of(linear: Linear) -> Floats:
+    if linear.inverse is None:
+        raise EstimationError("The information matrix is singular, so there are no score tests.")
+    return linear.inverse
+
+
+def cell_variances(analysis: Analysis, linear: Linear, group: int, cells: Cells, *, robust: bool) -> Floats:
+    """E, or B if `robust`, along each cleared cell of a group; NaN where freeing it is not identified.
+
+    The cells are taken in blocks, and no matrix of cells by cells is formed.
+    """
+    point, model, own = analysis.points[group], linear.structure.groups[group], linear.geometries[group]
+    width = linear.structure.size + (0 if isinstance(own, NormalGeometry) else len(own.jacobian))
+    fixed = point.target.fixed if analysis.plan.weight == "ml" and not robust else np.empty(0, np.intp)
+    variances = np.empty(len(cells))
+    for block in blocks(len(cells), width // _ROOM):
+        added = point.under(own.weight, cells[np.arange(block.start, block.stop)])
+        alone, cross = _information(own, added, fixed)
+        alone, cross = alone * linear.counts[group], model.fold(cross) * linear.counts[group]
+        shares = inverse_of(linear)[:, model.parameters] @ cross
+        left = alone - 2 * _dots(shares[model.parameters], cross) + _dots(shares, linear.information @ shares)
+        least = ROUNDING * (alone + linear.information.diagonal() @ shares**2)
+        found = _middle(analysis, linear, group, added, shares) if robust else left
+        variances[block] = np.where((left > least) & (found > ROUNDING * left), found, np.nan)
+    return variances
+
+
+def _dots(left: Floats, right: Floats) -> Floats:
+    dots: Floats = np.einsum("ij,ij->j", left, right)
+    return dots
+
+
+def _information(own: Geometry, added: Geometry, fixed: Ints) -> tuple[Floats, Floats]:
+    """Each added cell's own information, and that with the free cells: (free, added).
+
+    As in lavaan's ML, the moments of `fixed` covariates carry none. That matters only for a path to one.
+    """
+    weight, free, new = own.weight, own.slope, added.slope
+    if not (isinstance(weight, NormalWeight) and isinstance(free, Tangent) and isinstance(new, Tangent)):
+        jacobian = added.jacobian * ~own.space.among(fixed)[:, None] if len(fixed) else added.jacobian
+        return _dots(jacobian, weight.weigh(jacobian)), own.weighted.T @ jacobian
+    u, v, c = new.dyads.u, new.dyads.v, new.dyads.c
+
+    def alone(left: Floats, right: Floats) -> Floats:
+        gram = left.T @ weight.matrix @ right
+        found: Floats = (gram[u, u] * gram[v, v] + gram[u, v] * gram[v, u]) * c**2
+        return found
+
+    def cross(basis: Floats) -> Floats:
+        gram = free.basis.T @ weight.matrix @ basis
+        first, second = gram[free.dyads.u], gram[free.dyads.v]
+        found: Floats = (first[:, u] * second[:, v] + first[:, v] * second[:, u]) * outer(free.dyads.c, c)
+        return found
+
+    whole = new.basis
+    if not len(fixed):
+        return alone(whole, whole), cross(whole)
+    held = whole * np.isin(np.arange(len(whole)), [*fixed, own.space.variables])[:, None]
+    return alone(whole, whole) - 2 * alone(whole, held) + alone(held, held), cross(whole) - cross(held)
+
+
+def _middle(analysis: Analysis, linear: Linear, group: int, added: Geometry, shares: Floats) -> Floats:
+    """B_cc − 2a'B_θc + a'B_θθ a, in one pass over the groups that are correlated with this one."""
+    gamma = analysis.gamma
+    part: Sequence[int] = next(part for part in gamma.parts if group in part)
+    place, columns = linear.columns(part)
+    size, count = len(place), shares.shape[1]
+    columns[part.index(group)] = np.append(columns[part.index(group)], size + np.arange(count))
+
+    def scores(g: int, cases: Cases) -> Floats:
+        free = linear.scores(part[g], cases)
+        return (
+            np.vstack([free, added.scores(cases) * linear.counts[group] ** 0.5]) if part[g] == group else free
+        )
+
+    alone, cross = np.zeros(count), np.zeros((size, count))
+    for totals in gamma.of(part).totals(scores, columns, size + count):
+        alone += _dots(totals[size:].T, totals[size:].T)
+        cross += totals[:size] @ totals[size:].T
+    return alone - 2 * _dots(shares[place], cross) + _dots(shares, linear.middle(gamma) @ shares)

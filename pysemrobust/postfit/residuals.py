@@ -1,0 +1,258 @@
+"""The fitted moments, the residuals with their standard errors, and Γ, as labelled tables.
+
+The residuals have the covariance (I − ΔA) Γ (I − ΔA)'/n, with A = (Δ'VΔ)⁻¹Δ'V. The shorter form in the LISREL
+note's (25) holds only if V = Γ⁻¹.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.limits import require_matrix
+from pysemrobust.errors import EstimationError, OptionError
+from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.criteria import about_zero, normal_variances
+from pysemrobust.estimation.losses.squares import OrdinalPoint
+from pysemrobust.fitted import Results
+from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.linearisation import Linear
+from pysemrobust.options.checks import choice
+from pysemrobust.sample.observed import Gamma, Observed
+from pysemrobust.sample.space import Space
+
+_COLUMNS = {
+    "raw": "residual",
+    "cor": "cor_bollen",
+    "cor.bollen": "cor_bollen",
+    "cor.bentler": "cor_bentler",
+    "se": "se",
+    "standardized": "z",
+    "normalized": "normalized",
+    "table": "",
+}
+
+
+def moment_names(point: Point) -> tuple[list[str], list[str], list[str]]:
+    """The lhs, op and rhs of each of a group's moments."""
+    names = point.target.group.names
+    if not isinstance(point, OrdinalPoint):
+        p, (row, column) = len(names), point.target.space.index
+        triples = [
+            (names[i], "~1", "") if j == p else (names[j], "~~", names[i])
+            for i, j in zip(row.tolist(), column.tolist(), strict=True)
+        ]
+    else:
+        layout = point.latent.layout
+        triples = [
+            (names[i], "|", f"t{place - layout.first[i] + 1}")
+            if i in layout.ordered
+            else (names[i], "~1", "")
+            for place, i in enumerate(layout.owner.tolist())
+        ]
+        triples += [(names[i], "~", names[x]) for x in layout.covariates for i in range(layout.responses)]
+        triples += [(names[j], "~~", names[i]) for i, j in zip(layout.row, layout.column, strict=True)]
+    lhs, op, rhs = (list(column) for column in zip(*triples, strict=True))
+    return lhs, op, rhs
+
+
+def implied(results: Results, latent: bool) -> pd.DataFrame:
+    """For ordinal variables these are the moments of the responses behind them."""
+    results.require_solution("fitted moments")
+    frames = []
+    for point in results.analysis.points:
+        model = point.shape.model
+        count = len(model.names) if latent else model.observed
+        names = list(model.names[:count])
+        frame = pd.DataFrame(point.implied.all_cov[:count, :count].copy(), index=names, columns=names)
+        frames.append(frame.assign(**{"~1": point.implied.all_mean[:count]}) if model.means else frame)
+    return _stacked(frames)
+
+
+def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    return pd.concat(frames, keys=range(1, len(frames) + 1), names=["group", "variable"])
+
+
+def residuals(results: Results, kind: str, se: str | None) -> pd.DataFrame:
+    results.require_solution("residuals")
+    column, analysis = _COLUMNS[choice("type", kind, list(_COLUMNS))], results.analysis
+    with_errors = column in ("", "se", "z", "normalized")
+    if se is not None and not with_errors:
+        raise OptionError(f"se= does not apply to type={kind!r}. Use 'standardized', 'se' or 'table'.")
+    tables = [_table(point, g) for g, point in enumerate(analysis.points, 1)]
+    if with_errors:
+        for table, (own, whole) in zip(tables, _variances(analysis, _is_robust(results, se)), strict=True):
+            # What is left of a moment that the model reproduces is rounding.
+            table["se"] = np.sqrt(np.where(own > 1e-9 * whole, own, 0.0))
+            table["z"] = table["residual"] / np.where(table["se"] > 0, table["se"], np.nan)
+            table["pvalue"] = 2 * ndtr(-np.abs(table["z"]))
+            table["normalized"] = table["residual"] / np.sqrt(np.where(whole > 0, whole, np.nan))
+    if not column:
+        order = "lhs op rhs group observed implied residual se z pvalue normalized cor_bollen cor_bentler"
+        return pd.concat([pd.DataFrame(table)[order.split()] for table in tables], ignore_index=True)
+    return _stacked(
+        [_square(table, column, point) for table, point in zip(tables, analysis.points, strict=True)]
+    )
+
+
+def _table(point: Point, group: int) -> dict[str, Any]:
+    lhs, op, rhs = moment_names(point)
+    sample, space = point.target.group, point.target.space
+    covs: tuple[Floats, Floats]
+    if isinstance(point, OrdinalPoint):
+        assert sample.latent is not None
+        layout = point.latent.layout
+        sign = np.where(np.array(op) == "~1", -1.0, 1.0)
+        observed, fitted = sign * point.target.vector, sign * point.vector
+        first = np.concatenate([layout.owner, np.tile(np.arange(layout.responses), len(layout.covariates))])
+        row, column = np.concatenate([first, layout.row]), np.concatenate([0 * first - 1, layout.column])
+        covs, central = (sample.latent.cov, point.latent.cov), (observed, fitted)
+    else:
+        (row, column), covs = space.index, (sample.cov, point.implied.cov)
+        moments = [(sample.mean, sample.cov), (point.implied.mean, point.implied.cov)]
+        observed, fitted = (space.vector(about_zero(point.target).space.matrix(*each)) for each in moments)
+        plain = Space(space.variables, space.means)
+        central = plain.vector(plain.matrix(*moments[0])), plain.vector(plain.matrix(*moments[1]))
+    with np.errstate(invalid="ignore"):
+        own, model = (_scales(cov, row, column) for cov in covs)
+    bentler = (central[0] - central[1]) / own
+    bollen = np.where(np.array(op) == "~~", central[0] / own - central[1] / model, bentler)
+    table = {"observed": observed, "implied": fitted, "residual": observed - fitted}
+    table |= {"cor_bollen": bollen * (row != column), "cor_bentler": bentler}
+    if sample.patterns is not None:
+        unseen = ~point.target.kept & ~space.among(point.target.fixed)
+        table |= {
+            name: np.where(unseen, np.nan, values) for name, values in table.items() if name != "implied"
+        }
+    return {"lhs": lhs, "op": op, "rhs": rhs, "group": group} | table
+
+
+def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:
+    sd = np.append(np.sqrt(cov.diagonal()), 1.0)
+    scales: Floats = sd[row] * sd[column]
+    return scales
+
+
+def _square(table: dict[str, Any], column: str, point: Point) -> pd.DataFrame:
+    """A variable's row has its covariances, then any slopes, its mean and its thresholds."""
+    rows = {name: i for i, name in enumerate(point.target.group.names[: point.target.space.variables])}
+    heads = [
+        {"~~": rhs, "~1": "~1"}.get(op, op + rhs) for op, rhs in zip(table["op"], table["rhs"], strict=True)
+    ]
+    columns = {name: j for j, name in enumerate(dict.fromkeys([*rows, *heads]))}
+    square = np.full((len(rows), len(columns)), np.nan)
+    for lhs, head, value in zip(table["lhs"], heads, table[column], strict=True):
+        square[rows[lhs], columns[head]] = value
+        if head in rows:
+            square[rows[head], rows[lhs]] = value
+    return pd.DataFrame(square, index=list(rows), columns=list(columns))
+
+
+def _is_robust(results: Results, se: str | None) -> bool:
+    plan, observed = results.plan, results.analysis.observed
+    own = plan.middle in ("moments", "scores") or plan.se == "bootstrap" or plan.weight == "wls"
+    robust = (own or plan.ordinal) and observed.has_gamma
+    if se is not None:
+        robust = choice("se", se, ("standard", "robust")) == "robust"
+    if robust and not observed.has_gamma:
+        raise OptionError(
+            "Robust residuals need fourth moments. Give the data, or nacov= beside sample_cov=."
+        )
+    if plan.ordinal and not robust:
+        raise OptionError("Ordinal data have no normal-theory residual errors. Use se='robust'.")
+    return robust
+
+
+def _variances(analysis: Analysis, robust: bool) -> list[tuple[Floats, Floats]]:
+    """For each group, the variances of its residuals and of its sample moments."""
+    linear, targets = analysis.expected, analysis.observed.targets
+    if analysis.plan.fiml:
+        linear = analysis.under(analysis.saturated_weights)
+    inverse = linear.inverse
+    if inverse is None:
+        raise EstimationError("The residuals have no standard errors: the information is singular.")
+    for target in targets:
+        require_matrix(len(target.kept), linear.structure.size, "The residuals' errors", "Use type='cor'.")
+    gamma = analysis.gamma if robust else analysis.observed.information_gamma if analysis.plan.fiml else None
+    parts = [[g] for g in range(len(targets))] if gamma is None else gamma.parts
+    pulled = [_times_gamma(analysis, linear, gamma, part) for part in parts]
+    middle = np.zeros_like(inverse)
+    for part, product in zip(parts, pulled, strict=True):
+        place, _ = linear.columns(part)
+        middle[place[:, None], place] += linear.stacked(part, weighted=True).T @ product
+    cov, found = inverse @ middle @ inverse, []
+    for part, product in zip(parts, pulled, strict=True):
+        place, _ = linear.columns(part)
+        jacobian, square = linear.stacked(part, weighted=False), (place[:, None], place)
+        ends = np.cumsum([len(targets[g].kept) for g in part])[:-1]
+        for g, own, times in zip(part, np.split(jacobian, ends), np.split(product, ends), strict=True):
+            whole = _normal_diagonal(analysis, g) if gamma is None else gamma.diagonal(g)
+            crossed, fitted = own @ inverse[square], own @ cov[square]
+            move = _to_zero(analysis.points[g])
+            if move is not None:
+                whole = ((move @ _dense(analysis, gamma, g)) * move).sum(axis=1)
+                crossed, times, fitted, own = move @ crossed, move @ times, move @ fitted, move @ own
+            left = whole - 2 * (crossed * times).sum(axis=1) + (fitted * own).sum(axis=1)
+            found.append(
+                (left * targets[g].kept / analysis.counts[g], whole * targets[g].kept / analysis.counts[g])
+            )
+    return found
+
+
+def _to_zero(point: Point) -> Floats | None:
+    """The matrix that turns augmented moments about the fit's origin into those about zero."""
+    space = point.target.space
+    if space.origin is None or not space.origin.any():
+        return None
+    require_matrix(space.size, space.size, "Augmented residuals' errors", "Use moments='central'.")
+    move = np.eye(space.variables + 1)
+    move[:-1, -1] = space.origin
+    return space.image(move)
+
+
+def _dense(analysis: Analysis, gamma: Gamma | None, g: int) -> Floats:
+    if gamma is not None:
+        return gamma.matrix([g])
+    space, (whole, fixed) = analysis.points[g].target.space, analysis.normal_gammas[g]
+    return space.kronecker(whole, whole) - space.kronecker(fixed, fixed)
+
+
+def _normal_diagonal(analysis: Analysis, g: int) -> Floats:
+    return normal_variances(analysis.points[g].target.space, analysis.normal_gammas[g])
+
+
+def _times_gamma(analysis: Analysis, linear: Linear, gamma: Gamma | None, part: Sequence[int]) -> Floats:
+    """ΓVJ."""
+    if gamma is None:
+        g = part[0]
+        product = linear.geometries[g].normal_spread(analysis.normal_gammas[g])
+        folded: Floats = linear.structure.groups[g].fold(product.T).T * float(linear.counts[g]) ** 0.5
+        return folded
+    weighted = linear.stacked(part, weighted=True)
+    if gamma.is_formed(part):
+        return gamma.matrix(part) @ weighted
+    spread = gamma.of(part)
+    totals = spread.totals(lambda _, cases: cases.dense(), spread.positions(), len(weighted))
+    return sum((block @ (block.T @ weighted) for block in totals), np.zeros_like(weighted))
+
+
+def gamma(results: Results) -> pd.DataFrame:
+    """With several groups, the block for g and h is √(N_g N_h) times the covariance of their moments."""
+    analysis, observed = results.analysis, results.analysis.observed
+    if not observed.has_gamma:
+        raise OptionError("Γ needs the rows of the data, not sample_cov= alone.")
+    groups = list(range(len(analysis.points)))
+    whole = analysis.gamma
+    if results.plan.augmented:
+        whole = Observed([about_zero(target) for target in observed.targets], observed.design).gamma
+    names = [
+        "".join(triple) + (f".g{g + 1}" if g else "")
+        for g in groups
+        for triple in zip(*moment_names(analysis.points[g]), strict=True)
+    ]
+    return pd.DataFrame(whole.matrix(groups, "Γ", "Use fewer variables.").copy(), index=names, columns=names)

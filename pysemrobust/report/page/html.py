@@ -1,0 +1,127 @@
+"""The report as one HTML file, which loads nothing and runs nothing."""
+
+import copy
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pysemrobust.api.fit import Fit, PathLike, results_of
+from pysemrobust.errors import OptionError, SemError
+from pysemrobust.fitted import Results
+from pysemrobust.io.output import write_atomically
+from pysemrobust.report.facts import facts
+from pysemrobust.report.layout import Block, printable
+from pysemrobust.report.page import tables as page_tables
+from pysemrobust.report.page.repeat import repetition
+from pysemrobust.report.page.residuals import heat_maps, legend
+from pysemrobust.report.summary_fit import measures, model_tests
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+    from pysemrobust.bridge.crosscheck import CrossCheck
+
+T = TypeVar("T")
+
+
+def to_html(fit: Fit, path: PathLike | None = None, *, crosscheck: "CrossCheck | None" = None) -> str:
+    """The report, also written to `path` if one is given."""
+    results = results_of(fit)
+    if not isinstance(path, str | os.PathLike | None):
+        raise OptionError(f"to_html() takes the name of a file, not {type(path).__name__}.")
+    template, problem = _template(), results.problem
+    text = template.render(
+        fit=fit,
+        source=problem.path.name if problem.path else "",
+        estimator=results.plan.estimator,
+        df=results.analysis.df,
+        facts=facts(fit),
+        diagram=fit.diagram(standardized=True).svg,
+        crosscheck=crosscheck,
+        compared="" if crosscheck is None else _compared(crosscheck),
+        repeat=repetition(results),
+        **({} if results.failure else _solved(fit, results)),
+    )
+    if path is not None:
+        write_atomically(path, text, inputs=problem.inputs)
+    return text
+
+
+def _compared(crosscheck: object) -> str:
+    """A cross-check lays itself out, and escapes its own text."""
+    from pysemrobust.bridge.report import CrossCheck
+
+    if not isinstance(crosscheck, CrossCheck):
+        raise OptionError(f"crosscheck= takes what crosscheck(fit) returns, not {type(crosscheck).__name__}.")
+    return crosscheck._repr_html_()
+
+
+def _solved(fit: Fit, results: Results) -> dict[str, Any]:
+    """The parts that need a solution."""
+    audit, no_audit = _attempt(fit.robustness)
+    maps, no_maps = _attempt(lambda: heat_maps(fit))
+    return {
+        "tests": _tests(results),
+        "measures": measures(results, str),
+        "raw_diagram": fit.diagram().svg,
+        "estimates": page_tables.estimates(fit),
+        "maps": maps,
+        "no_maps": no_maps,
+        "legend": legend(),
+        "audit": audit,
+        "no_audit": no_audit,
+        "audited": None if audit is None else page_tables.audit(fit, audit),
+    }
+
+
+def _attempt(compute: Callable[[], T]) -> tuple[T | None, str]:
+    """A part of the report, or the reason why this fit has none."""
+    try:
+        return compute(), ""
+    except SemError as error:
+        return None, str(error)
+
+
+def _tests(results: Results) -> list[Block]:
+    """The fit's tests. If none is robust and the data allow one, it is put beside the standard test."""
+    plan, analysis = results.plan, results.analysis
+    if not plan.tests or plan.scaled_test or plan.weight == "wls" or not analysis.df:
+        return model_tests(results, str)
+    name, widened = "yuan.bentler.mplus" if plan.fiml else "satorra.bentler", copy.copy(results)
+    widened.plan = replace(plan, tests=(*plan.tests, name))
+    blocks, reason = None, "Sample moments alone give no robust test: it needs the rows of the data."
+    if analysis.observed.has_gamma:
+        blocks, reason = _attempt(lambda: model_tests(widened, str))
+    first, *others = blocks or model_tests(results, str)
+    note = reason or "The scaled test is added for comparison. The fit measures do not use it."
+    return [replace(first, notes=[*first.notes, note]), *others]
+
+
+@cache
+def _template() -> "Template":
+    try:
+        from jinja2 import Environment, PackageLoader, StrictUndefined
+    except ImportError as error:
+        raise SemError(
+            'The HTML report needs Jinja2: run pip install ".[report]" in a clone of pysemrobust.'
+        ) from error
+    environment = Environment(
+        loader=PackageLoader("pysemrobust.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template("page.html")
+
+
+def _visible(value: object) -> object:
+    """Spell out the control characters in text, but for tabs and line ends. Markup is left as it is."""
+    if not isinstance(value, str) or hasattr(value, "__html__") or value.isprintable():
+        return value
+    lines = value.replace("\r\n", "\n").expandtabs().split("\n")
+    return "\n".join(map(printable, lines))

@@ -1,0 +1,1 @@
+"""One fit under many weightings of its cases."""

@@ -1,0 +1,1 @@
+"""The rows of the data: their columns, groups, weights and units, in memory or on disk."""

@@ -1,0 +1,328 @@
+import io
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import get_type_hints
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pysemrobust as psr
+from pysemrobust.cli import commands, flags, main
+from pysemrobust.options.checks import CHOICES, FitOptions
+
+ROOT = Path(__file__).parents[2]
+FILES = ["holzinger.lav", "holzinger.csv"]
+FIT = ["fit", *FILES]
+FLAGS = {flag.name: flag for section in flags.OPTIONS.values() for flag in section}
+SCORES = [f"x{j}" for j in range(1, 10)]
+
+pytestmark = pytest.mark.filterwarnings("default::pysemrobust.SemWarning")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for name in FILES:
+        shutil.copy(ROOT / "examples" / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(capsys):
+    return lambda *arguments: (main(arguments), *capsys.readouterr())
+
+
+def as_json(run, *arguments):
+    status, out, err = run(*arguments, "--format", "json")
+    assert status == 0, err
+    return json.loads(out)
+
+
+def process(*arguments, python=(), stdout=subprocess.PIPE, **environment):
+    return subprocess.run(
+        [sys.executable, *python, "-m", "pysemrobust", *arguments],
+        stdout=stdout,
+        stderr=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUNBUFFERED": ""} | environment,
+    )
+
+
+def test_every_option_has_its_flag_and_every_choice_is_in_the_help_and_every_flag_in_the_docs(run):
+    kinds = get_type_hints(FitOptions)
+    assert set(FLAGS) == set(kinds)
+    switches = {name for name, kind in kinds.items() if kind in (bool, bool | None)}
+    assert {name for name, flag in FLAGS.items() if flag.kind == "switch"} == switches
+    for name, words in CHOICES.items():
+        assert [word for word in words.values() if word not in FLAGS[name].help.lower()] == []
+    for command in ("fit", "crosscheck"):
+        assert set(map(flags.spelling, FLAGS)) <= set(run(command, "--help")[1].split())
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    own = flags.MODEL + flags.OUTPUT + flags.RESULTS
+    assert [flag.name for flag in own if flags.spelling(flag.name) not in page] == []
+
+
+def test_text_is_the_summary_with_fit_measures(run):
+    fit = psr.sem(*FILES, estimator="MLM")
+    assert run(*FIT, "--estimator", "MLM") == (0, fit.summary(fit_measures=True) + "\n", "")
+    out = run(*FIT, "--estimator=mlm", "--no-fit-measures", "--standardized", "--rsquare", "--level", ".9")[1]
+    assert out == fit.summary(standardized=True, rsquare=True, ci=True, level=0.9) + "\n"
+
+
+def test_flags_become_options(run):
+    given = "--call cfa --group school --group-equal loadings,intercepts --std-lv --no-fixed-x --test sb"
+    given += " --group-partial visual=~x2 --group-partial x7~1 --group-label Grant-White,Pasteur"
+    fit = psr.cfa(
+        *FILES,
+        group="school",
+        group_equal=["loadings", "intercepts"],
+        group_partial=["visual=~x2", "x7~1"],
+        group_label=["Grant-White", "Pasteur"],
+        std_lv=True,
+        fixed_x=False,
+        test="satorra.bentler",
+    )
+    assert as_json(run, *FIT, *given.split()) == json.loads(fit.to_json())
+
+
+def test_ordered_takes_a_list_or_all(run):
+    pd.read_csv(FILES[1])[SCORES].apply(pd.qcut, q=3, labels=False).to_csv("items.csv", index=False)
+    for value, ordinal in (("all", {"x1", "x2", "x3"}), ("x1, x3", {"x1", "x3"}), ("none", set())):
+        rows = as_json(run, "fit", "f =~ x1 + x2 + x3", "items.csv", "--ordered", value)
+        assert {row["lhs"] for row in rows["parameter_estimates"] if row["op"] == "|"} == ordinal
+
+
+def test_missing_codes_for_all_columns_or_by_column(run):
+    data = pd.read_csv(FILES[1])
+    data.loc[:4, "x1"] = data.loc[5:6, "x2"] = -99
+    data.to_csv(FILES[1], index=False)
+    assert as_json(run, *FIT, "--na-values", "-99,-98")["data"]["rows_dropped"] == 7
+    assert as_json(run, *FIT, "--na-values", "x1=-99")["data"]["rows_dropped"] == 5
+    status, out, err = run(*FIT, "--na-values", "-99")
+    assert status == 0
+    assert err.startswith("Warning: 7 of 301 rows")
+    assert "--missing fiml" in err
+    assert "missing='" not in out
+
+
+def test_moments_in_place_of_the_data(run):
+    given = ["fit", FILES[0], "--sample-nobs", "156,145"]
+    for school, rows in pd.read_csv(FILES[1]).groupby("school", sort=False):
+        rows[SCORES].cov().to_csv(f"{school}.csv")
+        given += ["--sample-cov", f"{school}.csv", "--sample-mean", ",".join(map(str, rows[SCORES].mean()))]
+    raw = psr.sem(*FILES, group="school", group_equal="intercepts")
+    found = as_json(run, *given, "--group-equal", "intercepts")
+    assert found["tests"][0]["stat"] == pytest.approx(raw.tests().stat["standard"])
+
+
+def test_fourth_moments_from_a_file(run):
+    raw = psr.sem(*FILES, estimator="MLM")
+    pd.read_csv(FILES[1])[SCORES].cov().to_csv("cov.csv")
+    np.savetxt("gamma.txt", raw.gamma())
+    given = "--sample-cov cov.csv --sample-nobs 301 --nacov gamma.txt --estimator MLM"
+    found = as_json(run, "fit", FILES[0], *given.split())
+    assert found["tests"][1]["stat"] == pytest.approx(raw.tests().stat["satorra.bentler"])
+
+
+def test_a_model_is_picked_from_an_r_script(run):
+    Path("study.R").write_text("one <- 'f =~ x1 + x2 + x3'\ntwo <- 'g =~ x4 + x5 + x6'\n")
+    status, _, err = run("fit", "study.R", FILES[1])
+    assert status == 2
+    assert "--name" in err
+    assert as_json(run, "fit", "study.R", FILES[1], "--name", "two")["parameter_estimates"][0]["lhs"] == "g"
+
+
+def test_csv_is_the_table_of_estimates(run):
+    out = run(*FIT, "--format", "csv", "--standardized", "--level", "0.9")[1]
+    expected = psr.sem(*FILES).parameter_estimates(standardized=True, level=0.9)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(out)).drop(columns="label"), expected.drop(columns="label")
+    )
+
+
+def test_the_audit_and_the_modification_indices(run):
+    more = ["--robustness", "--modification-indices"]
+    out, found = run(*FIT, *more)[1], as_json(run, *FIT, *more)
+    assert "The normal-theory chi-square is guaranteed" in out
+    assert out.split("Modification Indices:")[1].splitlines()[2].split()[:4] == [
+        "visual",
+        "=~",
+        "x9",
+        "36.411",
+    ]
+    assert found["robustness"]["test_guaranteed"] is True
+    assert found["modification_indices"][0]["mi"] == pytest.approx(36.411, abs=1e-3)
+
+
+def test_results_go_to_files(run):
+    assert run(*FIT, "--output", "fit.txt", "--html", "fit.html", "--diagram", "fit.svg") == (0, "", "")
+    assert Path("fit.txt").read_text() == run(*FIT)[1]
+    assert "85.306" in Path("fit.html").read_text(encoding="utf-8")
+    assert "visual" in Path("fit.svg").read_text(encoding="utf-8")
+
+
+def test_the_outputs_ending_sets_the_format_unless_one_is_given(run):
+    run(*FIT, "--output", "fit.JSON")
+    assert json.loads(Path("fit.JSON").read_text())["converged"]
+    run(*FIT, "--output", "fit.json", "--format", "csv")
+    assert Path("fit.json").read_text().startswith("lhs,op,rhs")
+
+
+def test_lavaans_calls_as_commands_point_to_the_flag(run):
+    status, _, err = run("cfa", *FILES)
+    assert status == 2
+    assert "fit MODEL DATA --call cfa" in err
+
+
+@pytest.mark.parametrize("kind", ["text", "json"])
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ([*FIT, "--max-iterations", "1"], "did not converge"),
+        ([*FIT, "--no-auto-fix-first"], "not identified"),
+    ],
+)
+def test_no_solution_is_status_1(run, given, warning, kind):
+    status, out, err = run(*given, "--robustness", "--modification-indices", "--format", kind)
+    assert status == 1
+    assert warning in out
+    assert warning in err
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("--estimater MLM", "--estimator"),
+        ("--std.lv", "--std-lv"),
+        ("--estimator MLX", "--estimator MLX is not available"),
+        ("--group-equal loadings", "--group-equal needs two or more groups. Name their column in --group."),
+        ("--group ,", "','"),
+        ("--group-label ,", "--group-label takes one or more values"),
+        ("--seed x", "--seed"),
+        ("--call efa", "--call efa is not available"),
+        ("--level 95", "--level must be between 0 and 1"),
+        ("--level 0.9 --no-ci", "--level does not go with --no-ci"),
+        ("--boot-ci-type bc", "--boot-ci-type needs a fit with --se bootstrap"),
+        ("--format csv --robustness", "For --robustness, use json"),
+        ("--format json --no-rsquare", "Leave out --no-rsquare"),
+        ("--na-values -9,x1=3", "not both"),
+        ("--model-encoding none", "--model-encoding none is unknown"),
+        ("--sample-cov holzinger.csv", "either the data file"),
+        ("--output holzinger.csv", "is an input"),
+        ("--html ./holzinger.lav", "is an input"),
+        ("--output a.html --html a.html", "also the file of --output"),
+        ("--output absent/a.txt", "there is no folder"),
+        ("--output .", "is a folder"),
+        ("--diagram a.jpg --group nobody", "must end in .svg"),
+        ("--output=", "needs the name of a file"),
+        ("--output a.txt --html a.html --cluster nobody", "nobody"),
+    ],
+)
+def test_bad_input_is_status_2_and_leaves_the_files_as_they_were(run, given, message):
+    status, out, err = run(*FIT, *given.split())
+    assert (status, out) == (2, "")
+    assert message in err
+    assert sorted(os.listdir()) == sorted(FILES)
+    assert all(Path(name).read_bytes() == (ROOT / "examples" / name).read_bytes() for name in FILES)
+
+
+@pytest.mark.parametrize(
+    ("message", "spelled"),
+    [
+        ("Use se='robust', or group_label=.", "Use --se robust, or --group-label."),
+        ("fixed_x=True needs std_ov=False, ordered=False", "--fixed-x needs --no-std-ov, --ordered none"),
+        ("set na_values=[-99], n_jobs=-1", "set --na-values -99, --n-jobs -1"),
+        ("set delimiter=';'", "set --delimiter ';'"),
+        ("test=~x1, se==0, 'group=1', my_se=2", "test=~x1, se==0, 'group=1', my_se=2"),
+    ],
+)
+def test_messages_spell_options_as_flags(message, spelled):
+    assert flags.respell(message) == spelled
+
+
+def test_a_syntax_error_quotes_the_model_as_written(run):
+    status, _, err = run("fit", "f =~ x1 + x2\ntest= x3", FILES[1])
+    assert status == 2
+    assert "test= x3" in err
+
+
+def test_random_flags_give_a_result_or_a_refusal(run):
+    chance = random.Random(5)
+    words = ["", "x1", "school", "all", "-1", "0", "3", "1e400", "é", ",", '"', "a\nb", "loadings", FILES[1]]
+    every = [*FLAGS.values(), *flags.MODEL, *flags.RESULTS[1:]]
+    for _ in range(60):
+        given = ["--format", chance.choice(["text", "json", "csv"])]
+        for flag in chance.sample(every, 2):
+            if flag.kind == "switch":
+                given.append(flags.spelling(chance.choice(["", "no_"]) + flag.name))
+            elif "boot" not in (value := chance.choice(list(CHOICES.get(flag.name, words)))):
+                given += [flags.spelling(flag.name), value.replace("bollen.stine", "none")]
+        status, out, err = run("fit", "f =~ x1 + x2 + x3 + x4", FILES[1], *given)
+        assert status in ((0, 1) if out else (2,)), (given, err)
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "message"),
+    [
+        (KeyboardInterrupt, 130, "Interrupted"),
+        (MemoryError, 2, "not enough memory"),
+        (KeyError, 3, "KeyError"),
+    ],
+)
+def test_no_failure_ends_in_a_traceback(run, monkeypatch, fault, status, message):
+    def fail(*arguments):
+        raise fault
+
+    monkeypatch.delenv("PYSEMROBUST_TRACEBACK", raising=False)
+    monkeypatch.setattr(commands, "fit_model", fail)
+    found, out, err = run(*FIT)
+    assert (found, out) == (status, "")
+    assert message in err
+    assert len(err.splitlines()) == 1
+
+
+def test_a_console_that_is_not_utf8(monkeypatch):
+    pd.read_csv(FILES[1]).rename(columns={"x1": "é視"}).to_csv("named.csv", index=False)
+    for kind, expected in (("text", b"\xe9\\u8996"), ("csv", "é視".encode()), ("json", b"\\u00e9\\u8996")):
+        console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+        monkeypatch.setattr(sys, "stdout", console)
+        assert main(["fit", "f =~ é視 + x2 + x3", "named.csv", "--format", kind]) == 0
+        assert expected in console.buffer.getvalue()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe otherwise")
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = process(*FIT, stdout=writer)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_help_imports_nothing_numerical(run):
+    done = process("fit", "--help", python=["-X", "importtime"])
+    assert b"--group-equal" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
+    assert "typer" in imported
+    assert imported.isdisjoint({"numpy", "pandas", "scipy", "rich.console"})
+    assert run("--version") == (0, f"pysemrobust {psr.__version__}\n", "")
+
+
+@pytest.mark.r
+def test_crosscheck_agrees_and_can_disagree(run, monkeypatch):
+    given = ["crosscheck", *FILES, "--estimator", "MLM"]
+    status, out, _ = run(*given, "--html", "check.html")
+    assert status == 0
+    assert out.startswith("Agrees with lavaan")
+    assert "Agrees with lavaan" in Path("check.html").read_text(encoding="utf-8")
+    honest = psr.Fit.parameter_estimates
+    monkeypatch.setattr(
+        psr.Fit, "parameter_estimates", lambda *args, **more: honest(*args, **more).eval("se = se * 1.01")
+    )
+    status, out, _ = run(*given, "--format", "json")
+    assert status == 1
+    assert json.loads(out)["crosscheck"]["ok"] is False

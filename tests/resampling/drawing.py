@@ -1,0 +1,48 @@
+"""What the bootstrap's tests share."""
+
+import numpy as np
+import pandas as pd
+
+from pysemrobust.api.fit import results_of
+from pysemrobust.api.fitting import fit_model
+from pysemrobust.core.threads import blas_threads
+from pysemrobust.resampling.bootstrap import Draws
+from pysemrobust.resampling.refits import refitter
+from pysemrobust.resampling.schemes import resampler
+from tests.samples import EXAMPLES, ITEMS
+
+TWO = "visual =~ x1 + a*x2 + b*x3; textual =~ x4 + x5 + x6"
+
+
+def pupils(kind="plain"):
+    """Holzinger and Swineford's data: as they are, with "holes", or cut into "coarse" categories."""
+    data = pd.read_csv(EXAMPLES / "holzinger.csv")
+    number = np.arange(1, len(data) + 1)
+    for j, item in enumerate(ITEMS[:6], 1):
+        if kind == "holes":
+            data.loc[j - 1 :: j + 6, item] = np.nan
+        if kind == "coarse":
+            data[item] = np.digitize(data[item], np.quantile(data[item], [0.3, 0.7], method="inverted_cdf"))
+    return data.assign(w=1 + number % 5 / 2, room=number // 6, area=number // 30, pair=number // 12)
+
+
+def fitted(model, data, **options):
+    return fit_model("sem", model, data, options)
+
+
+def fitter_of(fit, *, null=False, seed=1):
+    results = results_of(fit)
+    return refitter(
+        results.analysis, resampler(results.problem.sample, results.problem.options), seed, null=null
+    )
+
+
+def fit_draws(fitter, draws):
+    """The batch of some numbered draws, or of given counts, on one BLAS thread as in a task."""
+    with blas_threads():
+        return fitter(draws) if isinstance(draws, range) else fitter.fit(draws)
+
+
+def reported(fit, batch, kind=None):
+    """The rows of the fit's table in each draw of a batch."""
+    return Draws(len(batch.cells), 0, "", cells=batch.cells).replicates(results_of(fit).reported, kind)
