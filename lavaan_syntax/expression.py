@@ -32,11 +32,11 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, float]) -> float:
         """The value at `values`, which must hold every name: nan or inf where it is undefined."""
-        return self._results(values)[-1]
+        return self._fitted(values)[-1]
 
     def gradient(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         """The value, and the partial derivative for each name, by the chain rule in reverse."""
-        results = self._results(values)
+        results = self._fitted(values)
         partials = dict.fromkeys(sorted(self.names), math.nan if math.isnan(results[-1]) else 0.0)
         weights = [0.0] * (len(results) - 1) + [1.0]
         for index in reversed(range(len(results))):
@@ -66,7 +66,7 @@ class Expression:
             varies.append(op == "name" or any(varying))
         return self.gradient(dict.fromkeys(self.names, 0.0))
 
-    def _results(self, values: Mapping[str, float]) -> list[float]:
+    def _fitted(self, values: Mapping[str, float]) -> list[float]:
         results: list[float] = []
         for op, operands, number, name in self.steps:
             if not operands:

@@ -16,11 +16,11 @@ from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.estimation.start import independence_start
 from pysemrobust.inference import diagnosis
-from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.covariance import Covariance, planned
 from pysemrobust.inference.measures import fit_measures
-from pysemrobust.inference.rows import Reported
-from pysemrobust.inference.tests import Test, Tests
+from pysemrobust.inference.rows import TableRows
+from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.model.baseline import independence
 from pysemrobust.model.structure import row_name
 from pysemrobust.problem import Problem
@@ -38,7 +38,7 @@ class Stored(NamedTuple):
     iterations: int
 
 
-def analyse(problem: Problem, stored: Stored | None = None) -> Analysis:
+def analyse(problem: Problem, stored: Stored | None = None) -> Asymptotics:
     """Solve a problem, or take up its stored solution."""
     plan, constraints = problem.plan, problem.constraints
     if plan.fixed_latent or plan.normal:
@@ -59,9 +59,9 @@ def analyse(problem: Problem, stored: Stored | None = None) -> Analysis:
     solution = settle_weights(solution, plan, observed, constraints)
     if stored is not None:
         solution = replace(solution, iterations=stored.iterations)
-    analysis = Analysis(plan, observed, constraints, solution)
-    _require_df(objective.moments, analysis.parameters)
-    return analysis
+    asymptotics = Asymptotics(plan, observed, constraints, solution)
+    _require_df(objective.moments, asymptotics.parameters)
+    return asymptotics
 
 
 def _require_df(moments: int, parameters: int) -> None:
@@ -79,20 +79,20 @@ def parameter_names(table: ParameterTable) -> list[str]:
     return [row_name(first[number], table.groups) for number in range(1, table.free_count + 1)]
 
 
-class Results:
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
-        self.problem, self.analysis, self.plan = problem, analysis, problem.plan
-        self.tests = Tests(analysis)
+class FittedModel:
+    def __init__(self, problem: Problem, asymptotics: Asymptotics) -> None:
+        self.problem, self.asymptotics, self.plan = problem, asymptotics, problem.plan
+        self.tests = FitTests(asymptotics)
         #: Why there are no standard errors or tests, or "".
-        self.failure = diagnosis.failure(analysis, self.names)
-        self.admissible = not self.failure and proper(analysis.points)
+        self.failure = diagnosis.failure(asymptotics, self.names)
+        self.admissible = not self.failure and proper(asymptotics.points)
         self.draws: Draws | None = None
-        notes = [*problem.notes, *diagnosis.singular_weights(analysis)]
+        notes = [*problem.notes, *diagnosis.singular_weights(asymptotics)]
         if self.failure:
             notes.append(self.failure)
         else:
-            notes += [] if self.admissible else diagnosis.improprieties(analysis)
-            notes += diagnosis.cautions(analysis, self.names) + diagnosis.collapsed_scaling(self.tests)
+            notes += [] if self.admissible else diagnosis.improprieties(asymptotics)
+            notes += diagnosis.cautions(asymptotics, self.names) + diagnosis.collapsed_scaling(self.tests)
         self.notes = notes
         if self.plan.se == "robust.latent" and not self.failure:
             notes += self.covariance.doubts(self.names)
@@ -106,46 +106,46 @@ class Results:
         return parameter_names(self.problem.table)
 
     @cached_property
-    def reported(self) -> Reported:
+    def reported(self) -> TableRows:
         covariates = [group.covariates for group in self.problem.sample.groups]
-        return Reported(self.problem.table, self.analysis.structure, covariates)
+        return TableRows(self.problem.table, self.asymptotics.structure, covariates)
 
     @cached_property
     def projection(self) -> "Projection":
         from pysemrobust.inference.components import Projection
 
-        design = self.analysis.observed.design
-        return Projection(self.analysis, correlated=design is not None and design.spans_groups)
+        design = self.asymptotics.observed.design
+        return Projection(self.asymptotics, correlated=design is not None and design.spans_groups)
 
     @cached_property
     def covariance(self) -> Covariance:
         if self.failure:
-            return Covariance(np.full((self.analysis.structure.size,) * 2, np.nan))
+            return Covariance(np.full((self.asymptotics.structure.size,) * 2, np.nan))
         if self.plan.se == "bootstrap" and self.draws is not None:
             return Covariance(self.draws.covariance())
         if self.plan.se == "robust.latent":
             from pysemrobust.inference.theorem import TheoremCovariance
 
             return TheoremCovariance(self.projection)
-        return Covariance(planned(self.analysis))
+        return Covariance(planned(self.asymptotics))
 
-    def test(self, name: str) -> Test:
+    def test(self, name: str) -> FitTest:
         if self.failure:
-            return Test(np.nan, self.analysis.df, note=self.failure)
+            return FitTest(np.nan, self.asymptotics.df, note=self.failure)
         if name == "bollen.stine" and self.draws is not None:
             return self.draws.bollen_stine(self.tests["standard"])
         return self.tests[name]
 
     @cached_property
-    def baseline(self) -> Tests | None:
+    def baseline(self) -> FitTests | None:
         """The tests of the independence model, or None if it could not be fitted."""
-        analysis, samples = self.analysis, self.problem.sample.groups
+        asymptotics, samples = self.asymptotics, self.problem.sample.groups
         # EQS and LISREL leave covariates uncorrelated too, unless they are fixed.
         free = self.plan.mimic in ("lavaan", "mplus") or self.problem.switches["fixed_x"]
         structure = independence(
-            analysis.structure, [group.covariates[: None if free else 0] for group in samples]
+            asymptotics.structure, [group.covariates[: None if free else 0] for group in samples]
         )
-        objective = Objective(structure, analysis.state.objective.losses, analysis.fit_counts)
+        objective = Objective(structure, asymptotics.state.objective.losses, asymptotics.fit_counts)
         start = objective.at(independence_start(structure, samples))
         if start is None:
             return None
@@ -153,9 +153,9 @@ class Results:
             solution = Solution(start, True, 0, np.zeros(0, dtype=bool), np.zeros(0), 0 * start.theta)
         else:
             solution = minimise(start, None, 250)
-            solution = settle_weights(solution, self.plan, analysis.observed, None)
+            solution = settle_weights(solution, self.plan, asymptotics.observed, None)
         return (
-            Tests(Analysis(self.plan, analysis.observed, None, solution, analysis))
+            FitTests(Asymptotics(self.plan, asymptotics.observed, None, solution, asymptotics))
             if solution.converged
             else None
         )

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import ModelLike, existing_files, fit_model
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import ModelError, OptionError, SemWarning
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import likelihoods
 from pysemrobust.io.model import load_model
 from pysemrobust.io.options import ReadOptions
@@ -40,10 +40,10 @@ def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = N
     labels = [f"fit {number}" for number in range(1, len(fits) + 1)] if names is None else names
     if isinstance(labels, str) or not isinstance(labels, Iterable) or len(set(map(str, labels))) != len(fits):
         raise OptionError(f"names= must be a list of {len(fits)} different names, one for each fit.")
-    found = dict(zip(map(str, labels), map(results_of, fits), strict=True))
-    for name, results in found.items():
-        results.require_solution(f"comparison ({name})")
-    table = _tested(dict(sorted(found.items(), key=lambda item: item[1].analysis.df)), method)
+    found = dict(zip(map(str, labels), map(fitted_of, fits), strict=True))
+    for name, fitted in found.items():
+        fitted.require_solution(f"comparison ({name})")
+    table = _tested(dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method)
     _warn(f"{name}: {note}" for name, note in table["note"].items() if note)
     return table
 
@@ -57,15 +57,15 @@ def _warn(notes: Iterable[str]) -> None:
         warnings.warn(note, SemWarning, stacklevel=3)
 
 
-def _tested(found: Mapping[str, Results], method: str) -> pd.DataFrame:
+def _tested(found: Mapping[str, FittedModel], method: str) -> pd.DataFrame:
     """Each fit against the one before it. A fit without a solution has no numbers, and nor has its test."""
     first = next(iter(found.values()))
     method = default_method(first) if method == "default" else method
     untested = {"chisq_diff": np.nan, "df_diff": np.nan, "pvalue": np.nan, "method": ""}
     with blas_threads(len(first.problem.sample.groups[0].names)):
-        for (name, results), (other, following) in pairwise(found.items()):
-            require_comparable(results, following, f"{name!r} and {other!r}")
-        rows = [_own(results) | untested | {"note": results.failure} for results in found.values()]
+        for (name, fitted), (other, following) in pairwise(found.items()):
+            require_comparable(fitted, following, f"{name!r} and {other!r}")
+        rows = [_own(fitted) | untested | {"note": fitted.failure} for fitted in found.values()]
         for row, (wide, narrow) in zip(rows[1:], pairwise(found.values()), strict=True):
             if wide.failure and not narrow.failure:
                 row["note"] = "There is no test, as the model before this one has no solution."
@@ -78,12 +78,12 @@ def _tested(found: Mapping[str, Results], method: str) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(list(found), name="model"))
 
 
-def _own(results: Results) -> dict[str, Any]:
-    row: dict[str, Any] = {"df": results.analysis.df}
-    if results.plan.weight == "ml":
-        criteria = {} if results.failure else likelihoods(results.analysis)
+def _own(fitted: FittedModel) -> dict[str, Any]:
+    row: dict[str, Any] = {"df": fitted.asymptotics.df}
+    if fitted.plan.weight == "ml":
+        criteria = {} if fitted.failure else likelihoods(fitted.asymptotics)
         row |= {name: criteria.get(name, np.nan) for name in ("aic", "bic")}
-    return row | {"chisq": results.test(results.plan.reference).stat}
+    return row | {"chisq": fitted.test(fitted.plan.reference).stat}
 
 
 class Invariance(pd.DataFrame):
@@ -110,19 +110,19 @@ def invariance(
 
     def step(equal: tuple[str, ...]) -> Fit:
         fit = fit_model("cfa", parsed, data, given | {"group_equal": equal})
-        results_of(fit).problem = replace(results_of(fit).problem, path=path, inputs=inputs)
+        fitted_of(fit).problem = replace(fitted_of(fit).problem, path=path, inputs=inputs)
         return fit
 
     fits = {"configural": step(())}
-    if len(results_of(fits["configural"]).analysis.points) < 2:
+    if len(fitted_of(fits["configural"]).asymptotics.points) < 2:
         raise OptionError("invariance() needs two or more groups. Name their column in group=.")
-    if results_of(fits["configural"]).plan.ordinal and "parameterization" not in given:
+    if fitted_of(fits["configural"]).plan.ordinal and "parameterization" not in given:
         given["parameterization"] = "theta"
         fits["configural"] = step(())
-    steps, notes = _steps(results_of(fits["configural"]))
+    steps, notes = _steps(fitted_of(fits["configural"]))
     fits |= {name: step(equal) for name, equal in steps.items()}
     table = Invariance(
-        _with_indices(_tested({name: results_of(fit) for name, fit in fits.items()}, method), fits)
+        _with_indices(_tested({name: fitted_of(fit) for name, fit in fits.items()}, method), fits)
     )
     table.fits = fits
     shared = [
@@ -174,7 +174,7 @@ def _read_once(model: Model, path: object, options: dict[str, Any]) -> tuple[obj
     return source.read(columns), source.path
 
 
-def _steps(configural: Results) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+def _steps(configural: FittedModel) -> tuple[dict[str, tuple[str, ...]], list[str]]:
     """What each step after the first holds equal, and notes on any that are left out.
 
     For ordinal indicators this is the sequence of Wu and Estabrook (2016). Two equal thresholds only set an
@@ -207,7 +207,7 @@ def _with_indices(table: pd.DataFrame, fits: Mapping[str, Fit]) -> pd.DataFrame:
     """The table with the CFI, the RMSEA and their changes: robust ones if the estimator is robust."""
     solved = {name: fit.fit_measures() for name, fit in fits.items() if fit.identified}
     measures = pd.DataFrame(solved).T.reindex(table.index)
-    plan = results_of(fits["configural"]).plan
+    plan = fitted_of(fits["configural"]).plan
     # The robust indices of ordinal data see only the correlations, and would miss unequal thresholds.
     kinds = ("robust", "scaled")[plan.ordinal :] if plan.scaled_test else ()
     for kind in kinds:

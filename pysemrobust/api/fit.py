@@ -12,7 +12,7 @@ import pandas as pd
 
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import OptionError, SemWarning, suggest
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import with_placeholders
 from pysemrobust.postfit import estimates
 
@@ -37,7 +37,7 @@ def _computes(method: Callable[Concatenate["Fit", P], T]) -> Callable[Concatenat
     def wrapped(self: "Fit", /, *args: P.args, **kwargs: P.kwargs) -> T:
         for name in kwargs.keys() - known:
             raise OptionError(f"{method.__name__}() has no option {name!r}.{suggest(name, known)}")
-        with blas_threads(len(self._results.problem.sample.groups[0].names)), np.errstate(all="ignore"):
+        with blas_threads(len(self._fitted.problem.sample.groups[0].names)), np.errstate(all="ignore"):
             return method(self, *args, **kwargs)
 
     return wrapped
@@ -49,11 +49,11 @@ class Fit:
     It is immutable and can be pickled. What is costly is computed when it is first asked for.
     """
 
-    __slots__ = ("__weakref__", "_results")
-    _results: Results
+    __slots__ = ("__weakref__", "_fitted")
+    _fitted: FittedModel
 
-    def __init__(self, results: Results) -> None:
-        object.__setattr__(self, "_results", results)
+    def __init__(self, fitted: FittedModel) -> None:
+        object.__setattr__(self, "_fitted", fitted)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Fit cannot be changed.")
@@ -64,46 +64,46 @@ class Fit:
     def __reduce__(self) -> tuple[Any, ...]:
         from pysemrobust.api.storage import restore, stored
 
-        return restore, (stored(self._results),)
+        return restore, (stored(self._fitted),)
 
     def __repr__(self) -> str:
-        results = self._results
-        state = "no solution" if results.failure else f"{results.analysis.df} df"
-        state += ", improper" * (not results.failure and not results.admissible)
+        fitted = self._fitted
+        state = "no solution" if fitted.failure else f"{fitted.asymptotics.df} df"
+        state += ", improper" * (not fitted.failure and not fitted.admissible)
         return (
-            f"<Fit: {results.plan.estimator}, {self.nobs} cases, {results.analysis.parameters} "
+            f"<Fit: {fitted.plan.estimator}, {self.nobs} cases, {fitted.asymptotics.parameters} "
             f"parameters, {state}>"
         )
 
     @property
     def converged(self) -> bool:
         """Whether the optimiser reached a minimum."""
-        return self._results.analysis.solution.converged
+        return self._fitted.asymptotics.solution.converged
 
     @property
     def identified(self) -> bool:
         """Whether it converged to a point where the data determine every parameter."""
-        return not self._results.failure
+        return not self._fitted.failure
 
     @property
     def admissible(self) -> bool:
         """Whether it is identified, with no negative variance and no impossible correlation."""
-        return self._results.admissible
+        return self._fitted.admissible
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the fit warned of."""
-        return tuple(self._results.notes)
+        return tuple(self._fitted.notes)
 
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return sum(group.count for group in self._results.problem.sample.groups)
+        return sum(group.count for group in self._fitted.problem.sample.groups)
 
     @property
     def group_labels(self) -> tuple[str, ...]:
         """The groups' names, in the order in which the column `group` counts them; empty without groups."""
-        return tuple(group.label for group in self._results.problem.sample.groups if group.label)
+        return tuple(group.label for group in self._fitted.problem.sample.groups if group.label)
 
     @_computes
     def parameter_estimates(
@@ -114,7 +114,7 @@ class Fit:
         `standardized` adds the columns `std_lv`, `std_all` and `std_nox`. After a bootstrap, `boot_ci_type`
         is "perc" (the default), "bca.simple" (bias-corrected), "norm" or "basic".
         """
-        return estimates.parameter_estimates(self._results, level, boot_ci_type, standardized)
+        return estimates.parameter_estimates(self._fitted, level, boot_ci_type, standardized)
 
     @_computes
     def standardized_solution(
@@ -123,14 +123,14 @@ class Fit:
         """The same rows standardised: all variables, the latent ones ("std.lv"), or all but covariates
         ("std.nox").
         """
-        return estimates.standardized_solution(self._results, type, level, boot_ci_type)
+        return estimates.standardized_solution(self._fitted, type, level, boot_ci_type)
 
     @_computes
     def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
         """All the fit measures, or those in `names`, under lavaan's names."""
-        results = self._results
+        fitted = self._fitted
         measures, notes = with_placeholders(
-            results.measures, shifted=results.plan.scaled_test == "scaled.shifted"
+            fitted.measures, shifted=fitted.plan.scaled_test == "scaled.shifted"
         )
         if names is not None and not (isinstance(names, str) and names.lower() == "all"):
             wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
@@ -145,8 +145,8 @@ class Fit:
     @_computes
     def tests(self) -> pd.DataFrame:
         """The tests of the whole model, by name. `note` says why a number is undefined, or doubtful."""
-        names = self._results.plan.tests
-        found = [self._results.test(name) for name in names]
+        names = self._fitted.plan.tests
+        found = [self._fitted.test(name) for name in names]
         numbers = ("stat", "df", "pvalue", "scaling_factor", "shift")
         columns: dict[str, Any] = {name: [float(getattr(test, name)) for test in found] for name in numbers}
         return pd.DataFrame(
@@ -156,17 +156,17 @@ class Fit:
     @_computes
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix of the free parameters, named by label or as "visual=~x2.g2"."""
-        return estimates.vcov(self._results)
+        return estimates.vcov(self._fitted)
 
     @_computes
     def r_squared(self) -> "pd.Series[float]":
         """The share of each dependent variable's variance that the model explains."""
-        return estimates.r_squared(self._results)
+        return estimates.r_squared(self._fitted)
 
     @_computes
     def wald(self, constraints: str | Sequence[str]) -> "pd.Series[float]":
         """Test equalities such as "a == b; c == 0" with the fit's own covariance matrix: stat, df, pvalue."""
-        return estimates.wald(self._results, constraints)
+        return estimates.wald(self._fitted, constraints)
 
     @_computes
     def implied(self, *, latent: bool = False) -> pd.DataFrame:
@@ -177,7 +177,7 @@ class Fit:
         """
         from pysemrobust.postfit.residuals import implied
 
-        return implied(self._results, latent)
+        return implied(self._fitted, latent)
 
     @_computes
     def residuals(self, type: str = "raw", *, se: str | None = None) -> pd.DataFrame:
@@ -189,14 +189,14 @@ class Fit:
         """
         from pysemrobust.postfit.residuals import residuals
 
-        return residuals(self._results, type, se)
+        return residuals(self._fitted, type, se)
 
     @_computes
     def gamma(self) -> pd.DataFrame:
         """Γ: N times the covariance matrix of the sample moments, under the design."""
         from pysemrobust.postfit.residuals import gamma
 
-        return gamma(self._results)
+        return gamma(self._fitted)
 
     @_computes
     def influence(self) -> pd.DataFrame:
@@ -205,14 +205,14 @@ class Fit:
         """
         from pysemrobust.postfit.influence import influence
 
-        return influence(self._results)
+        return influence(self._fitted)
 
     @_computes
     def robustness(self) -> "Robustness":
         """Which normal-theory results hold under non-normality and correlated samples, and why."""
         from pysemrobust.postfit.audit.robustness import audit
 
-        return audit(self._results)
+        return audit(self._fitted)
 
     @_computes
     def modification_indices(
@@ -221,21 +221,21 @@ class Fit:
         """For each parameter that could be freed, the fall in the chi-square and the change to expect."""
         from pysemrobust.postfit.modification.indices import modification_indices
 
-        return modification_indices(self._results, sort, minimum_value, maximum_number)
+        return modification_indices(self._fitted, sort, minimum_value, maximum_number)
 
     @_computes
     def score_test(self) -> pd.DataFrame:
         """Score tests for releasing each equality constraint, and all of them at once."""
         from pysemrobust.postfit.modification.indices import score_test
 
-        return score_test(self._results)
+        return score_test(self._fitted)
 
     @_computes
     def predict(self, newdata: Any = None, *, method: str = "regression") -> pd.DataFrame:
         """Factor scores by the "regression" or "Bartlett" method, under the data's own index."""
         from pysemrobust.postfit.prediction.scores import predict
 
-        return predict(self._results, newdata, method)
+        return predict(self._fitted, newdata, method)
 
     @_computes
     def summary(
@@ -298,8 +298,8 @@ class Fit:
         return to_r(self, path)
 
 
-def results_of(fit: object) -> Results:
+def fitted_of(fit: object) -> FittedModel:
     """The inside of a fit, for the package's own functions."""
     if not isinstance(fit, Fit):
         raise OptionError(f"Expected a fit from cfa, sem, growth or lavaan, not {type(fit).__name__}.")
-    return fit._results
+    return fit._fitted

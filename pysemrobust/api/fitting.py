@@ -13,7 +13,7 @@ from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import SemWarning
-from pysemrobust.fitted import Results, analyse
+from pysemrobust.fitted import FittedModel, analyse
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.problem import prepare
@@ -51,13 +51,13 @@ def fit_model(call: str, model: ModelLike, data: Any, options: Mapping[str, obje
     with blas_threads(len(parsed.observed)):
         problem = prepare(call, parsed, data, checked)
         problem = replace(problem, inputs=existing_files([model, data, checked.get("sample_cov")]))
-        results = Results(problem, analyse(problem))
-        if problem.plan.bootstrap and not results.failure:
+        fitted = FittedModel(problem, analyse(problem))
+        if problem.plan.bootstrap and not fitted.failure:
             from pysemrobust.resampling.bootstrap import bootstrap
 
-            results.draws = bootstrap(problem, results.analysis)
-            results.notes += results.draws.notes()
-    return Fit(results)
+            fitted.draws = bootstrap(problem, fitted.asymptotics)
+            fitted.notes += fitted.draws.notes()
+    return Fit(fitted)
 
 
 def existing_files(given: Iterable[object]) -> tuple[Path, ...]:

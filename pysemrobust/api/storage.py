@@ -14,7 +14,7 @@ from lavaan_syntax import parse
 from pysemrobust.api.fit import Fit
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import DataError, SemError
-from pysemrobust.fitted import Results, Stored, analyse, parameter_names
+from pysemrobust.fitted import FittedModel, Stored, analyse, parameter_names
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
 from pysemrobust.problem import Problem, prepare
@@ -23,8 +23,8 @@ FORMAT_VERSION = 1
 _KIND = "stored as"
 
 
-def stored(results: Results) -> dict[str, Any]:
-    problem, solution, draws = results.problem, results.analysis.solution, results.draws
+def stored(fitted: FittedModel) -> dict[str, Any]:
+    problem, solution, draws = fitted.problem, fitted.asymptotics.solution, fitted.draws
     data, options = _inputs(problem)
     return {
         "format_version": FORMAT_VERSION,
@@ -35,11 +35,11 @@ def stored(results: Results) -> dict[str, Any]:
         "options": {name: _plain(value) for name, value in options.items()},
         "path": problem.path and str(problem.path),
         "inputs": [str(path) for path in problem.inputs],
-        "estimates": dict(zip(results.names, solution.state.theta.tolist(), strict=True)),
+        "estimates": dict(zip(fitted.names, solution.state.theta.tolist(), strict=True)),
         "samples": _fingerprint(problem),
         "converged": solution.converged,
         "iterations": solution.iterations,
-        "warnings": list(results.notes),
+        "warnings": list(fitted.notes),
         "draws": None if draws is None else {each.name: getattr(draws, each.name) for each in fields(draws)},
     }
 
@@ -129,10 +129,12 @@ def restore(state: dict[str, Any]) -> Fit:
                     f"{state['data']} has changed since this fit was stored. Fit the model again."
                 )
         theta = np.array([state["estimates"][name] for name in parameter_names(problem.table)])
-        results = Results(problem, analyse(problem, Stored(theta, state["converged"], state["iterations"])))
-    results.notes = list(state["warnings"])
+        fitted = FittedModel(
+            problem, analyse(problem, Stored(theta, state["converged"], state["iterations"]))
+        )
+    fitted.notes = list(state["warnings"])
     if state["draws"] is not None:
         from pysemrobust.resampling.bootstrap import Draws
 
-        results.draws = Draws(**state["draws"])
-    return Fit(results)
+        fitted.draws = Draws(**state["draws"])
+    return Fit(fitted)

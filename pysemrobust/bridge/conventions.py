@@ -17,7 +17,7 @@ from pysemrobust.bridge.gaps import (
 )
 from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.losses.squares import LeastSquares
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
 from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.sample import GroupSample
@@ -33,43 +33,43 @@ _OF_ROWS = (
 )
 
 
-def add_conventions(call: Call, results: Results, data: Dataset | None) -> None:
-    plan = results.plan
+def add_conventions(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
+    plan = fitted.plan
     if plan.augmented:
-        _augmented(call, results)
+        _augmented(call, fitted)
         if plan.weight != "ml":
             return
     if plan.mimic == "lisrel":
-        _lisrel(call, results, data)
+        _lisrel(call, fitted, data)
     elif plan.likelihood == "partial":
-        _partial(call, results, data)
+        _partial(call, fitted, data)
 
 
-def give_weight(call: Call, results: Results, cause: str) -> None:
+def give_weight(call: Call, fitted: FittedModel, cause: str) -> None:
     """Hand lavaan a weight matrix that it cannot compute."""
     if "WLS.V" in call.arguments:
         return
-    losses = [loss for loss in results.analysis.state.objective.losses if isinstance(loss, LeastSquares)]
+    losses = [loss for loss in fitted.asymptotics.state.objective.losses if isinstance(loss, LeastSquares)]
     matrices = [loss.weight.weigh(np.eye(len(loss.target.vector))) for loss in losses]
     call.arguments["WLS.V"] = inputs.per_group(matrices)
     call.notes.append(f"The weight matrix depends on {cause}, so lavaan was given it, and did not check it.")
 
 
-def _augmented(call: Call, results: Results) -> None:
+def _augmented(call: Call, fitted: FittedModel) -> None:
     call.arguments["meanstructure"] = True
-    if results.plan.weight != "ml":
+    if fitted.plan.weight != "ml":
         call.lacks(ALL_BUT_COUNTS, "lavaan does not fit augmented moments, which matters except under ML.")
         return
     call.notes.append("ML of augmented moments is ML with a mean structure, which lavaan fitted.")
-    if results.plan.likelihood == "wishart" and results.plan.mimic != "lisrel":
+    if fitted.plan.likelihood == "wishart" and fitted.plan.mimic != "lisrel":
         call.arguments["likelihood"] = "normal"
         scope = ERRORS | INDICES | dict.fromkeys((TEST, MEASURE, DIFFERENCE), ".*")
         call.lacks(scope, "lavaan's Wishart likelihood has the divisor N − 1, and augmented moments N.")
     call.lacks({MEASURE: ".?gfi"}, "lavaan's goodness of fit is that of central moments.")
-    if any(_misses_means(point.target.group, point.implied.mean) for point in results.analysis.points):
+    if any(_misses_means(point.target.group, point.implied.mean) for point in fitted.asymptotics.points):
         scope = {TEST: r"(?!standard |yuan\.bentler\.mplus ).*"}
-        scope |= {} if results.plan.scaled_test == "yuan.bentler.mplus" else ROBUST_TESTS | scope
-        scope |= ERRORS if results.plan.middle == "moments" else {}
+        scope |= {} if fitted.plan.scaled_test == "yuan.bentler.mplus" else ROBUST_TESTS | scope
+        scope |= ERRORS if fitted.plan.middle == "moments" else {}
         call.lacks(
             scope, "With restricted means, results from the Γ of central moments agree only in the limit."
         )
@@ -79,8 +79,8 @@ def _misses_means(group: GroupSample, fitted: Floats) -> bool:
     return bool((np.abs(group.mean - fitted) > 1e-6 * np.sqrt(group.cov.diagonal())).any())
 
 
-def _partial(call: Call, results: Results, data: Dataset | None) -> None:
-    plan, problem = results.plan, results.problem
+def _partial(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
+    plan, problem = fitted.plan, fitted.problem
     call.arguments["likelihood"] = "normal"
     if not plan.unbiased:
         return
@@ -101,9 +101,9 @@ def _as_moments(call: Call, problem: Problem, data: Dataset | None, *, less: int
     call.arguments |= {"sample.cov.rescale": False, "meanstructure": problem.table.meanstructure}
 
 
-def _lisrel(call: Call, results: Results, data: Dataset | None) -> None:
+def _lisrel(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
     """LISREL counts N − 1 cases in each group, and takes means and covariances as independent."""
-    plan, problem = results.plan, results.problem
+    plan, problem = fitted.plan, fitted.problem
     # lavaan's Wishart likelihood is LISREL's only for the covariances of one group.
     unlike, means = len(problem.sample.groups) > 1 or plan.augmented, problem.table.meanstructure
     reason = "lavaan does not have these conventions of mimic='LISREL'."
@@ -123,7 +123,7 @@ def _lisrel(call: Call, results: Results, data: Dataset | None) -> None:
     if plan.middle == "normal" or unlike:
         call.lacks(ERRORS, reason)
     if plan.weight == "uls" or (plan.weight != "gls" and (means or plan.normal_diagonal)):
-        give_weight(call, results, "LISREL's conventions")
+        give_weight(call, fitted, "LISREL's conventions")
         if means:  # the means' block is not diagonal
             call.weight = "wls"
             call.lacks({TEST: r"(standard|lisrel\.c1) pvalue", MEASURE: r"(baseline\.)?pvalue"}, reason)

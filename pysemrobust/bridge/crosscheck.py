@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.pairs import Pair, Pairing, difference_pairs
@@ -28,12 +28,12 @@ def crosscheck(fit: Fit, nested: Fit | None = None, *, method: str = "default") 
     `method` of `compare`. That fit's own results are not: cross-check it separately.
     """
     fits = [fit] if nested is None else [fit, nested]
-    results, method = [results_of(each) for each in fits], choice("method", method, ("default", *METHODS))
+    fitted, method = [fitted_of(each) for each in fits], choice("method", method, ("default", *METHODS))
     if nested is None and method != "default":
         raise OptionError("method= is that of a difference test, so it needs a second fit.")
     with r_session() as session, warnings.catch_warnings():
         warnings.simplefilter("ignore", SemWarning)  # those of our own methods, which the user has not called
-        refits = [Refit(session, each, draws=False) for each in results]
+        refits = [Refit(session, each, draws=False) for each in fitted]
         obstacle = next(filter(None, map(_obstacle, fits, refits)), "")
         table = _table([] if obstacle else _compared(list(map(_settled, fits, refits)), method))
     warned = list(dict.fromkeys(text for refit in refits for text in refit.warnings))
@@ -48,7 +48,7 @@ def _obstacle(fit: Fit, refit: Refit) -> str:
     if not refit.converged:
         refit.retry()
     theirs = "converged" if refit.converged else "did not converge"
-    if failure := results_of(fit).failure:
+    if failure := fitted_of(fit).failure:
         return f"lavaan {theirs}, and this fit has no solution. {failure}"
     return "" if refit.converged else "lavaan did not converge."
 

@@ -16,7 +16,7 @@ from pysemrobust.bridge.gaps import (
     tests_named,
 )
 from pysemrobust.bridge.values import Value
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.options.plan import SATORRA_TESTS, SCALED_TESTS, YUAN_TESTS
 from pysemrobust.problem import Problem
 from pysemrobust.sample.rows.dataset import Dataset
@@ -31,8 +31,8 @@ _CLUSTER_TESTS = ("standard", "satorra.bentler", *YUAN_TESTS)
 _GAMMA_TESTS = (*SATORRA_TESTS, "yuan.bentler", "browne.residual.adf", "lisrel.c2.nnt")
 
 
-def add_estimator(call: Call, results: Results, data: Dataset | None, *, draws: bool) -> None:
-    problem, plan, options = results.problem, results.plan, results.problem.options
+def add_estimator(call: Call, fitted: FittedModel, data: Dataset | None, *, draws: bool) -> None:
+    problem, plan, options = fitted.problem, fitted.plan, fitted.problem.options
     for name in ("estimator", "information", "h1_information", "likelihood", "mimic"):
         if name in options:
             value = str(options.get(name))
@@ -46,27 +46,27 @@ def add_estimator(call: Call, results: Results, data: Dataset | None, *, draws: 
             call.notes.append(
                 "lavaan was told likelihood='normal': incomplete rows have no Wishart likelihood."
             )
-    _design(call, results)
-    _weights(call, results)
-    add_conventions(call, results, data)
+    _design(call, fitted)
+    _weights(call, fitted)
+    add_conventions(call, fitted, data)
     _bootstrap(call, problem, draws=draws)
-    _least_squares(call, results, data)
+    _least_squares(call, fitted, data)
     if any(row.op == "==" and row.expression and row.expression.linear() is None for row in problem.table):
         residual = [test for test in plan.tests if test.startswith(("browne", "lisrel.c2"))]
-        _lacks_tests(call, results, residual, "lavaan has no residual test under nonlinear constraints.")
+        _lacks_tests(call, fitted, residual, "lavaan has no residual test under nonlinear constraints.")
     if "lisrel.c3" in plan.tests:
         call.lacks(tests_named("lisrel.c3"), "lavaan does not have LISREL's third chi-square.")
     if call.gaps or call.notes or not {"se", "test", "cluster", "sampling_weights"}.isdisjoint(options):
-        _state_inference(call, results, draws=draws)
+        _state_inference(call, fitted, draws=draws)
 
 
 def _is_compared(call: Call, section: str, name: str) -> bool:
     return not any(gap.covers(section, name) for gap in call.gaps)
 
 
-def _state_inference(call: Call, results: Results, *, draws: bool) -> None:
+def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     """Name the weight, the standard errors and the tests, less those that lavaan cannot give."""
-    plan, arguments = results.plan, call.arguments
+    plan, arguments = fitted.plan, call.arguments
     se = plan.se if _is_compared(call, SE, "") else "none"
     if se == "robust.sem.nt" and (call.old or plan.weight not in ("uls", "dwls")):
         se = "robust.sem"
@@ -95,9 +95,9 @@ def _state_inference(call: Call, results: Results, *, draws: bool) -> None:
     arguments["test"] = tests
 
 
-def _design(call: Call, results: Results) -> None:
+def _design(call: Call, fitted: FittedModel) -> None:
     """lavaan has no strata and no subjects, and takes the groups of a clustered sample as independent."""
-    plan, options, design = results.plan, results.problem.options, results.problem.sample.design
+    plan, options, design = fitted.plan, fitted.problem.options, fitted.problem.sample.design
     if plan.se == "robust.latent":
         call.lacks(ERRORS, "lavaan does not have the standard errors of se='robust.latent'.")
     if design is None:
@@ -114,36 +114,36 @@ def _design(call: Call, results: Results) -> None:
         reason = "lavaan 0.6-14 has clusters for maximum likelihood only."
     else:
         if plan.se in ("standard", "bootstrap", "robust.sem.nt"):
-            _without_clusters(call, results.problem)
+            _without_clusters(call, fitted.problem)
             call.lacks(ROBUST_TESTS, f"lavaan does not take clusters with se={plan.se!r}.")
         elif others := [test for test in plan.tests if test not in _CLUSTER_TESTS]:
-            _lacks_tests(call, results, others, "lavaan does not have this test for clusters.")
+            _lacks_tests(call, fitted, others, "lavaan does not have this test for clusters.")
         return
-    _without_clusters(call, results.problem)
+    _without_clusters(call, fitted.problem)
     call.lacks(ROBUST_TESTS | (ERRORS if plan.middle in ("moments", "scores") else {}), reason)
     if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
-        give_weight(call, results, "the design")
+        give_weight(call, fitted, "the design")
         call.lacks(ERRORS, reason)
 
 
-def _weights(call: Call, results: Results) -> None:
-    plan = results.plan
-    if "sampling_weights" not in results.problem.options or plan.ordinal or not call.old:
+def _weights(call: Call, fitted: FittedModel) -> None:
+    plan = fitted.plan
+    if "sampling_weights" not in fitted.problem.options or plan.ordinal or not call.old:
         return
     reason = "lavaan 0.6-14 leaves the sampling weights out of Γ."
-    _lacks_tests(call, results, [test for test in plan.tests if test in _GAMMA_TESTS], reason)
+    _lacks_tests(call, fitted, [test for test in plan.tests if test in _GAMMA_TESTS], reason)
     if plan.middle == "moments":
         call.lacks(ERRORS, reason)
     if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
-        give_weight(call, results, "the sampling weights")
+        give_weight(call, fitted, "the sampling weights")
 
 
-def _lacks_tests(call: Call, results: Results, tests: Sequence[str], reason: str) -> None:
+def _lacks_tests(call: Call, fitted: FittedModel, tests: Sequence[str], reason: str) -> None:
     """Leave out some tests, and the fit measures that are made of them."""
     scope = tests_named(*tests)
-    if results.plan.scaled_test in tests:
+    if fitted.plan.scaled_test in tests:
         scope |= SCALED_MEASURES | {DIFFERENCE: ".*"}
-    if results.plan.reference in tests:
+    if fitted.plan.reference in tests:
         scope |= {MEASURE: "(?!npar$|fmin$|[sc]?rmr).*", DIFFERENCE: ".*"}
     if tests:
         call.lacks(scope, reason)
@@ -170,12 +170,12 @@ def _bootstrap(call: Call, problem: Problem, *, draws: bool) -> None:
         call.notes.append("R draws its own bootstrap samples, so its results differ by chance.")
 
 
-def _least_squares(call: Call, results: Results, data: Dataset | None) -> None:
+def _least_squares(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
     """Standard errors and tests that lavaan has for some weights only, or only in later releases."""
-    plan, options = results.plan, results.problem.options
+    plan, options = fitted.plan, fitted.problem.options
     scaled = tuple(test for test in plan.tests if test in SCALED_TESTS)
     if plan.weight in ("gls", "wls"):
-        _lacks_tests(call, results, scaled, f"lavaan has no scaled tests for {plan.weight.upper()}.")
+        _lacks_tests(call, fitted, scaled, f"lavaan has no scaled tests for {plan.weight.upper()}.")
     if plan.weight in ("wls", "dwls", "uls") and plan.information == "observed":
         call.arguments.pop("information")
         call.lacks(ERRORS, f"lavaan has no observed information for {plan.weight.upper()}.")
@@ -184,17 +184,17 @@ def _least_squares(call: Call, results: Results, data: Dataset | None) -> None:
     if plan.weight == "gls" and plan.middle:
         call.lacks(ERRORS, "lavaan has no sandwich for GLS.")
     if data is None and plan.weight in ("wls", "dwls"):
-        give_weight(call, results, "more than the sample moments")
+        give_weight(call, fitted, "more than the sample moments")
     normal = plan.middle == "normal" or (plan.weight == "dwls" and plan.normal_diagonal)
     if not normal or plan.weight == "gls" or plan.mimic == "lisrel" or plan.augmented:
         return
     if plan.se == "robust.sem.nt" and plan.weight in ("uls", "dwls") and not call.old:
         return
-    _normal_gamma(call, results, data)
+    _normal_gamma(call, fitted, data)
 
 
-def _normal_gamma(call: Call, results: Results, data: Dataset | None) -> None:
-    plan, problem = results.plan, results.problem
+def _normal_gamma(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
+    plan, problem = fitted.plan, fitted.problem
     groups, means = problem.sample.groups, problem.table.meanstructure
     covariances = inputs.sample_moments(problem, data)[1]
     gammas = [
@@ -202,7 +202,7 @@ def _normal_gamma(call: Call, results: Results, data: Dataset | None) -> None:
         for cov, group in zip(covariances, groups, strict=True)
     ]
     if plan.weight in ("dwls", "wls") and not plan.normal_diagonal:
-        give_weight(call, results, "another Γ than the standard errors do")
+        give_weight(call, fitted, "another Γ than the standard errors do")
     call.arguments["NACOV"] = inputs.per_group(gammas)
     call.notes.append("lavaan was given the normal-theory Γ, which from 0.6-21 it has as se='robust.sem.nt'.")
     call.lacks(

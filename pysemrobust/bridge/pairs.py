@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.errors import LavaanError
 from pysemrobust.bridge.estimator import LISREL_TESTS
@@ -83,14 +83,14 @@ class Pairing:
     """The pairs of one fit. `gaps` grows by whatever either side turns out unable to compute."""
 
     def __init__(self, fit: Fit, refit: Refit) -> None:
-        self.fit, self.refit, self.results = fit, refit, results_of(fit)
+        self.fit, self.refit, self.fitted = fit, refit, fitted_of(fit)
         self.gaps = list(refit.call.gaps)
         self._own_estimates = fit.parameter_estimates()
 
     def pairs(self) -> Iterator[Pair]:
         yield from self._estimates()
         yield from self._standardized()
-        if self.results.plan.tests:
+        if self.fitted.plan.tests:
             yield from self._tests()
             yield from self._measures()
         yield from self._indices()
@@ -118,10 +118,10 @@ class Pairing:
 
         A row without one, such as a parameter at its bound, takes a fraction of the free ones' instead.
         """
-        analysis, ordinal = self.results.analysis, self.results.plan.ordinal
-        cov = np.nan_to_num((distribution_free if ordinal else normal_theory)(analysis))
-        jacobian = np.nan_to_num(self.results.reported.estimated(analysis.points).jacobian)
-        alone = analysis.expected.information.diagonal().clip(min=1e-300) ** -0.5
+        asymptotics, ordinal = self.fitted.asymptotics, self.fitted.plan.ordinal
+        cov = np.nan_to_num((distribution_free if ordinal else normal_theory)(asymptotics))
+        jacobian = np.nan_to_num(self.fitted.reported.estimated(asymptotics.points).jacobian)
+        alone = asymptotics.expected.information.diagonal().clip(min=1e-300) ** -0.5
         floor = np.abs(jacobian) @ (alone * np.median(np.sqrt(cov.diagonal().clip(min=0)) / alone)) / 10
         units = np.fmax(np.sqrt(quadratic_forms(jacobian, cov).clip(min=0)), floor)
         units[units == 0] = 0.02 if ordinal else 1e-9  # the former derives residual variances from the rest
@@ -145,14 +145,14 @@ class Pairing:
     def _estimates(self) -> Iterator[Pair]:
         ours, theirs = self._own_estimates, self.refit.ask("estimates")
         yield from self._rows(gaps.ESTIMATE, _by_key(ours, "est"), _by_key(theirs, "est"), self._units)
-        if self.results.plan.se != "none":
+        if self.fitted.plan.se != "none":
             yield from self._rows(gaps.SE, _by_key(ours, "se"), _by_key(theirs, "se"), self._units)
 
     def _standardized(self) -> Iterator[Pair]:
         ours = self.fit.standardized_solution()
         theirs = self.ask((gaps.STANDARDIZED, gaps.STANDARDIZED_SE), "standardized") or {}
         yield from self._rows(gaps.STANDARDIZED, _by_key(ours, "est_std"), _by_key(theirs, "est.std"), {})
-        if self.results.plan.se != "none":
+        if self.fitted.plan.se != "none":
             yield from self._rows(gaps.STANDARDIZED_SE, _by_key(ours, "se"), _by_key(theirs, "se"), {})
 
     def _tests(self) -> Iterator[Pair]:
@@ -165,7 +165,7 @@ class Pairing:
 
     def _measures(self) -> Iterator[Pair]:
         ours = {str(name): value for name, value in self.fit.fit_measures().items()}
-        reference = self.results.plan.reference
+        reference = self.fitted.plan.reference
         if reason_for(self.gaps, gaps.TEST, f"{reference} stat"):
             reference = "standard"
         found = self.ask((gaps.MEASURE,), "measures", LISREL_TESTS.get(reference, reference))
@@ -174,7 +174,7 @@ class Pairing:
             yield pair(gaps.MEASURE, name, ours.get(name), theirs.get(name))
 
     def _indices(self) -> Iterator[Pair]:
-        if not self.results.analysis.df:
+        if not self.fitted.asymptotics.df:
             return
         ours = self.fit.modification_indices()
         theirs = self.ask((gaps.INDEX, gaps.CHANGE), "modification") or {}
@@ -185,7 +185,7 @@ class Pairing:
 
     def _scores(self) -> Iterator[Pair]:
         """For each factor and method, the case on which the two differ most."""
-        problem, positions = self.results.problem, self.refit.call.positions
+        problem, positions = self.fitted.problem, self.refit.call.positions
         if not problem.model.latent or positions is None or problem.plan.ordinal or problem.data is None:
             return
         for method in ("regression", "Bartlett"):

@@ -4,23 +4,23 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import inputs
 from pysemrobust.bridge.call import Call
 from pysemrobust.bridge.errors import LavaanWarning
 from pysemrobust.bridge.installation import version_of
 from pysemrobust.bridge.session import Session, r_session
 from pysemrobust.bridge.translate import translate
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 
 
 class Refit:
     """lavaan's fit, and what R has warned of so far."""
 
-    def __init__(self, session: Session, results: Results, *, draws: bool) -> None:
+    def __init__(self, session: Session, fitted: FittedModel, *, draws: bool) -> None:
         self.session, self.warnings = session, list[str]()
-        data, release = inputs.dataset(results.problem), version_of(session.lavaan_version)
-        self.call = translate(results, data, release, draws=draws)
+        data, release = inputs.dataset(fitted.problem), version_of(session.lavaan_version)
+        self.call = translate(fitted, data, release, draws=draws)
         self.fit = self._run("fit_model", self.call.function, self.call.arguments)
 
     def _run(self, function: str, *arguments: object) -> Any:
@@ -55,9 +55,9 @@ class Refit:
 
 def to_lavaan(fit: Fit) -> Any:
     """lavaan's own fit of the same model, rows and options. What it cannot repeat is warned of."""
-    results = results_of(fit)
+    fitted = fitted_of(fit)
     with r_session() as session:
-        refit = Refit(session, results, draws=True)
+        refit = Refit(session, fitted, draws=True)
         wrapped = session.wrapped(refit.fit)
     warn([*(f"Left out of lavaan's fit: {reason}" for reason in left_out(refit.call)), *refit.warnings])
     return wrapped

@@ -18,13 +18,13 @@ _INCREMENTAL = r"(cfi|tli|nnfi|rni)\.robust"
 
 
 def known_differences(pairing: Pairing, pairs: Sequence[Pair]) -> list[Gap]:
-    problem = pairing.results.problem
+    problem = pairing.fitted.problem
     fixed = {group.names[j] for group in problem.sample.groups for j in fixed_covariates(problem, group)}
     return [*_of_releases(pairing, fixed), *_faults(pairing, pairs, fixed), *_choices(pairing)]
 
 
 def _of_releases(pairing: Pairing, fixed: set[str]) -> Iterator[Gap]:
-    plan, call = pairing.results.plan, pairing.refit.call
+    plan, call = pairing.fitted.plan, pairing.refit.call
     if call.old and plan.weight == "dwls":
         scope = {TEST: r"(standard|lisrel\.c1) pvalue", MEASURE: r"(baseline\.)?pvalue"}
         yield Gap(scope, "lavaan 0.6-14 gives DWLS's unscaled minimum a p-value; 0.6-21 does not.")
@@ -39,9 +39,9 @@ def _of_releases(pairing: Pairing, fixed: set[str]) -> Iterator[Gap]:
 
 
 def _faults(pairing: Pairing, pairs: Sequence[Pair], fixed: set[str]) -> Iterator[Gap]:
-    results, plan = pairing.results, pairing.results.plan
+    fitted, plan = pairing.fitted, pairing.fitted.plan
     theirs = {pair.name: pair.theirs for pair in pairs if pair.section == MEASURE}
-    if plan.ordinal and len(results.problem.sample.groups) > 1:
+    if plan.ordinal and len(fitted.problem.sample.groups) > 1:
         reason = "lavaan multiplies the baseline's scaling factor by the number of groups, which is a fault."
         yield Gap({MEASURE: _INCREMENTAL}, reason)
     if plan.weight == "dwls" and "rni" in theirs and theirs.get("rni.robust") == theirs["rni"]:
@@ -53,9 +53,9 @@ def _faults(pairing: Pairing, pairs: Sequence[Pair], fixed: set[str]) -> Iterato
         yield Gap(
             {DIFFERENCE: r"satorra\.2000 .*"}, "Under FIML, lavaan's Γ is too small for incomplete rows."
         )
-    if fixed and results.problem.options.get("std_ov"):
+    if fixed and fitted.problem.options.get("std_ov"):
         yield Gap({MEASURE: LIKELIHOODS}, "lavaan's likelihood is wrong under std.ov with fixed covariates.")
-    if not results.admissible and any("starting values imply" in text for text in pairing.refit.warnings):
+    if not fitted.admissible and any("starting values imply" in text for text in pairing.refit.warnings):
         yield Gap(INDICES, "At an improper solution lavaan does not take its indices at the estimates.")
     if fixed and not plan.ordinal and (plan.weight != "ml" or plan.augmented):
         reason = "A path into a fixed covariate moves moments that are not fitted, so its index is arbitrary."
@@ -64,12 +64,12 @@ def _faults(pairing: Pairing, pairs: Sequence[Pair], fixed: set[str]) -> Iterato
 
 def _choices(pairing: Pairing) -> Iterator[Gap]:
     """Where pysemrobust departs from lavaan on purpose."""
-    plan, groups = pairing.results.plan, pairing.results.problem.sample.groups
+    plan, groups = pairing.fitted.plan, pairing.fitted.problem.sample.groups
     if any(group.patterns is not None and not group.patterns.coverage.all() for group in groups):
         kept = f"npar|fmin|ntotal|(baseline\\.)?chisq|{LIKELIHOODS}"
         scope = {TEST: "(?!standard stat$).*", MEASURE: f"(?!({kept})$).*"}
         yield Gap(scope, "lavaan counts a degree of freedom for a pair that is never observed together.")
-    if not pairing.results.analysis.df:
+    if not pairing.fitted.asymptotics.df:
         scope = {TEST: ".* pvalue", MEASURE: r"pvalue.*"}
         yield Gap(scope, "Without degrees of freedom there is no test, though lavaan gives a p-value.")
     if plan.fiml and plan.information != "observed":

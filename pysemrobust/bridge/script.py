@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import inputs
 from pysemrobust.bridge.call import CURRENT, SEVEN, Call
 from pysemrobust.bridge.translate import translate
@@ -40,12 +40,12 @@ print(summary(fit, fit.measures = {measures}, standardized = TRUE))
 
 def to_r(fit: Fit, path: str | os.PathLike[str]) -> tuple[Path, ...]:
     """Write the script to `path`, and any rows to a CSV file beside it. Return both, the script first."""
-    results = results_of(fit)
+    fitted = fitted_of(fit)
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".r":
         raise OptionError(f"to_r needs the name of an R script, such as 'analysis.R', not {path!r}.")
-    script, data = Path(path).expanduser(), inputs.dataset(results.problem)
+    script, data = Path(path).expanduser(), inputs.dataset(fitted.problem)
     rows = script.with_name(f"{script.stem}_data.csv")
-    current, old, seven = (translate(results, data, each, draws=True) for each in (CURRENT, _OLD, SEVEN))
+    current, old, seven = (translate(fitted, data, each, draws=True) for each in (CURRENT, _OLD, SEVEN))
     frame = current.arguments.get("data")
     parts = [_HEAD, *_remarks(current)]
     if isinstance(frame, Frame):
@@ -56,13 +56,11 @@ def to_r(fit: Fit, path: str | os.PathLike[str]) -> tuple[Path, ...]:
         f"arguments <- {_arguments(current.arguments)}",
         *_branch('< "0.6.21"', old, current),
         *_branch('>= "0.7"', seven, current),
-        _TAIL.format(measures=_literal(bool(results.plan.tests))),
+        _TAIL.format(measures=_literal(bool(fitted.plan.tests))),
     ]
     files = {script: "\n".join(parts)} | ({rows: _csv(frame)} if isinstance(frame, Frame) else {})
     for target in files:
-        if target.exists() and any(
-            each.exists() and target.samefile(each) for each in results.problem.inputs
-        ):
+        if target.exists() and any(each.exists() and target.samefile(each) for each in fitted.problem.inputs):
             raise OptionError(f"{target} is an input, and is not overwritten. Choose another name.")
     for target, content in reversed(files.items()):
         write_atomically(target, content)

@@ -8,7 +8,7 @@ from pysemrobust.bridge.call import SEVEN, Call
 from pysemrobust.bridge.estimator import add_estimator
 from pysemrobust.bridge.installation import Version
 from pysemrobust.bridge.values import Value
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.options.checks import ModelOptions
 from pysemrobust.problem import Problem
 from pysemrobust.sample.rows.dataset import Dataset
@@ -17,15 +17,15 @@ _AUTOMATIC = tuple(CALL_DEFAULTS["lavaan"])
 _OF_THE_DATA = ("meanstructure", "fixed_x", "conditional_x", "parameterization")
 
 
-def translate(results: Results, data: Dataset | None, release: Version, *, draws: bool) -> Call:
+def translate(fitted: FittedModel, data: Dataset | None, release: Version, *, draws: bool) -> Call:
     """The call that repeats a fit in this release of lavaan. Without `draws` it skips any bootstrap.
 
     The user's options are passed as they were given, so that lavaan applies its own defaults. Others are
     added only where lavaan lacks an option, or where its releases differ.
     """
-    problem = results.problem
+    problem = fitted.problem
     call = Call("sem" if problem.model.from_table else problem.call, release)
-    _add_model(call, results)
+    _add_model(call, fitted)
     if data is None:
         call.arguments |= inputs.given_moments(problem)
         _pass(call, problem, "sample_cov_rescale")
@@ -35,7 +35,7 @@ def translate(results: Results, data: Dataset | None, release: Version, *, draws
         _add_rows(call, problem, data)
     if len(problem.sample.groups) > 1 or "group" in problem.options:
         call.arguments["group.label"] = tuple(group.label for group in problem.sample.groups)
-    add_estimator(call, results, data, draws=draws)
+    add_estimator(call, fitted, data, draws=draws)
     if release >= SEVEN:
         call.arguments["bad.marker.crit"] = 0
         if data is not None and not problem.plan.ordinal:
@@ -51,10 +51,10 @@ def _pass(call: Call, problem: Problem, *names: str) -> None:
     call.arguments |= _dotted({name: value for name, value in problem.options.items() if name in names})
 
 
-def _add_model(call: Call, results: Results) -> None:
-    problem = results.problem
+def _add_model(call: Call, fitted: FittedModel) -> None:
+    problem = fitted.problem
     switches = dict(problem.switches)
-    if reason := _why_written_out(call, results):
+    if reason := _why_written_out(call, fitted):
         call.function = "lavaan"
         call.arguments["model"] = syntax.full_text(problem.table)
         switches["meanstructure"] = problem.table.meanstructure
@@ -75,9 +75,9 @@ def _add_model(call: Call, results: Results) -> None:
         call.arguments["meanstructure"] = problem.table.meanstructure
 
 
-def _why_written_out(call: Call, results: Results) -> str:
+def _why_written_out(call: Call, fitted: FittedModel) -> str:
     """Why lavaan would make another parameter table of the model's text, or ""."""
-    problem = results.problem
+    problem = fitted.problem
     switches, model = problem.switches, problem.model
     equal = {kind.lower() for kind in switches.get("group_equal") or ()}
     if not all(map(syntax.is_plain, switches.get("group_partial") or ())):
@@ -88,7 +88,7 @@ def _why_written_out(call: Call, results: Results) -> str:
     if (
         bounded
         and problem.constraints
-        and results.analysis.solution.active[problem.constraints.equalities :].any()
+        and fitted.asymptotics.solution.active[problem.constraints.equalities :].any()
     ):
         return "lavaan's standard errors allow for a bound only if it is an inequality"
     if not call.old:

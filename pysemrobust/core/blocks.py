@@ -16,14 +16,14 @@ _FEW = 150
 
 
 @dataclass(frozen=True, eq=False)
-class Arrow:
+class BlockPattern:
     """The blocks, and the border. Without blocks the matrix is simply dense."""
 
     own: tuple[Ints, ...] = ()
     shared: Ints | None = None
 
     @classmethod
-    def of(cls, columns: Sequence[Ints], size: int) -> "Arrow":
+    def of(cls, columns: Sequence[Ints], size: int) -> "BlockPattern":
         """The pattern of a sum of matrices, each over some `columns`."""
         if size < _FEW or len(columns) < 3:
             return cls()
@@ -74,7 +74,7 @@ class Arrow:
 class Factor:
     """Each block's factor, its solution for the border, and the factor of what is left of the corner."""
 
-    arrow: Arrow
+    arrow: BlockPattern
     blocks: Sequence[Floats]
     slopes: Sequence[Floats]
     corner: Floats

@@ -8,7 +8,7 @@ import numpy as np
 from lavaan_syntax import ParameterTable
 from pysemrobust.core.arrays import Bools, Floats, cholesky, invert_regular, null_space, outer, unit_scale
 from pysemrobust.errors import ModelError
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import build_losses, reweighted
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.markers import exchange, has_weak_marker
@@ -18,7 +18,7 @@ from pysemrobust.estimation.start import starting_values, with_intercepts
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import COVARIANCE, PATH, Structure
 from pysemrobust.options.plan import Plan
-from pysemrobust.sample.observed import Observed
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.sample import GroupSample
 
 
@@ -167,7 +167,7 @@ def _settled(solution: Solution, constraints: Constraints | None) -> bool:
     return invert_regular(basis.T @ solution.state.scoring @ basis) is not None
 
 
-def proper(points: Sequence[Point]) -> bool:
+def proper(points: Sequence[GroupState]) -> bool:
     """Whether the variances and covariances of all residuals and exogenous variables are possible ones."""
     for point in points:
         sources = point.implied.sources
@@ -180,7 +180,7 @@ def proper(points: Sequence[Point]) -> bool:
 
 
 def settle_weights(
-    solution: Solution, plan: Plan, observed: Observed, constraints: Constraints | None
+    solution: Solution, plan: Plan, observed: SampleMoments, constraints: Constraints | None
 ) -> Solution:
     """Refit under the weights that the solution implies, until they stop changing."""
     if not reweighted(plan, observed):

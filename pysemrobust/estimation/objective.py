@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, unit_scale
-from pysemrobust.estimation.losses.base import Loss, Point, Shape
+from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import DiagonalWeight
@@ -20,7 +20,7 @@ class Objective:
         samples = [loss.target.group for loss in losses]
         groups = [m.with_sample(s.mean, s.cov) for m, s in zip(structure.groups, samples, strict=True)]
         self.structure = Structure(tuple(groups), structure.size)
-        self.shapes = [Shape(model) for model in groups]
+        self.shapes = [GroupDerivatives(model) for model in groups]
         self.losses, self.shares = tuple(losses), counts / counts.sum()
 
     def at(self, theta: Floats) -> "State | None":
@@ -70,7 +70,7 @@ class Objective:
 class State:
     """The objective at one θ, with its derivatives."""
 
-    def __init__(self, objective: Objective, theta: Floats, points: Sequence[Point]) -> None:
+    def __init__(self, objective: Objective, theta: Floats, points: Sequence[GroupState]) -> None:
         self.objective, self.theta, self.points = objective, theta, tuple(points)
         self.values = np.array([point.value for point in points])
         self.value = float(self.values @ objective.shares) / 2
@@ -102,7 +102,7 @@ class State:
         return self.objective.structure.sum_matrices(self.hessians, self.objective.shares)
 
 
-def _by_differences(loss: Loss, point: Point) -> Floats:
+def _by_differences(loss: Loss, point: GroupState) -> Floats:
     """The Hessian from central differences of the exact gradient."""
     hessian = point.scoring.copy()
     for j, (cell, step) in enumerate(zip(point.shape.model.free, 1e-5 * unit_scale(hessian), strict=True)):

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, outer, unit_scale
-from pysemrobust.core.blocks import Arrow, Factor
-from pysemrobust.estimation.losses.likelihood import IncompletePoint
-from pysemrobust.estimation.losses.squares import OrdinalPoint
+from pysemrobust.core.blocks import BlockPattern, Factor
+from pysemrobust.estimation.losses.likelihood import IncompleteState
+from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.estimation.objective import Objective, State
 from pysemrobust.estimation.quadratic import constrained_step
 from pysemrobust.model.constraints import Constraints
@@ -64,8 +64,8 @@ class _Search:
     def run(self, limit: int) -> Solution:
         unit, point = self.objective.unit, self.state.points[0]
         # A Hessian costs many scoring steps for incomplete rows, and more still by differences.
-        slow = 0.15 if isinstance(point, IncompletePoint) else 0.01
-        wait = 30 if isinstance(point, OrdinalPoint) else 1
+        slow = 0.15 if isinstance(point, IncompleteState) else 0.01
+        wait = 30 if isinstance(point, OrdinalState) else 1
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
         direction, iteration = np.zeros_like(self.state.theta), 0
         for iteration in range(limit + 1):
@@ -118,7 +118,7 @@ class _Search:
         rows, gaps, count = jacobian * scale / size[:, None], values / size, constraints.equalities
         # Squares of the constraints that hold leave the solution as it is, and fill the flat directions.
         held = rows[(np.arange(len(rows)) < count) | ((self.multipliers > 0) & (np.abs(gaps) < 1e-9))]
-        factor = self._factor(matrix * outer(scale, scale) + held.T @ held, Arrow(), newton)
+        factor = self._factor(matrix * outer(scale, scale) + held.T @ held, BlockPattern(), newton)
         if factor is None:
             return None
         move, multipliers = constrained_step(
@@ -128,7 +128,7 @@ class _Search:
         length = float(((move @ factor.corner) ** 2).sum())
         return _Step(move * scale, length, multipliers / size, constraints.violation(values), bool(feasible))
 
-    def _factor(self, matrix: Floats, arrow: Arrow, newton: bool) -> Factor | None:
+    def _factor(self, matrix: Floats, arrow: BlockPattern, newton: bool) -> Factor | None:
         """The Cholesky factor of the damped matrix. Scoring is damped until it has one."""
         diagonal, damping = matrix.diagonal().copy(), self.damping
         while damping < 1e12:

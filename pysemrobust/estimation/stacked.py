@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, outer, transposed
-from pysemrobust.estimation.losses.base import Shape
+from pysemrobust.estimation.losses.base import GroupDerivatives
 from pysemrobust.estimation.optimizer import TOLERANCE
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import GroupModel, Structure
@@ -58,7 +58,7 @@ def minimise_stack(
     limit: int,
 ) -> Solutions:
     """Fit each sample from `start`, along the columns of `basis`. `shares` is (samples, groups)."""
-    shapes = [Shape(model) for model in structure.groups]
+    shapes = [GroupDerivatives(model) for model in structure.groups]
     width = max(
         structure.size**2, sum(len(model.free) ** 2 + len(model.names) ** 2 for model in structure.groups)
     )
@@ -86,9 +86,9 @@ def _log_determinants(matrices: Floats) -> Floats:
 
 
 class _Points:
-    """One group at a stack of cell values: `LikelihoodPoint`, with a NaN deviance outside the domain."""
+    """One group at a stack of cell values: `LikelihoodState`, with a NaN deviance outside the domain."""
 
-    def __init__(self, shape: Shape, values: Floats, moments: Moments) -> None:
+    def __init__(self, shape: GroupDerivatives, values: Floats, moments: Moments) -> None:
         self.model, self.dyads = shape.model, shape.dyads
         self.implied = implied = Implied(shape.model, values)
         weight, determinant = _solve_each(
@@ -167,7 +167,7 @@ def _block(model: GroupModel) -> tuple[slice, Ints | slice, Ints | slice]:
 class _Search:
     def __init__(
         self,
-        shapes: Sequence[Shape],
+        shapes: Sequence[GroupDerivatives],
         moments: Sequence[Moments],
         shares: Floats,
         start: Floats,

@@ -10,26 +10,26 @@ from pysemrobust.core.arrays import Floats, square_root
 from pysemrobust.estimation.estimate import free_directions
 from pysemrobust.estimation.losses.criteria import precision_of
 from pysemrobust.estimation.losses.geometry import Geometry
-from pysemrobust.estimation.losses.likelihood import LikelihoodPoint
+from pysemrobust.estimation.losses.likelihood import LikelihoodState
 from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Weight
 from pysemrobust.estimation.optimizer import Solution
-from pysemrobust.inference.linearisation import Linear, restricted_inverse, weighted_trace
+from pysemrobust.inference.linearisation import Linearisation, restricted_inverse, weighted_trace
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.contributions import Contributions, Vectors
-from pysemrobust.sample.observed import Gamma, Observed, Target
+from pysemrobust.sample.observed import Gamma, GroupMoments, SampleMoments
 
 
-class Analysis:
+class Asymptotics:
     """One fitted structure: the user's model, or its baseline. `parent` is the former, for the latter."""
 
     def __init__(
         self,
         plan: Plan,
-        observed: Observed,
+        observed: SampleMoments,
         constraints: Constraints | None,
         solution: Solution,
-        parent: "Analysis | None" = None,
+        parent: "Asymptotics | None" = None,
     ) -> None:
         self.plan, self.observed, self.constraints, self.solution = plan, observed, constraints, solution
         self.parent = parent
@@ -48,9 +48,11 @@ class Analysis:
     def parameters(self) -> int:
         return self.structure.size if self.wide_basis is None else int(self.wide_basis.shape[1])
 
-    def for_residuals(self, weights: Sequence[Weight]) -> Linear:
+    def for_residuals(self, weights: Sequence[Weight]) -> Linearisation:
         """What a residual test projects on."""
-        return Linear(self.structure, self.under(weights).geometries, self.test_counts, self.wide_basis)
+        return Linearisation(
+            self.structure, self.under(weights).geometries, self.test_counts, self.wide_basis
+        )
 
     @property
     def moments(self) -> int:
@@ -65,16 +67,18 @@ class Analysis:
         """The minimum-function statistic."""
         return max(float(self.test_counts @ self.state.values), 0.0)
 
-    def linear(self, geometries: Sequence[Geometry], counts: Floats | None = None) -> Linear:
-        return Linear(self.structure, geometries, self.counts if counts is None else counts, self.basis)
+    def linear(self, geometries: Sequence[Geometry], counts: Floats | None = None) -> Linearisation:
+        return Linearisation(
+            self.structure, geometries, self.counts if counts is None else counts, self.basis
+        )
 
-    def under(self, weights: Sequence[Weight], counts: Floats | None = None) -> Linear:
+    def under(self, weights: Sequence[Weight], counts: Floats | None = None) -> Linearisation:
         return self.linear(
             [point.under(weight) for point, weight in zip(self.points, weights, strict=True)], counts
         )
 
     @cached_property
-    def expected(self) -> Linear:
+    def expected(self) -> Linearisation:
         """Under the fit's own weight."""
         linear = self.linear([point.geometry for point in self.points])
         own = all(point.geometry.information is point.scoring for point in self.points)
@@ -91,7 +95,7 @@ class Analysis:
         return [_saturated_weight(target) for target in self.observed.targets]
 
     @cached_property
-    def chosen(self) -> Linear:
+    def chosen(self) -> Linearisation:
         """Under the weight that `information` and `h1_information` ask for.
 
         Mplus's MLM takes the sample's.
@@ -105,8 +109,8 @@ class Analysis:
         return self.expected
 
     @property
-    def likelihoods(self) -> list[LikelihoodPoint]:
-        return [point for point in self.points if isinstance(point, LikelihoodPoint)]
+    def likelihoods(self) -> list[LikelihoodState]:
+        return [point for point in self.points if isinstance(point, LikelihoodState)]
 
     @cached_property
     def bread(self) -> Floats | None:
@@ -123,7 +127,7 @@ class Analysis:
         """The bread round the scores' cross-product. First-order information would cancel it."""
         return self.chosen.inverse if self.plan.information == "first.order" else self.bread
 
-    def casewise(self, *, designed: bool = True) -> tuple[Linear, Gamma]:
+    def casewise(self, *, designed: bool = True) -> tuple[Linearisation, Gamma]:
         """The pair whose scores are the derivatives of the cases' log likelihoods."""
         sources, geometries = zip(*(point.casewise() for point in self.likelihoods), strict=True)
         if self.plan.h1_information == "unstructured":
@@ -192,7 +196,7 @@ class Analysis:
         ]
 
 
-def _observed_weight(point: LikelihoodPoint) -> Weight:
+def _observed_weight(point: LikelihoodState) -> Weight:
     """The Hessian by the means and covariances, carried over to the moments that are fitted."""
     matrix, space = point.observed_weight(), point.target.space
     if space.origin is not None:
@@ -201,7 +205,7 @@ def _observed_weight(point: LikelihoodPoint) -> Weight:
     return DenseWeight(matrix)
 
 
-def _saturated_weight(target: Target) -> Weight:
+def _saturated_weight(target: GroupMoments) -> Weight:
     if target.group.patterns is not None:
         return DenseWeight(target.saturated_information)
     return NormalWeight.at(target.space, target.group.mean, precision_of(target.group.cov))

@@ -14,7 +14,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, Ints, square_root
 from pysemrobust.errors import OptionError, suggest
-from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, Cells, GroupModel, Structure
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.space import Space
@@ -97,16 +97,20 @@ class Directions:
 class Projection:
     """The directions along which Γ may differ from the normal-theory one."""
 
-    def __init__(self, analysis: Analysis, *, correlated: bool) -> None:
-        self.analysis, self.correlated = analysis, correlated
+    def __init__(self, asymptotics: Asymptotics, *, correlated: bool) -> None:
+        self.asymptotics, self.correlated = asymptotics, correlated
         self.components = [
-            find_components(m, g, analysis.plan) for g, m in enumerate(analysis.structure.groups)
+            find_components(m, g, asymptotics.plan) for g, m in enumerate(asymptotics.structure.groups)
         ]
         self.directions = [each for g in range(len(self.components)) for each in self._of_group(g)]
 
     def _of_group(self, g: int) -> list[Directions]:
-        analysis = self.analysis
-        model, point, inverse = analysis.structure.groups[g], analysis.points[g], analysis.expected.inverse
+        asymptotics = self.asymptotics
+        model, point, inverse = (
+            asymptotics.structure.groups[g],
+            asymptotics.points[g],
+            asymptotics.expected.inverse,
+        )
         assert inverse is not None
         wanted: list[tuple[Component, bool, Cells]] = []
         for component in self.components[g]:
@@ -120,9 +124,9 @@ class Projection:
         information = point.under(
             point.weight, sum((cells for _, _, cells in wanted), model.free_cells)
         ).information
-        cross = model.fold(information[:free, free:]) * analysis.counts[g]
+        cross = model.fold(information[:free, free:]) * asymptotics.counts[g]
         response = inverse[:, model.parameters] @ cross
-        lengths = information.diagonal()[free:] * analysis.counts[g]
+        lengths = information.diagonal()[free:] * asymptotics.counts[g]
         seen = lengths - (cross * response[model.parameters]).sum(axis=0) > 100 * NEGLIGIBLE * lengths
         found, start = [], 0
         for component, means, cells in wanted:
@@ -131,7 +135,7 @@ class Projection:
             # A negative variance counts by its size, so that what depends on it is still found.
             np.fill_diagonal(cov, np.abs(cov.diagonal()))
             root = square_root(cov if means else Space(len(cov), means=False).kronecker(cov, cov))
-            spread = response[:, own] @ root / np.sqrt(analysis.counts[g])
+            spread = response[:, own] @ root / np.sqrt(asymptotics.counts[g])
             found.append(Directions(component, means, cells, response[:, own], spread, seen[own]))
         return found
 
@@ -170,7 +174,7 @@ class Projection:
 
     def spreads(self, chosen: Bools) -> Floats:
         """The `spread` of the chosen directions, side by side."""
-        empty = np.zeros((self.analysis.structure.size, 0))
+        empty = np.zeros((self.asymptotics.structure.size, 0))
         return np.hstack(
             [empty, *(each.spread for each, wanted in zip(self.directions, chosen, strict=True) if wanted)]
         )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.sample.observed import Target
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.sample.observed import GroupMoments
 from pysemrobust.sample.space import bordered
 
 
@@ -37,51 +37,61 @@ def quadratic_forms(jacobian: Floats, matrix: Floats) -> Floats:
     return np.where(forms < 1e-13 * (jacobian**2 @ np.abs(matrix.diagonal())), 0.0, forms)
 
 
-def sandwich(analysis: Analysis, bread: Floats | None, middle: Floats) -> Floats:
+def sandwich(asymptotics: Asymptotics, bread: Floats | None, middle: Floats) -> Floats:
     if bread is None:
         return np.full_like(middle, np.nan)
     return (
-        analysis.structure.arrow.sandwich(bread, middle) if analysis.basis is None else bread @ middle @ bread
+        asymptotics.structure.arrow.sandwich(bread, middle)
+        if asymptotics.basis is None
+        else bread @ middle @ bread
     )
 
 
-def normal_theory(analysis: Analysis) -> Floats:
+def normal_theory(asymptotics: Asymptotics) -> Floats:
     """The covariance under normality and independence, from the expected information."""
-    linear, plan = analysis.expected, analysis.plan
+    linear, plan = asymptotics.expected, asymptotics.plan
     if linear.inverse is not None and (
         plan.weight == "ml" or (plan.weight == "gls" and plan.mimic != "lisrel")
     ):
         return linear.inverse
-    return sandwich(analysis, linear.inverse, linear.normal_middle(analysis.normal_gammas))
+    return sandwich(asymptotics, linear.inverse, linear.normal_middle(asymptotics.normal_gammas))
 
 
-def distribution_free(analysis: Analysis) -> Floats:
+def distribution_free(asymptotics: Asymptotics) -> Floats:
     """The sandwich under the design: on the likelihood's scores if the plan uses those, else on Γ."""
-    if analysis.plan.middle == "scores" or analysis.plan.fiml:
-        bread = analysis.score_bread
-        return sandwich(analysis, bread, analysis.score_middle())
-    if analysis.plan.middle != "moments":
-        return sandwich(analysis, analysis.expected.inverse, analysis.expected.middle(analysis.gamma))
-    middle = analysis.chosen.middle(analysis.mplus_gamma(1))
-    if analysis.plan.mimic == "mplus" and analysis.plan.weight == "ml" and analysis.structure.groups[0].means:
-        middle = middle - analysis.chosen.normal_middle(
-            [_means_excess(each) for each in analysis.observed.targets]
+    if asymptotics.plan.middle == "scores" or asymptotics.plan.fiml:
+        bread = asymptotics.score_bread
+        return sandwich(asymptotics, bread, asymptotics.score_middle())
+    if asymptotics.plan.middle != "moments":
+        return sandwich(
+            asymptotics, asymptotics.expected.inverse, asymptotics.expected.middle(asymptotics.gamma)
         )
-    return sandwich(analysis, analysis.bread, middle)
+    middle = asymptotics.chosen.middle(asymptotics.mplus_gamma(1))
+    if (
+        asymptotics.plan.mimic == "mplus"
+        and asymptotics.plan.weight == "ml"
+        and asymptotics.structure.groups[0].means
+    ):
+        middle = middle - asymptotics.chosen.normal_middle(
+            [_means_excess(each) for each in asymptotics.observed.targets]
+        )
+    return sandwich(asymptotics, asymptotics.bread, middle)
 
 
-def _means_excess(target: Target) -> tuple[Floats, Floats]:
+def _means_excess(target: GroupMoments) -> tuple[Floats, Floats]:
     """As Υ and Ξ, what N/(N − 1) adds to the means' block of Γ, which Mplus leaves as it is under ML."""
     whole, fixed = target.space.normal_gamma(target.group.mean, target.biased_cov, target.fixed)
     excess = (whole - fixed)[:-1, :-1] / (target.group.count - 1)
     return bordered(excess, 0.0, 1.0), bordered(excess, 0.0, 0.0)
 
 
-def planned(analysis: Analysis) -> Floats:
+def planned(asymptotics: Asymptotics) -> Floats:
     """The matrix that the plan asks for."""
-    plan, size = analysis.plan, analysis.structure.size
-    if plan.se == "none" or analysis.bread is None:
+    plan, size = asymptotics.plan, asymptotics.structure.size
+    if plan.se == "none" or asymptotics.bread is None:
         return np.full((size, size), np.nan)
     if plan.middle == "normal":
-        return sandwich(analysis, analysis.bread, analysis.chosen.normal_middle(analysis.normal_gammas))
-    return distribution_free(analysis) if plan.middle else analysis.bread
+        return sandwich(
+            asymptotics, asymptotics.bread, asymptotics.chosen.normal_middle(asymptotics.normal_gammas)
+        )
+    return distribution_free(asymptotics) if plan.middle else asymptotics.bread

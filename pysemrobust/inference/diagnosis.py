@@ -8,20 +8,20 @@ from pysemrobust.core.arrays import Floats, Ints, null_members, outer, unit_scal
 from pysemrobust.errors import listed
 from pysemrobust.estimation.estimate import proper
 from pysemrobust.estimation.losses.squares import LeastSquares
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.inference.tests import Tests
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.tests import FitTests
 from pysemrobust.sample.sample import in_group
 
 
-def failure(analysis: Analysis, names: Sequence[str]) -> str:
+def failure(asymptotics: Asymptotics, names: Sequence[str]) -> str:
     """Why the solution gives no standard errors or tests, or "" if it does. `names` are those of θ."""
-    fault = _fault(analysis, names)
-    return fault and fault + _numerical_advice(analysis)
+    fault = _fault(asymptotics, names)
+    return fault and fault + _numerical_advice(asymptotics)
 
 
-def _numerical_advice(analysis: Analysis) -> str:
+def _numerical_advice(asymptotics: Asymptotics) -> str:
     """What in the data's units may be the cause."""
-    for point in analysis.points:
+    for point in asymptotics.points:
         group = point.target.group
         sd = np.sqrt(group.cov.diagonal())
         if point.shape.model.means and (far := np.abs(group.mean) > 1e4 * sd).any():
@@ -31,13 +31,13 @@ def _numerical_advice(analysis: Analysis) -> str:
             times = model.fixed[model.loading & (model.parameter < 0) & (model.cells.column == factor)]
             if len(times) > 2 and 0 < 20 * times.std() < abs(times.mean()):
                 return f" The fixed loadings of {model.names[factor]!r} are far from zero: centre them."
-        if analysis.plan.weight == "uls" and sd.max() > 100 * sd.min():
+        if asymptotics.plan.weight == "uls" and sd.max() > 100 * sd.min():
             return " ULS needs variables of similar size, and these are not: rescale them."
     return ""
 
 
-def _fault(analysis: Analysis, names: Sequence[str]) -> str:
-    solution, constraints = analysis.solution, analysis.constraints
+def _fault(asymptotics: Asymptotics, names: Sequence[str]) -> str:
+    solution, constraints = asymptotics.solution, asymptotics.constraints
     if not solution.converged:
         if constraints is not None:
             broken = ~(constraints.violation(constraints.at(solution.state.theta)[0]) < 1e-6)
@@ -55,8 +55,8 @@ def _fault(analysis: Analysis, names: Sequence[str]) -> str:
             "These are not estimates. Check that part of the model for a weak marker or too few indicators, "
             "bound its variances with lower(0), give start() values, or raise max_iterations=."
         )
-    if analysis.expected.inverse is None:
-        flat = _flat(analysis.expected.information, analysis.basis)
+    if asymptotics.expected.inverse is None:
+        flat = _flat(asymptotics.expected.information, asymptotics.basis)
         return (
             "The model is not identified at this solution: the data cannot tell apart "
             f"{listed([names[j] for j in flat])}. "
@@ -72,10 +72,10 @@ def _flat(information: Floats, basis: Floats | None) -> Ints:
     return null_members(basis.T @ information @ basis, basis / unit_scale(information)[:, None])
 
 
-def improprieties(analysis: Analysis) -> list[str]:
+def improprieties(asymptotics: Asymptotics) -> list[str]:
     """Negative variances, and covariance matrices that are not positive definite."""
     notes = []
-    for point in analysis.points:
+    for point in asymptotics.points:
         if proper([point]):
             continue
         names, sources, where = (
@@ -103,16 +103,16 @@ def improprieties(analysis: Analysis) -> list[str]:
     return notes
 
 
-def cautions(analysis: Analysis, names: Sequence[str]) -> list[str]:
+def cautions(asymptotics: Asymptotics, names: Sequence[str]) -> list[str]:
     """What limits the standard errors and tests of a solution that is otherwise sound."""
-    notes, plan, constraints = [], analysis.plan, analysis.constraints
-    if plan.se not in ("none", "bootstrap") and analysis.bread is None:
+    notes, plan, constraints = [], asymptotics.plan, asymptotics.constraints
+    if plan.se not in ("none", "bootstrap") and asymptotics.bread is None:
         notes.append(
             f"The {plan.information} information is not positive definite, so there are no standard errors. "
             "The sample may be too small for it. Try information='expected'."
         )
-    if constraints is not None and analysis.solution.active[constraints.equalities :].any():
-        texts = zip(constraints.describe(names), analysis.solution.active, strict=True)
+    if constraints is not None and asymptotics.solution.active[constraints.equalities :].any():
+        texts = zip(constraints.describe(names), asymptotics.solution.active, strict=True)
         held = [text for text, active in list(texts)[constraints.equalities :] if active]
         errors = (
             "The bootstrap is unreliable there"
@@ -123,15 +123,15 @@ def cautions(analysis: Analysis, names: Sequence[str]) -> list[str]:
             f"The solution lies on the boundary of {listed(held, 4)}. {errors}, and the chi-square is "
             "only approximate." + " A scaled one tends to be too small." * bool(plan.scaled_test)
         )
-    return notes + (_few_units(analysis) if plan.middle in ("moments", "scores") or plan.bootstrap else [])
+    return notes + (_few_units(asymptotics) if plan.middle in ("moments", "scores") or plan.bootstrap else [])
 
 
-def _few_units(analysis: Analysis) -> list[str]:
+def _few_units(asymptotics: Asymptotics) -> list[str]:
     """Where the whole sample, or a group, has no more units than parameters of its own."""
-    design, structure = analysis.observed.design, analysis.structure
+    design, structure = asymptotics.observed.design, asymptotics.structure
     if design is None:
         return []
-    groups = [target.group for target in analysis.observed.targets]
+    groups = [target.group for target in asymptotics.observed.targets]
     live = [design.live_units(g, group.weights) for g, group in enumerate(groups)]
     units = len(np.unique(np.concatenate(live)))
     users = np.bincount(np.concatenate(structure.columns), minlength=structure.size)
@@ -140,8 +140,8 @@ def _few_units(analysis: Analysis) -> list[str]:
         for group, own, place in zip(groups, live, structure.columns, strict=True)
         if len(groups) > 1 and len(own) <= (count := np.count_nonzero(users[place] == 1))
     ]
-    if min(design.freedom, units - 1) < analysis.parameters:
-        short = [f"{units} independent units for {analysis.parameters} parameters"]
+    if min(design.freedom, units - 1) < asymptotics.parameters:
+        short = [f"{units} independent units for {asymptotics.parameters} parameters"]
     if not short:
         return []
     return [
@@ -150,19 +150,19 @@ def _few_units(analysis: Analysis) -> list[str]:
     ]
 
 
-def collapsed_scaling(tests: Tests) -> list[str]:
+def collapsed_scaling(tests: FitTests) -> list[str]:
     """The Mplus form of the Yuan–Bentler factor is a difference of two traces, which few clusters upset."""
-    analysis, name = tests.analysis, "yuan.bentler.mplus"
-    if analysis.observed.design is None or name not in analysis.plan.tests or not analysis.df:
+    asymptotics, name = tests.asymptotics, "yuan.bentler.mplus"
+    if asymptotics.observed.design is None or name not in asymptotics.plan.tests or not asymptotics.df:
         return []
     factor = tests[name].scaling_factor
     if factor > 0.7:
         return []
-    steady = analysis.under(analysis.saturated_weights).trace(analysis.gamma) / analysis.df
+    steady = asymptotics.under(asymptotics.saturated_weights).trace(asymptotics.gamma) / asymptotics.df
     if not (np.isnan(factor) or factor < steady / 2):
         return []
     found = "not positive" if np.isnan(factor) else f"{factor:.3f}"
-    mend = "test='yuan.bentler'" if analysis.plan.fiml else "estimator='MLM'"
+    mend = "test='yuan.bentler'" if asymptotics.plan.fiml else "estimator='MLM'"
     return [
         f"The scaling factor of the {name} test is {found}, where Satorra and Bentler's is about "
         f"{steady:.2f}. "
@@ -170,11 +170,11 @@ def collapsed_scaling(tests: Tests) -> list[str]:
     ]
 
 
-def singular_weights(analysis: Analysis) -> list[str]:
+def singular_weights(asymptotics: Asymptotics) -> list[str]:
     """Where the weight sees fewer moments than there are."""
     return [
         f"The weight matrix{in_group(loss.target.group.label)} comes from a singular Γ, of rank {loss.rank} "
         f"for {loss.target.kept.sum()} moments. A generalised inverse is used, and the df count the rank."
-        for loss in analysis.state.objective.losses
+        for loss in asymptotics.state.objective.losses
         if isinstance(loss, LeastSquares) and loss.rank < loss.target.kept.sum()
     ]

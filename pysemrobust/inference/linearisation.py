@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, blocks, invert_regular
-from pysemrobust.core.blocks import Arrow
+from pysemrobust.core.blocks import BlockPattern
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import Weight
@@ -20,10 +20,12 @@ from pysemrobust.sample.contributions import Cases, Vectors
 from pysemrobust.sample.observed import Gamma
 
 
-def restricted_inverse(matrix: Floats, basis: Floats | None, arrow: Arrow | None = None) -> Floats | None:
+def restricted_inverse(
+    matrix: Floats, basis: Floats | None, arrow: BlockPattern | None = None
+) -> Floats | None:
     """The inverse within the span of `basis`, or None if the matrix is singular there."""
     if basis is None:
-        return (arrow or Arrow()).invert_regular(matrix)
+        return (arrow or BlockPattern()).invert_regular(matrix)
     inverse = invert_regular(basis.T @ matrix @ basis)
     return None if inverse is None else basis @ inverse @ basis.T
 
@@ -46,7 +48,7 @@ def weighted_trace(weights: Sequence[Weight], gamma: Gamma) -> float:
     return total
 
 
-class Linear:
+class Linearisation:
     """The groups' geometries over θ, with the multipliers n. `basis` spans what the constraints allow."""
 
     def __init__(

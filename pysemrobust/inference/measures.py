@@ -7,30 +7,30 @@ import numpy as np
 from scipy.special import chdtri
 
 from pysemrobust.core.arrays import Floats, outer
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.likelihood import Likelihood
-from pysemrobust.estimation.losses.squares import OrdinalPoint
+from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.inference import indices
-from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
-from pysemrobust.inference.tests import Test, Tests
-from pysemrobust.sample.observed import Target
+from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.sample.observed import GroupMoments
 
 
-def fit_measures(tests: Tests, baseline: Tests | None) -> dict[str, float]:
+def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]:
     """Every measure that the fit defines.
 
     `baseline` is None if the independence model could not be fitted.
     """
-    analysis = tests.analysis
-    plan, sizes = analysis.plan, analysis.observed.sizes
+    asymptotics = tests.asymptotics
+    plan, sizes = asymptotics.plan, asymptotics.observed.sizes
     groups, total = len(sizes), float(sizes.sum())
-    size = float(analysis.test_counts.sum())
-    missing = Test(math.nan, math.nan)
+    size = float(asymptotics.test_counts.sum())
+    missing = FitTest(math.nan, math.nan)
     test, base = tests[plan.reference], baseline[plan.reference] if baseline else missing
     found = {
-        "npar": analysis.parameters,
-        "fmin": max(analysis.state.value, 0.0) * analysis.fit_counts.sum() / total,
+        "npar": asymptotics.parameters,
+        "fmin": max(asymptotics.state.value, 0.0) * asymptotics.fit_counts.sum() / total,
     }
     found |= _statistic(test, "", "")
     robust = None
@@ -42,7 +42,10 @@ def fit_measures(tests: Tests, baseline: Tests | None) -> dict[str, float]:
     else:
         found |= _statistic(base, "baseline.", "")
     if plan.fiml or (plan.ordinal and robust):
-        robust = complete_data_test(analysis), complete_data_test(baseline.analysis) if baseline else missing
+        robust = (
+            complete_data_test(asymptotics),
+            complete_data_test(baseline.asymptotics) if baseline else missing,
+        )
     found |= indices.incremental(test.stat, test.df, base.stat, base.df)
     if name:
         pair = indices.incremental(scaled.stat, scaled.df, base_scaled.stat, base_scaled.df)
@@ -51,12 +54,12 @@ def fit_measures(tests: Tests, baseline: Tests | None) -> dict[str, float]:
         pair = indices.noncentral(_excess(robust[0]), robust[0].df, _excess(robust[1]), robust[1].df)
         found |= {f"{key}.robust": value for key, value in pair.items()}
     if plan.weight == "ml":
-        found |= likelihoods(analysis)
+        found |= likelihoods(asymptotics)
     if name in ("yuan.bentler", "yuan.bentler.mplus"):
         whole, own = tests.mplus_traces if name.endswith("mplus") else tests.yuan_traces
         found |= {
-            "scaling.factor.h1": whole / analysis.moments,
-            "scaling.factor.h0": own / max(sum(len(model.free) for model in analysis.structure.groups), 1),
+            "scaling.factor.h1": whole / asymptotics.moments,
+            "scaling.factor.h0": own / max(sum(len(model.free) for model in asymptotics.structure.groups), 1),
         }
     found |= indices.rmsea(test.stat, test.df, size / groups)
     found |= {
@@ -65,13 +68,13 @@ def fit_measures(tests: Tests, baseline: Tests | None) -> dict[str, float]:
         "rmsea.notclose.h0": indices.NOT_CLOSE,
     }
     if name:
-        found |= _scaled_rmsea(name, analysis.minimum, scaled, size / groups)
+        found |= _scaled_rmsea(name, asymptotics.minimum, scaled, size / groups)
     if robust:
         factor = robust[0].scaling_factor if robust[0].df else 1.0
         robust_size = size / groups / factor
         found |= indices.rmsea(robust[0].stat, robust[0].df, robust_size, ".robust")
-    found |= _residual_measures(analysis)
-    return found | _others(analysis, test, size)
+    found |= _residual_measures(asymptotics)
+    return found | _others(asymptotics, test, size)
 
 
 def with_placeholders(
@@ -90,7 +93,7 @@ def with_placeholders(
     return {**measures, **held}, notes
 
 
-def _statistic(test: Test, prefix: str, suffix: str) -> dict[str, float]:
+def _statistic(test: FitTest, prefix: str, suffix: str) -> dict[str, float]:
     found = {
         f"{prefix}{name}{suffix}": value
         for name, value in (("chisq", test.stat), ("df", test.df), ("pvalue", test.pvalue))
@@ -98,26 +101,26 @@ def _statistic(test: Test, prefix: str, suffix: str) -> dict[str, float]:
     return found | ({f"{prefix}chisq.scaling.factor": test.scaling_factor} if suffix else {})
 
 
-def _excess(test: Test) -> float:
+def _excess(test: FitTest) -> float:
     """The non-centrality on the scale of the unscaled statistic: Brosseau-Liard and Savalei (2014)."""
     return (test.stat - test.df) * test.scaling_factor if test.df else test.stat
 
 
-def _scaled_rmsea(name: str, minimum: float, scaled: Test, size: float) -> dict[str, float]:
+def _scaled_rmsea(name: str, minimum: float, scaled: FitTest, size: float) -> dict[str, float]:
     if name == "scaled.shifted" or not scaled.df:
         return indices.rmsea(scaled.stat, scaled.df, size, ".scaled")
     return indices.rmsea(minimum, scaled.df * scaled.scaling_factor, size, ".scaled")
 
 
-def likelihoods(analysis: Analysis) -> dict[str, float]:
+def likelihoods(asymptotics: Asymptotics) -> dict[str, float]:
     """Log likelihoods, given any fixed covariates, and the criteria made of them."""
-    sizes, count = analysis.observed.sizes, analysis.parameters
-    losses = [loss for loss in analysis.state.objective.losses if isinstance(loss, Likelihood)]
+    sizes, count = asymptotics.observed.sizes, asymptotics.parameters
+    losses = [loss for loss in asymptotics.state.objective.losses if isinstance(loss, Likelihood)]
     deviances = [
         loss.saturated + _constant(loss.target) - _covariates_deviance(loss.target) for loss in losses
     ]
     saturated = -float(sizes @ deviances) / 2
-    logl, total = saturated - float(sizes @ analysis.state.values) / 2, float(sizes.sum())
+    logl, total = saturated - float(sizes @ asymptotics.state.values) / 2, float(sizes.sum())
     return {
         "logl": logl,
         "unrestricted.logl": saturated,
@@ -128,35 +131,35 @@ def likelihoods(analysis: Analysis) -> dict[str, float]:
     }
 
 
-def _constant(target: Target) -> float:
+def _constant(target: GroupMoments) -> float:
     patterns = target.group.patterns
     return math.log(2 * math.pi) * (
         target.space.variables if patterns is None else float(patterns.coverage.trace())
     )
 
 
-def _covariates_deviance(target: Target) -> float:
+def _covariates_deviance(target: GroupMoments) -> float:
     """As in lavaan, that of complete covariates even if some are missing. It is the same for every model."""
     cov = target.group.cov[np.ix_(target.fixed, target.fixed)]
     return float(np.linalg.slogdet(cov)[1]) + len(cov) * (1 + math.log(2 * math.pi)) if len(cov) else 0.0
 
 
-def _residual_measures(analysis: Analysis) -> dict[str, float]:
+def _residual_measures(asymptotics: Asymptotics) -> dict[str, float]:
     """Root mean squares of residuals, averaged over the groups."""
-    shares = analysis.observed.sizes / analysis.observed.sizes.sum()
-    each = [_root_mean_squares(point) for point in analysis.points]
+    shares = asymptotics.observed.sizes / asymptotics.observed.sizes.sum()
+    each = [_root_mean_squares(point) for point in asymptotics.points]
     found = {name: float(shares @ [own[name] for own in each]) for name in each[0]}
-    usual = "srmr_bentler_nomean" if analysis.plan.ordinal else "srmr_bentler"
-    mplus = analysis.plan.mimic == "mplus" and analysis.plan.information == "observed"
+    usual = "srmr_bentler_nomean" if asymptotics.plan.ordinal else "srmr_bentler"
+    mplus = asymptotics.plan.mimic == "mplus" and asymptotics.plan.information == "observed"
     srmr = found.get("srmr_mplus" if mplus else usual, found[usual])
     return {"rmr": found["rmr"], "rmr_nomean": found["rmr_nomean"], "srmr": srmr} | found
 
 
-def _root_mean_squares(point: Point) -> dict[str, float]:
+def _root_mean_squares(point: GroupState) -> dict[str, float]:
     group, space = point.target.group, point.target.space
     first: list[Floats]
     observed: Floats
-    if isinstance(point, OrdinalPoint):
+    if isinstance(point, OrdinalState):
         assert group.latent is not None
         observed, implied, layout = group.latent.cov, point.latent.cov, point.latent.layout
         owner = np.concatenate([layout.owner, np.tile(np.arange(len(observed)), len(layout.covariates))])
@@ -184,7 +187,7 @@ def _root_mean_squares(point: Point) -> dict[str, float]:
         "srmr_bentler": (_triangle(bentler), first[1], pairs),
         "crmr": (_triangle(bollen), first[1], pairs - p),
     }
-    if not isinstance(point, OrdinalPoint):
+    if not isinstance(point, OrdinalState):
         sums["srmr_mplus"] = (sums["crmr"][0] + float((bentler.diagonal() ** 2).sum()), first[2], pairs)
     found = {}
     for name, (squares, residuals, count) in sums.items():
@@ -198,10 +201,10 @@ def _triangle(matrix: Floats) -> float:
     return float(np.vdot(matrix, matrix) + matrix.diagonal() @ matrix.diagonal()) / 2
 
 
-def _others(analysis: Analysis, test: Test, size: float) -> dict[str, float]:
-    stat, df, points = test.stat, test.df, analysis.points
-    shares = analysis.observed.sizes / analysis.observed.sizes.sum()
-    gfi = float(shares @ [_explained(analysis, g) for g in range(len(points))])
+def _others(asymptotics: Asymptotics, test: FitTest, size: float) -> dict[str, float]:
+    stat, df, points = test.stat, test.df, asymptotics.points
+    shares = asymptotics.observed.sizes / asymptotics.observed.sizes.sum()
+    gfi = float(shares @ [_explained(asymptotics, g) for g in range(len(points))])
     moments = sum(len(point.target.vector) for point in points)
     found = {
         f"cn_0{percent}": float(chdtri(df, percent / 100)) * size / stat + 1 if df and stat else 1.0
@@ -209,17 +212,17 @@ def _others(analysis: Analysis, test: Test, size: float) -> dict[str, float]:
     }
     found |= {"gfi": gfi, "agfi": 1 - moments / df * (1 - gfi) if df else 1.0, "pgfi": df / moments * gfi}
     found["mfi"] = math.exp(min(-(stat - df) / (2 * size), 700))
-    if analysis.plan.ordinal:
+    if asymptotics.plan.ordinal:
         return found | {"wrmr": math.sqrt(stat / len(points[0].vector))}
-    return found | {"ecvi": (stat + 2 * analysis.parameters) / size}
+    return found | {"ecvi": (stat + 2 * asymptotics.parameters) / size}
 
 
-def _explained(analysis: Analysis, g: int) -> float:
+def _explained(asymptotics: Asymptotics, g: int) -> float:
     """LISREL's goodness of fit: 1 − r'Vr / s'Vs.
 
     Of incomplete rows, s is the available cases' as in lavaan.
     """
-    point, plan = analysis.points[g], analysis.plan
+    point, plan = asymptotics.points[g], asymptotics.plan
     target, sample = point.target, point.target.vector
     if target.group.patterns is not None:
         sample = target.space.vector(target.space.matrix(*target.group.patterns.pairwise()))
@@ -227,6 +230,6 @@ def _explained(analysis: Analysis, g: int) -> float:
         target.kept[:, None] | (plan.weight == "uls")
     )
     saturated = plan.h1_information == "unstructured"
-    weight = analysis.saturated_weights[g] if saturated else point.weight
+    weight = asymptotics.saturated_weights[g] if saturated else point.weight
     left, whole = (vectors * weight.weigh(vectors)).sum(axis=0)
     return float(1 - left / whole)

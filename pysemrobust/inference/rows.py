@@ -8,7 +8,7 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import COVARIANCE, PATH, SCALE, GroupModel, Structure
@@ -24,7 +24,7 @@ class Quantities:
     jacobian: Floats
 
 
-class Reported:
+class TableRows:
     """The parameters and the definitions of a table, which come first and last in `rows`."""
 
     def __init__(self, table: ParameterTable, structure: Structure, covariates: Sequence[Ints]) -> None:
@@ -52,14 +52,14 @@ class Reported:
 
     def functions(self, functions: Functions, values: Floats) -> Quantities:
         """Expressions in the labels, at the parameter rows' `values`."""
-        results, jacobian = functions.at(values[functions.inputs])
-        return Quantities(results, jacobian @ self.selection(functions.inputs))
+        fitted, jacobian = functions.at(values[functions.inputs])
+        return Quantities(fitted, jacobian @ self.selection(functions.inputs))
 
-    def estimated(self, points: Sequence[Point]) -> Quantities:
+    def estimated(self, points: Sequence[GroupState]) -> Quantities:
         values = self.gather([point.values for point in points])
         return self._with_defined(values, self.selection(np.arange(self.parameters)))
 
-    def standardized(self, points: Sequence[Point], kind: str) -> Quantities:
+    def standardized(self, points: Sequence[GroupState], kind: str) -> Quantities:
         values, jacobian = [], np.zeros((self.parameters, self.structure.size))
         for point, model, covariates in zip(points, self.structure.groups, self.covariates, strict=True):
             scaled = scaled_variables(model, covariates, kind)
@@ -106,7 +106,7 @@ def standardizing_factors(implied: Implied, scaled: Bools) -> Floats:
         return np.where(correlation, 1 / (own[..., cells.row] * own[..., column]), factors)
 
 
-def _standardized_jacobian(point: Point, scaled: Bools, factors: Floats) -> Floats:
+def _standardized_jacobian(point: GroupState, scaled: Bools, factors: Floats) -> Floats:
     """(cells, free cells), through the derivatives of the log standard deviations."""
     implied, cells = point.implied, point.shape.model.cells
     power, correlation = _powers(implied.model)

@@ -10,8 +10,8 @@ from scipy.special import chdtrc
 from pysemrobust.core.arrays import invert_regular
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.inference.linearisation import Linear, restricted_inverse
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.linearisation import Linearisation, restricted_inverse
 from pysemrobust.sample.observed import Gamma
 
 #: With fewer units than this for each degree of freedom, the inverse of Γ is too unsteady to trust.
@@ -20,7 +20,7 @@ _NO_DF = "The model has no degrees of freedom."
 
 
 @dataclass(frozen=True)
-class Test:
+class FitTest:
     """A statistic, referred to a chi-square. `note` says why something is undefined, or doubtful."""
 
     stat: float
@@ -33,41 +33,43 @@ class Test:
     __test__ = False
 
 
-def chi_square(stat: float, df: float, scaling_factor: float = np.nan, shift: float = np.nan) -> Test:
+def chi_square(stat: float, df: float, scaling_factor: float = np.nan, shift: float = np.nan) -> FitTest:
     stat = max(stat, 0.0) if np.isfinite(stat) else np.nan
-    return Test(stat, df, float(chdtrc(df, stat)), scaling_factor, shift)
+    return FitTest(stat, df, float(chdtrc(df, stat)), scaling_factor, shift)
 
 
-class Tests:
+class FitTests:
     """The tests of one analysis, each computed when it is first asked for."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.df = analysis, analysis.df
-        self._done: dict[str, Test] = {}
+    def __init__(self, asymptotics: Asymptotics) -> None:
+        self.asymptotics, self.df = asymptotics, asymptotics.df
+        self._done: dict[str, FitTest] = {}
 
-    def __getitem__(self, name: str) -> Test:
+    def __getitem__(self, name: str) -> FitTest:
         if name not in self._done:
             try:
                 self._done[name] = self._compute(name)
             except EstimationError as error:
-                self._done[name] = Test(np.nan, self.df, note=str(error))
+                self._done[name] = FitTest(np.nan, self.df, note=str(error))
         return self._done[name]
 
-    def _compute(self, name: str) -> Test:
-        analysis, df = self.analysis, self.df
+    def _compute(self, name: str) -> FitTest:
+        asymptotics, df = self.asymptotics, self.df
         if not df:
-            return Test(analysis.minimum if analysis.minimum > 1e-9 else 0.0, 0, note=_NO_DF)
+            return FitTest(asymptotics.minimum if asymptotics.minimum > 1e-9 else 0.0, 0, note=_NO_DF)
         if name in ("standard", "lisrel.c1"):
-            if analysis.plan.efficient:
-                return chi_square(analysis.minimum, df)
-            return Test(analysis.minimum, df, note="Under this weight the minimum is not a chi-square.")
-        compute: dict[str, Callable[[], Test]] = {
-            "satorra.bentler": lambda: self._scaled(analysis.minimum, self.trace),
+            if asymptotics.plan.efficient:
+                return chi_square(asymptotics.minimum, df)
+            return FitTest(asymptotics.minimum, df, note="Under this weight the minimum is not a chi-square.")
+        compute: dict[str, Callable[[], FitTest]] = {
+            "satorra.bentler": lambda: self._scaled(asymptotics.minimum, self.trace),
             "scaled.shifted": self._shifted,
             "mean.var.adjusted": self._adjusted,
-            "yuan.bentler": lambda: self._scaled(analysis.minimum, analysis.chosen.trace(analysis.gamma)),
+            "yuan.bentler": lambda: self._scaled(
+                asymptotics.minimum, asymptotics.chosen.trace(asymptotics.gamma)
+            ),
             "yuan.bentler.mplus": lambda: self._scaled(
-                analysis.minimum, float(np.subtract(*self.mplus_traces))
+                asymptotics.minimum, float(np.subtract(*self.mplus_traces))
             ),
             "browne.residual.nt": lambda: self._residual(self._normal(fitted=False)),
             "browne.residual.nt.model": lambda: self._residual(self._normal_fitted),
@@ -75,22 +77,22 @@ class Tests:
             "lisrel.c2.nt": lambda: self["browne.residual.nt.model"],
             "lisrel.c2.nnt": lambda: self["browne.residual.adf"],
             "lisrel.c3": lambda: self._scaled(
-                self["lisrel.c2.nt"].stat, self._normal_fitted.trace(analysis.gamma)
+                self["lisrel.c2.nt"].stat, self._normal_fitted.trace(asymptotics.gamma)
             ),
         }
         return compute[name]()
 
     @cached_property
-    def linear(self) -> Linear:
+    def linear(self) -> Linearisation:
         """The U of Satorra and Bentler's corrections. Mplus takes its V from the saturated model."""
-        analysis = self.analysis
-        if analysis.plan.mimic == "mplus" and analysis.plan.weight == "ml":
-            return analysis.under(analysis.saturated_weights)
-        return analysis.chosen
+        asymptotics = self.asymptotics
+        if asymptotics.plan.mimic == "mplus" and asymptotics.plan.weight == "ml":
+            return asymptotics.under(asymptotics.saturated_weights)
+        return asymptotics.chosen
 
     @cached_property
     def _gamma(self) -> Gamma:
-        return self.analysis.mplus_gamma(0 if self.analysis.plan.weight == "ml" else -1)
+        return self.asymptotics.mplus_gamma(0 if self.asymptotics.plan.weight == "ml" else -1)
 
     @cached_property
     def trace(self) -> float:
@@ -100,29 +102,29 @@ class Tests:
     def second_trace(self) -> float:
         return self.linear.second_trace(self._gamma)
 
-    def _scaled(self, stat: float, trace: float) -> Test:
+    def _scaled(self, stat: float, trace: float) -> FitTest:
         factor = _positive(trace) / self.df
         return chi_square(stat / factor, self.df, factor)
 
-    def _shifted(self) -> Test:
+    def _shifted(self) -> FitTest:
         """Asparouhov and Muthén (2010)."""
         factor = float(np.sqrt(_positive(self.second_trace) / self.df))
         shift = self.df - _positive(self.trace) / factor
-        return chi_square(self.analysis.minimum / factor + shift, self.df, factor, shift)
+        return chi_square(self.asymptotics.minimum / factor + shift, self.df, factor, shift)
 
-    def _adjusted(self) -> Test:
+    def _adjusted(self) -> FitTest:
         """Satterthwaite's fractional degrees of freedom, which Mplus rounds."""
         df = _positive(self.trace) ** 2 / _positive(self.second_trace)
-        df = max(round(df), 1) if self.analysis.plan.mimic == "mplus" else df
-        return chi_square(self.analysis.minimum * df / self.trace, df, self.trace / df)
+        df = max(round(df), 1) if self.asymptotics.plan.mimic == "mplus" else df
+        return chi_square(self.asymptotics.minimum * df / self.trace, df, self.trace / df)
 
     @cached_property
     def mplus_traces(self) -> tuple[float, float]:
         """tr(A⁻¹B) of the saturated model and of the fitted one, each at its own estimates."""
-        analysis = self.analysis
-        bread = analysis.score_bread
-        own = np.nan if bread is None else float(np.vdot(bread, analysis.score_middle()))
-        return analysis.saturated_trace, own
+        asymptotics = self.asymptotics
+        bread = asymptotics.score_bread
+        own = np.nan if bread is None else float(np.vdot(bread, asymptotics.score_middle()))
+        return asymptotics.saturated_trace, own
 
     @cached_property
     def yuan_traces(self) -> tuple[float, float]:
@@ -130,33 +132,33 @@ class Tests:
 
         Yuan and Bentler's own correction takes both from one information matrix, and then equals tr(UΓ).
         """
-        analysis, linear = self.analysis, self.analysis.chosen
-        own = np.nan if linear.inverse is None else float(np.vdot(linear.inverse, analysis.score_middle()))
-        return analysis.saturated_trace, own
+        asymptotics, linear = self.asymptotics, self.asymptotics.chosen
+        own = np.nan if linear.inverse is None else float(np.vdot(linear.inverse, asymptotics.score_middle()))
+        return asymptotics.saturated_trace, own
 
-    def _normal(self, *, fitted: bool) -> Linear:
-        return self.analysis.for_residuals(self.analysis.normal_weights(fitted=fitted))
+    def _normal(self, *, fitted: bool) -> Linearisation:
+        return self.asymptotics.for_residuals(self.asymptotics.normal_weights(fitted=fitted))
 
     @cached_property
-    def _normal_fitted(self) -> Linear:
+    def _normal_fitted(self) -> Linearisation:
         return self._normal(fitted=True)
 
     @property
     def _residual_df(self) -> int:
         """A residual test sees every moment, even one that the fit's weight does not."""
         return (
-            sum(int(target.kept.sum()) for target in self.analysis.observed.targets)
-            - self.analysis.parameters
+            sum(int(target.kept.sum()) for target in self.asymptotics.observed.targets)
+            - self.asymptotics.parameters
         )
 
-    def _residual(self, linear: Linear) -> Test:
-        stat = linear.residual_statistic([point.residual for point in self.analysis.points])
+    def _residual(self, linear: Linearisation) -> FitTest:
+        stat = linear.residual_statistic([point.residual for point in self.asymptotics.points])
         return chi_square(stat, self._residual_df)
 
-    def _distribution_free(self) -> Test:
+    def _distribution_free(self) -> FitTest:
         """Browne (1984), (2.20a): r'Δc(Δc'ΓΔc)⁻¹Δc'r, for Δc the orthogonal complement of Δ."""
-        analysis, df = self.analysis, self._residual_df
-        design, targets = analysis.observed.design, analysis.observed.targets
+        asymptotics, df = self.asymptotics, self._residual_df
+        design, targets = asymptotics.observed.design, asymptotics.observed.targets
         units = design.freedom if design else sum(target.group.count - 1 for target in targets)
         if units < df and targets[0].group.gamma is None:
             raise EstimationError(f"It needs more independent units than its {df} df; the data give {units}.")
@@ -167,8 +169,12 @@ class Tests:
             )
         return test
 
-    def _inverting_gamma(self, df: int) -> Test:
-        analysis, gamma, targets = self.analysis, self.analysis.gamma, self.analysis.observed.targets
+    def _inverting_gamma(self, df: int) -> FitTest:
+        asymptotics, gamma, targets = (
+            self.asymptotics,
+            self.asymptotics.gamma,
+            self.asymptotics.observed.targets,
+        )
         job = ("The distribution-free residual test", "Use test='satorra.bentler'.")
         weights = []
         for target, part in zip(
@@ -179,17 +185,17 @@ class Tests:
                 weights.append(DenseWeight(np.zeros((len(target.kept),) * 2)))
                 weights[-1].matrix[kept] = inverse
         if len(weights) == len(targets):
-            return self._residual(analysis.for_residuals(weights))
-        return chi_square(_whole_residual_test(analysis, gamma, job), df)
+            return self._residual(asymptotics.for_residuals(weights))
+        return chi_square(_whole_residual_test(asymptotics, gamma, job), df)
 
 
-def _whole_residual_test(analysis: Analysis, gamma: Gamma, job: Sequence[str]) -> float:
+def _whole_residual_test(asymptotics: Asymptotics, gamma: Gamma, job: Sequence[str]) -> float:
     """Γ + JMJ' has the same Δc'ΓΔc for any M, and is regular exactly if that is. So Δc is not needed."""
-    groups = list(range(len(analysis.points)))
-    kept = np.concatenate([target.kept for target in analysis.observed.targets])
+    groups = list(range(len(asymptotics.points)))
+    kept = np.concatenate([target.kept for target in asymptotics.observed.targets])
     matrix = gamma.matrix(groups, *job)[np.ix_(kept, kept)]
     sizes = [gamma.diagonal(g) for g in groups]
-    linear = analysis.for_residuals([DiagonalWeight(1 / np.where(s > 0, s, np.inf)) for s in sizes])
+    linear = asymptotics.for_residuals([DiagonalWeight(1 / np.where(s > 0, s, np.inf)) for s in sizes])
     jacobian = linear.stacked(groups, weighted=False)[kept]
     if len(groups) == 1:
         jacobian = jacobian[:, linear.columns(groups)[0].argsort()]
@@ -197,13 +203,13 @@ def _whole_residual_test(analysis: Analysis, gamma: Gamma, job: Sequence[str]) -
         None if linear.inverse is None else invert_regular(matrix + jacobian @ linear.inverse @ jacobian.T)
     )
     inverse = (
-        None if weight is None else restricted_inverse(jacobian.T @ weight @ jacobian, analysis.wide_basis)
+        None if weight is None else restricted_inverse(jacobian.T @ weight @ jacobian, asymptotics.wide_basis)
     )
     if weight is None or inverse is None:
         raise EstimationError("The covariance matrix of the residuals is singular: there are too few units.")
-    roots = np.sqrt(analysis.test_counts)
+    roots = np.sqrt(asymptotics.test_counts)
     residual = np.concatenate(
-        [root * point.residual for root, point in zip(roots, analysis.points, strict=True)]
+        [root * point.residual for root, point in zip(roots, asymptotics.points, strict=True)]
     )
     pull = jacobian.T @ weight @ residual[kept]
     return float(residual[kept] @ weight @ residual[kept] - pull @ inverse @ pull)

@@ -22,8 +22,8 @@ class TheoremCovariance(Covariance):
     """Each function of θ gets the theorem's variance if the theorem covers it, and the sandwich's if not."""
 
     def __init__(self, projection: Projection) -> None:
-        self.projection, analysis = projection, projection.analysis
-        self.normal, self.sandwich = normal_theory(analysis), distribution_free(analysis)
+        self.projection, asymptotics = projection, projection.asymptotics
+        self.normal, self.sandwich = normal_theory(asymptotics), distribution_free(asymptotics)
         self.fixed = projection.marks(fixed=True)
         self.skewed = projection.marks(fixed=False, means=False, normal=False)
         fixed = projection.spreads(self.fixed)
@@ -54,15 +54,15 @@ class TheoremCovariance(Covariance):
 
     def _excess(self, component: Component) -> Floats | None:
         """K (C − C_NT) K' of a random component, or None if its cumulants cannot be had."""
-        analysis = self.projection.analysis
+        asymptotics = self.projection.asymptotics
         weights = self._score_weights(component) if component.exogenous else None
         if weights is None:
             return None
-        group = analysis.points[component.group].target.group
+        group = asymptotics.points[component.group].target.group
         assert group.rows is not None
         space = Space(len(weights), means=False)
         row, column = space.index
-        cov = weights @ analysis.points[component.group].target.biased_cov @ weights.T
+        cov = weights @ asymptotics.points[component.group].target.biased_cov @ weights.T
         third, fourth = np.zeros((len(weights), space.size)), np.zeros((space.size, space.size))
         for part in blocks(group.count, len(group.mean) + space.size):
             scores = weights @ (group.rows[:, part] - group.mean[:, None])
@@ -76,13 +76,13 @@ class TheoremCovariance(Covariance):
         if True in own:
             crossed = own[True] @ third @ own[False].T
             excess += crossed + crossed.T
-        return excess / float(analysis.counts[component.group])
+        return excess / float(asymptotics.counts[component.group])
 
     def _score_weights(self, component: Component) -> Floats | None:
         """B such that B z is the component plus normal noise alone, which leaves its cumulants as they
         are.
         """
-        implied = self.projection.analysis.points[component.group].implied
+        implied = self.projection.asymptotics.points[component.group].implied
         others = [
             each.members
             for each in self.projection.components[component.group]

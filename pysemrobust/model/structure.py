@@ -12,7 +12,7 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
-from pysemrobust.core.blocks import Arrow
+from pysemrobust.core.blocks import BlockPattern
 from pysemrobust.errors import ModelError
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
@@ -160,9 +160,9 @@ class Structure:
         return [group.parameters for group in self.groups]
 
     @cached_property
-    def arrow(self) -> Arrow:
+    def arrow(self) -> BlockPattern:
         """The pattern of what `sum_matrices` gives."""
-        return Arrow.of(self.columns, self.size)
+        return BlockPattern.of(self.columns, self.size)
 
     def sum_vectors(self, vectors: Sequence[Floats], weights: Floats) -> Floats:
         """The weighted sum over θ of the groups' vectors over their free cells."""

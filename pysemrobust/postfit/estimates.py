@@ -12,7 +12,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 from lavaan_syntax import Row, parse_constraints
 from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
 from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import quadratic_forms
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
@@ -41,49 +41,49 @@ def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
 
 
 def parameter_estimates(
-    results: Results, level: float, boot_ci_type: str | None, standardized: bool
+    fitted: FittedModel, level: float, boot_ci_type: str | None, standardized: bool
 ) -> pd.DataFrame:
-    reported, points, covariance = results.reported, results.analysis.points, results.covariance
+    reported, points, covariance = fitted.reported, fitted.asymptotics.points, fitted.covariance
     values = reported.gather([point.values for point in points])
     defined = reported.functions(reported.defined, values)
-    variances = np.append(_own_variances(results), 0.0)[reported.numbers]
+    variances = np.append(_own_variances(fitted), 0.0)[reported.numbers]
     variances = np.concatenate([variances, covariance.variances(defined.jacobian)])
     columns = _inferred(
-        results, "est", np.concatenate([values, defined.values]), variances, level, boot_ci_type, None
+        fitted, "est", np.concatenate([values, defined.values]), variances, level, boot_ci_type, None
     )
-    if results.plan.se == "robust.latent":
+    if fitted.plan.se == "robust.latent":
         columns["se_source"] = covariance.sources(reported.estimated(points).jacobian) or ""
     for kind in ("std.lv", "std.all", "std.nox") if standardized else ():
         columns[kind.replace(".", "_")] = reported.standardized(points, kind).values
     return pd.DataFrame(row_columns(reported.rows) | columns, copy=False)
 
 
-def _own_variances(results: Results) -> Floats:
+def _own_variances(fitted: FittedModel) -> Floats:
     """The variance of each element of θ: zero if the constraints leave it no freedom."""
-    variances, analysis = results.covariance.matrix.diagonal().clip(min=0), results.analysis
-    if analysis.basis is None or results.failure:
+    variances, asymptotics = fitted.covariance.matrix.diagonal().clip(min=0), fitted.asymptotics
+    if asymptotics.basis is None or fitted.failure:
         return variances
-    freedom = np.linalg.norm(analysis.basis, axis=1) / unit_scale(analysis.state.scoring)
+    freedom = np.linalg.norm(asymptotics.basis, axis=1) / unit_scale(asymptotics.state.scoring)
     return np.where(freedom < 1e-10, 0.0, variances)
 
 
 def standardized_solution(
-    results: Results, kind: str, level: float, boot_ci_type: str | None
+    fitted: FittedModel, kind: str, level: float, boot_ci_type: str | None
 ) -> pd.DataFrame:
     kind = choice("type", kind, STANDARDIZATIONS)
-    found = results.reported.standardized(results.analysis.points, kind)
+    found = fitted.reported.standardized(fitted.asymptotics.points, kind)
     jacobian = np.nan_to_num(found.jacobian)
-    variances = np.where(np.isfinite(found.values), results.covariance.variances(jacobian), np.nan)
+    variances = np.where(np.isfinite(found.values), fitted.covariance.variances(jacobian), np.nan)
     # A standardised value has no units, so a variance this small is rounding: the value is a constant.
     variances[(variances < 1e-22) & (kind == "std.all")] = 0.0
-    columns = _inferred(results, "est_std", found.values, variances, level, boot_ci_type, kind)
-    if results.plan.se == "robust.latent":
-        columns["se_source"] = results.covariance.sources(jacobian * (variances > 0)[:, None]) or ""
-    return pd.DataFrame(row_columns(results.reported.rows) | columns, copy=False)
+    columns = _inferred(fitted, "est_std", found.values, variances, level, boot_ci_type, kind)
+    if fitted.plan.se == "robust.latent":
+        columns["se_source"] = fitted.covariance.sources(jacobian * (variances > 0)[:, None]) or ""
+    return pd.DataFrame(row_columns(fitted.reported.rows) | columns, copy=False)
 
 
 def _inferred(
-    results: Results,
+    fitted: FittedModel,
     name: str,
     values: Floats,
     variances: Floats,
@@ -93,14 +93,14 @@ def _inferred(
 ) -> dict[str, Any]:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise OptionError(f"level= must be between 0 and 1, such as 0.95, not {level!r}.")
-    if interval is not None and results.plan.se != "bootstrap":
+    if interval is not None and fitted.plan.se != "bootstrap":
         raise OptionError("boot_ci_type= needs a fit with se='bootstrap'.")
     se = np.sqrt(variances)
     half = ndtri((1 + level) / 2) * se
     lower, upper = values - half, values + half
-    if results.plan.se == "bootstrap" and results.draws is not None:
+    if fitted.plan.se == "bootstrap" and fitted.draws is not None:
         how = choice("boot_ci_type", interval or "perc", _INTERVALS)
-        se, lower, upper = results.draws.summarise(results.reported, kind, values, level, how)
+        se, lower, upper = fitted.draws.summarise(fitted.reported, kind, values, level, how)
     z = values / np.where(se > 0, se, np.nan)
     return {
         name: values,
@@ -112,22 +112,22 @@ def _inferred(
     }
 
 
-def parameter_labels(results: Results) -> list[str]:
+def parameter_labels(fitted: FittedModel) -> list[str]:
     """Each element of θ under the user's label if it has one, else under the name of its first row."""
-    rows = reversed(results.problem.table.rows)
+    rows = reversed(fitted.problem.table.rows)
     labels = {row.free: row.label for row in rows if row.label and not re.fullmatch(r"\.p\d+\.", row.label)}
-    return [labels.get(number, name) for number, name in enumerate(results.names, 1)]
+    return [labels.get(number, name) for number, name in enumerate(fitted.names, 1)]
 
 
-def vcov(results: Results) -> pd.DataFrame:
-    labels = parameter_labels(results)
-    return pd.DataFrame(results.covariance.matrix.copy(), index=labels, columns=labels)
+def vcov(fitted: FittedModel) -> pd.DataFrame:
+    labels = parameter_labels(fitted)
+    return pd.DataFrame(fitted.covariance.matrix.copy(), index=labels, columns=labels)
 
 
-def r_squared(results: Results) -> "pd.Series[float]":
+def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     """1 − residual variance / variance, for each variable that a path leads to."""
     keys, values = [], []
-    for g, point in enumerate(results.analysis.points, 1):
+    for g, point in enumerate(fitted.asymptotics.points, 1):
         model, implied = point.shape.model, point.implied
         for j in np.unique(model.cells.row[model.cells.kind == PATH]):
             residual, variance = implied.sources[j, j], implied.all_cov[j, j]
@@ -136,32 +136,32 @@ def r_squared(results: Results) -> "pd.Series[float]":
     index: pd.Index[Any] = pd.MultiIndex.from_arrays(
         [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
     )
-    if len(results.analysis.points) == 1:
+    if len(fitted.asymptotics.points) == 1:
         index = index.get_level_values("variable")
     return pd.Series(values, index=index, name="r2", dtype=float)
 
 
-def wald(results: Results, constraints: str | Sequence[str]) -> "pd.Series[float]":
+def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[float]":
     """The Wald test of equalities written in model syntax."""
-    results.require_solution("Wald test")
+    fitted.require_solution("Wald test")
     lines = [constraints] if isinstance(constraints, str) else constraints
     if not isinstance(lines, Sequence) or not all(isinstance(line, str) for line in lines):
         raise OptionError("wald() takes constraints as text, such as 'a == b'.")
     with own_syntax_errors():
-        rows = parse_constraints("\n".join(lines), results.problem.table)
+        rows = parse_constraints("\n".join(lines), fitted.problem.table)
     for row in rows:
         if row.op != "==":
             raise OptionError(f"wald() tests equalities, and '{row.lhs} {row.op} {row.rhs}' is not one.")
-    analysis, reported = results.analysis, results.reported
-    values = reported.gather([point.values for point in analysis.points])
-    found = reported.functions(Functions(rows, results.problem.table), values)
-    cov, information = results.covariance.joint(found.jacobian), analysis.expected.inverse
+    asymptotics, reported = fitted.asymptotics, fitted.reported
+    values = reported.gather([point.values for point in asymptotics.points])
+    found = reported.functions(Functions(rows, fitted.problem.table), values)
+    cov, information = fitted.covariance.joint(found.jacobian), asymptotics.expected.inverse
     assert information is not None
     if not (np.isfinite(cov).all() and np.isfinite(found.values).all()):
         raise EstimationError(
             "The Wald test needs standard errors, and constraints that are defined at the estimates."
         )
-    reach = found.jacobian**2 @ unit_scale(analysis.expected.information) ** 2
+    reach = found.jacobian**2 @ unit_scale(asymptotics.expected.information) ** 2
     for row, free in zip(rows, quadratic_forms(found.jacobian, information) > 1e-16 * reach, strict=True):
         if not free:
             raise EstimationError(f"The model already fixes '{row.lhs} - {row.rhs}', so it cannot be tested.")

@@ -7,33 +7,33 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.estimation.losses.weights import Weight
-from pysemrobust.fitted import Results
-from pysemrobust.inference.linearisation import Linear
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.postfit.estimates import parameter_labels
 from pysemrobust.sample.observed import Gamma
 
 _MEND = "Fit a part of the data."
 
 
-def influence(results: Results) -> pd.DataFrame:
+def influence(fitted: FittedModel) -> pd.DataFrame:
     """The column "scaling" sums to the scaling factor. The others are about θ̂ less θ̂ without the case."""
-    results.require_solution("influence")
-    analysis, plan, data = results.analysis, results.plan, results.problem.data
+    fitted.require_solution("influence")
+    asymptotics, plan, data = fitted.asymptotics, fitted.plan, fitted.problem.data
     if data is None:
         raise OptionError("influence() needs the rows of the data in memory, not sample_cov= or chunks.")
-    groups, size = results.problem.sample.groups, analysis.structure.size
+    groups, size = fitted.problem.sample.groups, asymptotics.structure.size
     require_matrix(sum(group.count for group in groups), size, "influence()", _MEND)
-    gamma = analysis.observed.gamma
+    gamma = asymptotics.observed.gamma
     if plan.fiml or plan.scaled_test == "yuan.bentler.mplus":
-        (linear, scored), weights = analysis.casewise(), analysis.saturated_weights
-        inverse = analysis.score_bread
+        (linear, scored), weights = asymptotics.casewise(), asymptotics.saturated_weights
+        inverse = asymptotics.score_bread
         pulling, bread = linear, inverse
     else:
         linear, scored, pulling, bread = (
-            results.tests.linear,
+            fitted.tests.linear,
             gamma,
-            analysis.expected,
-            analysis.expected.inverse,
+            asymptotics.expected,
+            asymptotics.expected.inverse,
         )
         weights, inverse = [each.weight for each in linear.geometries], linear.inverse
     if inverse is None or bread is None:
@@ -41,7 +41,7 @@ def influence(results: Results) -> pd.DataFrame:
     totals = _score_totals(linear, scored)
     shares, pulls = [], []
     for g, group in enumerate(groups):
-        place, everyone = analysis.structure.groups[g].parameters, slice(0, group.count)
+        place, everyone = asymptotics.structure.groups[g].parameters, slice(0, group.count)
         scores = _scores(linear, scored, g)
         weighted = scores * scored.spread.factors(g, everyone)
         design = scored.spread.design
@@ -53,24 +53,24 @@ def influence(results: Results) -> pd.DataFrame:
         scores = scores if pulling is linear else _scores(pulling, scored, g)
         own = (1.0 if group.weights is None else group.weights) * scored.spread.scales[g]
         pulls.append((bread[:, place] @ (scores * own)).T)
-    reported, effects = results.reported, np.vstack(pulls)
+    reported, effects = fitted.reported, np.vstack(pulls)
     defined = reported.functions(
-        reported.defined, reported.gather([point.values for point in analysis.points])
+        reported.defined, reported.gather([point.values for point in asymptotics.points])
     )
-    scaling = np.concatenate(shares) / (analysis.df or np.nan)
+    scaling = np.concatenate(shares) / (asymptotics.df or np.nan)
     positions = np.concatenate([group.positions for group in groups if group.positions is not None])
     order = positions.argsort()
     table = np.column_stack([scaling, effects, effects @ defined.jacobian.T])[order]
-    columns = ["scaling", *parameter_labels(results), *(f"{row.lhs}:=" for row in reported.defined.rows)]
+    columns = ["scaling", *parameter_labels(fitted), *(f"{row.lhs}:=" for row in reported.defined.rows)]
     return pd.DataFrame(table, index=data.index[positions[order]], columns=columns)
 
 
-def _scores(linear: Linear, gamma: Gamma, group: int) -> Floats:
+def _scores(linear: Linearisation, gamma: Gamma, group: int) -> Floats:
     width = len(linear.structure.groups[group].free)
     return np.hstack([linear.scores(group, cases) for _, cases in gamma.spread.cases(group, width)])
 
 
-def _score_totals(linear: Linear, gamma: Gamma) -> Floats | None:
+def _score_totals(linear: Linearisation, gamma: Gamma) -> Floats | None:
     if gamma.spread.design is None:
         return None
     return np.hstack(

@@ -14,14 +14,14 @@ from scipy.special import ndtr
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError, OptionError
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import about_zero, normal_variances
-from pysemrobust.estimation.losses.squares import OrdinalPoint
-from pysemrobust.fitted import Results
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.inference.linearisation import Linear
+from pysemrobust.estimation.losses.squares import OrdinalState
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.options.checks import choice
-from pysemrobust.sample.observed import Gamma, Observed
+from pysemrobust.sample.observed import Gamma, SampleMoments
 from pysemrobust.sample.space import Space
 
 _COLUMNS = {
@@ -36,10 +36,10 @@ _COLUMNS = {
 }
 
 
-def moment_names(point: Point) -> tuple[list[str], list[str], list[str]]:
+def moment_names(point: GroupState) -> tuple[list[str], list[str], list[str]]:
     """The lhs, op and rhs of each of a group's moments."""
     names = point.target.group.names
-    if not isinstance(point, OrdinalPoint):
+    if not isinstance(point, OrdinalState):
         p, (row, column) = len(names), point.target.space.index
         triples = [
             (names[i], "~1", "") if j == p else (names[j], "~~", names[i])
@@ -59,11 +59,11 @@ def moment_names(point: Point) -> tuple[list[str], list[str], list[str]]:
     return lhs, op, rhs
 
 
-def implied(results: Results, latent: bool) -> pd.DataFrame:
+def implied(fitted: FittedModel, latent: bool) -> pd.DataFrame:
     """For ordinal variables these are the moments of the responses behind them."""
-    results.require_solution("fitted moments")
+    fitted.require_solution("fitted moments")
     frames = []
-    for point in results.analysis.points:
+    for point in fitted.asymptotics.points:
         model = point.shape.model
         count = len(model.names) if latent else model.observed
         names = list(model.names[:count])
@@ -78,15 +78,15 @@ def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, keys=range(1, len(frames) + 1), names=["group", "variable"])
 
 
-def residuals(results: Results, kind: str, se: str | None) -> pd.DataFrame:
-    results.require_solution("residuals")
-    column, analysis = _COLUMNS[choice("type", kind, list(_COLUMNS))], results.analysis
+def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
+    fitted.require_solution("residuals")
+    column, asymptotics = _COLUMNS[choice("type", kind, list(_COLUMNS))], fitted.asymptotics
     with_errors = column in ("", "se", "z", "normalized")
     if se is not None and not with_errors:
         raise OptionError(f"se= does not apply to type={kind!r}. Use 'standardized', 'se' or 'table'.")
-    tables = [_table(point, g) for g, point in enumerate(analysis.points, 1)]
+    tables = [_table(point, g) for g, point in enumerate(asymptotics.points, 1)]
     if with_errors:
-        for table, (own, whole) in zip(tables, _variances(analysis, _is_robust(results, se)), strict=True):
+        for table, (own, whole) in zip(tables, _variances(asymptotics, _is_robust(fitted, se)), strict=True):
             # What is left of a moment that the model reproduces is rounding.
             table["se"] = np.sqrt(np.where(own > 1e-9 * whole, own, 0.0))
             table["z"] = table["residual"] / np.where(table["se"] > 0, table["se"], np.nan)
@@ -96,15 +96,15 @@ def residuals(results: Results, kind: str, se: str | None) -> pd.DataFrame:
         order = "lhs op rhs group observed implied residual se z pvalue normalized cor_bollen cor_bentler"
         return pd.concat([pd.DataFrame(table)[order.split()] for table in tables], ignore_index=True)
     return _stacked(
-        [_square(table, column, point) for table, point in zip(tables, analysis.points, strict=True)]
+        [_square(table, column, point) for table, point in zip(tables, asymptotics.points, strict=True)]
     )
 
 
-def _table(point: Point, group: int) -> dict[str, Any]:
+def _table(point: GroupState, group: int) -> dict[str, Any]:
     lhs, op, rhs = moment_names(point)
     sample, space = point.target.group, point.target.space
     covs: tuple[Floats, Floats]
-    if isinstance(point, OrdinalPoint):
+    if isinstance(point, OrdinalState):
         assert sample.latent is not None
         layout = point.latent.layout
         sign = np.where(np.array(op) == "~1", -1.0, 1.0)
@@ -138,7 +138,7 @@ def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:
     return scales
 
 
-def _square(table: dict[str, Any], column: str, point: Point) -> pd.DataFrame:
+def _square(table: dict[str, Any], column: str, point: GroupState) -> pd.DataFrame:
     """A variable's row has its covariances, then any slopes, its mean and its thresholds."""
     rows = {name: i for i, name in enumerate(point.target.group.names[: point.target.space.variables])}
     heads = [
@@ -153,8 +153,8 @@ def _square(table: dict[str, Any], column: str, point: Point) -> pd.DataFrame:
     return pd.DataFrame(square, index=list(rows), columns=list(columns))
 
 
-def _is_robust(results: Results, se: str | None) -> bool:
-    plan, observed = results.plan, results.analysis.observed
+def _is_robust(fitted: FittedModel, se: str | None) -> bool:
+    plan, observed = fitted.plan, fitted.asymptotics.observed
     own = plan.middle in ("moments", "scores") or plan.se == "bootstrap" or plan.weight == "wls"
     robust = (own or plan.ordinal) and observed.has_gamma
     if se is not None:
@@ -168,19 +168,25 @@ def _is_robust(results: Results, se: str | None) -> bool:
     return robust
 
 
-def _variances(analysis: Analysis, robust: bool) -> list[tuple[Floats, Floats]]:
+def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Floats]]:
     """For each group, the variances of its residuals and of its sample moments."""
-    linear, targets = analysis.expected, analysis.observed.targets
-    if analysis.plan.fiml:
-        linear = analysis.under(analysis.saturated_weights)
+    linear, targets = asymptotics.expected, asymptotics.observed.targets
+    if asymptotics.plan.fiml:
+        linear = asymptotics.under(asymptotics.saturated_weights)
     inverse = linear.inverse
     if inverse is None:
         raise EstimationError("The residuals have no standard errors: the information is singular.")
     for target in targets:
         require_matrix(len(target.kept), linear.structure.size, "The residuals' errors", "Use type='cor'.")
-    gamma = analysis.gamma if robust else analysis.observed.information_gamma if analysis.plan.fiml else None
+    gamma = (
+        asymptotics.gamma
+        if robust
+        else asymptotics.observed.information_gamma
+        if asymptotics.plan.fiml
+        else None
+    )
     parts = [[g] for g in range(len(targets))] if gamma is None else gamma.parts
-    pulled = [_times_gamma(analysis, linear, gamma, part) for part in parts]
+    pulled = [_times_gamma(asymptotics, linear, gamma, part) for part in parts]
     middle = np.zeros_like(inverse)
     for part, product in zip(parts, pulled, strict=True):
         place, _ = linear.columns(part)
@@ -191,20 +197,23 @@ def _variances(analysis: Analysis, robust: bool) -> list[tuple[Floats, Floats]]:
         jacobian, square = linear.stacked(part, weighted=False), (place[:, None], place)
         ends = np.cumsum([len(targets[g].kept) for g in part])[:-1]
         for g, own, times in zip(part, np.split(jacobian, ends), np.split(product, ends), strict=True):
-            whole = _normal_diagonal(analysis, g) if gamma is None else gamma.diagonal(g)
+            whole = _normal_diagonal(asymptotics, g) if gamma is None else gamma.diagonal(g)
             crossed, fitted = own @ inverse[square], own @ cov[square]
-            move = _to_zero(analysis.points[g])
+            move = _to_zero(asymptotics.points[g])
             if move is not None:
-                whole = ((move @ _dense(analysis, gamma, g)) * move).sum(axis=1)
+                whole = ((move @ _dense(asymptotics, gamma, g)) * move).sum(axis=1)
                 crossed, times, fitted, own = move @ crossed, move @ times, move @ fitted, move @ own
             left = whole - 2 * (crossed * times).sum(axis=1) + (fitted * own).sum(axis=1)
             found.append(
-                (left * targets[g].kept / analysis.counts[g], whole * targets[g].kept / analysis.counts[g])
+                (
+                    left * targets[g].kept / asymptotics.counts[g],
+                    whole * targets[g].kept / asymptotics.counts[g],
+                )
             )
     return found
 
 
-def _to_zero(point: Point) -> Floats | None:
+def _to_zero(point: GroupState) -> Floats | None:
     """The matrix that turns augmented moments about the fit's origin into those about zero."""
     space = point.target.space
     if space.origin is None or not space.origin.any():
@@ -215,22 +224,24 @@ def _to_zero(point: Point) -> Floats | None:
     return space.image(move)
 
 
-def _dense(analysis: Analysis, gamma: Gamma | None, g: int) -> Floats:
+def _dense(asymptotics: Asymptotics, gamma: Gamma | None, g: int) -> Floats:
     if gamma is not None:
         return gamma.matrix([g])
-    space, (whole, fixed) = analysis.points[g].target.space, analysis.normal_gammas[g]
+    space, (whole, fixed) = asymptotics.points[g].target.space, asymptotics.normal_gammas[g]
     return space.kronecker(whole, whole) - space.kronecker(fixed, fixed)
 
 
-def _normal_diagonal(analysis: Analysis, g: int) -> Floats:
-    return normal_variances(analysis.points[g].target.space, analysis.normal_gammas[g])
+def _normal_diagonal(asymptotics: Asymptotics, g: int) -> Floats:
+    return normal_variances(asymptotics.points[g].target.space, asymptotics.normal_gammas[g])
 
 
-def _times_gamma(analysis: Analysis, linear: Linear, gamma: Gamma | None, part: Sequence[int]) -> Floats:
+def _times_gamma(
+    asymptotics: Asymptotics, linear: Linearisation, gamma: Gamma | None, part: Sequence[int]
+) -> Floats:
     """ΓVJ."""
     if gamma is None:
         g = part[0]
-        product = linear.geometries[g].normal_spread(analysis.normal_gammas[g])
+        product = linear.geometries[g].normal_spread(asymptotics.normal_gammas[g])
         folded: Floats = linear.structure.groups[g].fold(product.T).T * float(linear.counts[g]) ** 0.5
         return folded
     weighted = linear.stacked(part, weighted=True)
@@ -241,18 +252,18 @@ def _times_gamma(analysis: Analysis, linear: Linear, gamma: Gamma | None, part: 
     return sum((block @ (block.T @ weighted) for block in totals), np.zeros_like(weighted))
 
 
-def gamma(results: Results) -> pd.DataFrame:
+def gamma(fitted: FittedModel) -> pd.DataFrame:
     """With several groups, the block for g and h is √(N_g N_h) times the covariance of their moments."""
-    analysis, observed = results.analysis, results.analysis.observed
+    asymptotics, observed = fitted.asymptotics, fitted.asymptotics.observed
     if not observed.has_gamma:
         raise OptionError("Γ needs the rows of the data, not sample_cov= alone.")
-    groups = list(range(len(analysis.points)))
-    whole = analysis.gamma
-    if results.plan.augmented:
-        whole = Observed([about_zero(target) for target in observed.targets], observed.design).gamma
+    groups = list(range(len(asymptotics.points)))
+    whole = asymptotics.gamma
+    if fitted.plan.augmented:
+        whole = SampleMoments([about_zero(target) for target in observed.targets], observed.design).gamma
     names = [
         "".join(triple) + (f".g{g + 1}" if g else "")
         for g in groups
-        for triple in zip(*moment_names(analysis.points[g]), strict=True)
+        for triple in zip(*moment_names(asymptotics.points[g]), strict=True)
     ]
     return pd.DataFrame(whole.matrix(groups, "Γ", "Use fewer variables.").copy(), index=names, columns=names)

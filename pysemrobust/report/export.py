@@ -14,8 +14,8 @@ import pandas as pd
 import scipy
 
 from pysemrobust._version import __version__
-from pysemrobust.api.fit import Fit, PathLike, results_of
-from pysemrobust.fitted import Results
+from pysemrobust.api.fit import Fit, PathLike, fitted_of
+from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import data_facts
@@ -30,14 +30,14 @@ _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
 def to_json(fit: Fit, path: PathLike | None = None) -> str:
     text = json_text(document(fit))
     if path is not None:
-        write_atomically(path, text, inputs=results_of(fit).problem.inputs)
+        write_atomically(path, text, inputs=fitted_of(fit).problem.inputs)
     return text
 
 
 def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) -> dict[str, Any]:
     """The keys of the JSON format, with values for `json_text`. What the fit cannot give is None."""
-    results = results_of(fit)
-    problem, plan, solved = results.problem, results.plan, not results.failure
+    fitted = fitted_of(fit)
+    problem, plan, solved = fitted.problem, fitted.plan, not fitted.failure
     with noted_warnings() as cautions:
         estimates = fit.parameter_estimates(level=level, boot_ci_type=boot_ci_type)
         standardized = fit.standardized_solution(level=level, boot_ci_type=boot_ci_type) if solved else None
@@ -55,11 +55,11 @@ def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) 
         "identified": fit.identified,
         "admissible": fit.admissible,
         "warnings": [*fit.warnings, *cautions],
-        "estimation": _estimation(results),
+        "estimation": _estimation(fitted),
         "data": data_facts(problem),
-        "bootstrap": _bootstrap(results),
+        "bootstrap": _bootstrap(fitted),
         "tests": records(fit.tests().reset_index()),
-        "fit_measures": results.measures if solved and plan.tests else None,
+        "fit_measures": fitted.measures if solved and plan.tests else None,
         "intervals": {
             "level": level,
             "boot_ci_type": (boot_ci_type or "perc") if plan.se == "bootstrap" else None,
@@ -70,23 +70,23 @@ def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) 
     }
 
 
-def _estimation(results: Results) -> dict[str, object]:
-    plan = results.plan
+def _estimation(fitted: FittedModel) -> dict[str, object]:
+    plan = fitted.plan
     return {
         "estimator": plan.estimator,
         "se": plan.se,
         "information": plan.information,
         "likelihood": plan.likelihood or None,
         "missing": plan.missing,
-        "parameters": results.analysis.parameters,
-        "df": results.analysis.df,
-        "iterations": results.analysis.solution.iterations,
+        "parameters": fitted.asymptotics.parameters,
+        "df": fitted.asymptotics.df,
+        "iterations": fitted.asymptotics.solution.iterations,
     }
 
 
-def _bootstrap(results: Results) -> dict[str, object] | None:
+def _bootstrap(fitted: FittedModel) -> dict[str, object] | None:
     names = ("requested", "failed", "inadmissible", "seed", "scheme")
-    return None if results.draws is None else {name: getattr(results.draws, name) for name in names}
+    return None if fitted.draws is None else {name: getattr(fitted.draws, name) for name in names}
 
 
 def _r_squared(fit: Fit) -> list[dict[Any, Any]]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import listed
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
 from pysemrobust.sample.sample import GroupSample
 
@@ -136,15 +136,15 @@ def _waves(problem: Problem) -> Waves:
 
 def facts(fit: Fit) -> list[tuple[str, list[tuple[str, str]]]]:
     """Titled sections of (label, value), as plain text. A section that has nothing to say is left out."""
-    results = results_of(fit)
-    problem, data = results.problem, data_facts(results.problem)
+    fitted = fitted_of(fit)
+    problem, data = fitted.problem, data_facts(fitted.problem)
     sections = [
-        ("Estimation", _estimation(results)),
+        ("Estimation", _estimation(fitted)),
         ("Data", _rows(problem, data)),
         ("Design", _design(problem, data)),
         ("Waves", _overlap(problem, data)),
         ("Missing data", _missing(problem, data)),
-        ("Bootstrap", _bootstrap(results)),
+        ("Bootstrap", _bootstrap(fitted)),
     ]
     return [(title, lines) for title, lines in sections if lines]
 
@@ -154,8 +154,8 @@ def _given(*lines: tuple[str, object]) -> Lines:
     return [(label, str(value)) for label, value in lines if value is not None and value != ""]
 
 
-def _estimation(results: Results) -> Lines:
-    plan, analysis, problem = results.plan, results.analysis, results.problem
+def _estimation(fitted: FittedModel) -> Lines:
+    plan, asymptotics, problem = fitted.plan, fitted.asymptotics, fitted.problem
     ordinal = {name for g in range(problem.table.groups) for name in problem.table.variables(g + 1).ordinal}
     informed = plan.se not in ("none", "bootstrap")
     inequalities = sum(row.op in ("<", ">") for row in problem.table)
@@ -171,16 +171,16 @@ def _estimation(results: Results) -> Lines:
         ("Information of the saturated model", "Unstructured" * (plan.h1_information == "unstructured")),
         ("Fixed latent variables", ", ".join(plan.fixed_latent)),
         ("Declared normal", ", ".join(plan.normal)),
-        ("Number of free parameters", analysis.parameters),
-        ("Number of equality constraints", _equalities(results) or None),
+        ("Number of free parameters", asymptotics.parameters),
+        ("Number of equality constraints", _equalities(fitted) or None),
         ("Number of inequality constraints", inequalities or None),
-        ("Iterations", analysis.solution.iterations),
+        ("Iterations", asymptotics.solution.iterations),
     )
 
 
-def _equalities(results: Results) -> int:
+def _equalities(fitted: FittedModel) -> int:
     """By how many the table's free rows exceed the free parameters: labels and `==` alike."""
-    return sum(1 for row in results.problem.table if row.free) - results.analysis.parameters
+    return sum(1 for row in fitted.problem.table if row.free) - fitted.asymptotics.parameters
 
 
 def _rows(problem: Problem, data: DataFacts) -> Lines:
@@ -246,8 +246,8 @@ def _missing(problem: Problem, data: DataFacts) -> Lines:
     return [("Treatment", _MISSING[problem.plan.missing]), *lines] if lines or data.rows_dropped else []
 
 
-def _bootstrap(results: Results) -> Lines:
-    if (draws := results.draws) is None:
+def _bootstrap(fitted: FittedModel) -> Lines:
+    if (draws := fitted.draws) is None:
         return []
     return _given(
         ("Resampling", draws.scheme),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust._version import __version__
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import OptionError
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, as_html, as_text, number
@@ -50,7 +50,7 @@ def summary(
     reword: Callable[[str], str] = str,
 ) -> Summary:
     """`reword` is applied to the warnings and reasons, for a caller that spells options otherwise."""
-    results = results_of(fit)
+    fitted = fitted_of(fit)
     switches = {"fit_measures": fit_measures, "standardized": standardized, "rsquare": rsquare, "ci": ci}
     for name, value in switches.items():
         if not isinstance(value, bool | np.bool_):
@@ -58,39 +58,39 @@ def summary(
     shown = Shown(bool(standardized), bool(rsquare), bool(ci))
     with noted_warnings() as cautions:
         frame = fit.parameter_estimates(level=level, standardized=standardized, boot_ci_type=boot_ci_type)
-    blocks, method = _opening(results, cautions, reword), []
+    blocks, method = _opening(fitted, cautions, reword), []
     for title, lines in facts(fit):
         own = title == "Estimation"
         method += [line for line in lines if own and line[0].startswith(_OF_ESTIMATES)]
         blocks.append(Block("" if own else f"{title}:", [line for line in lines if line not in method]))
-    if not results.failure:
-        blocks += model_tests(results, reword)
-        blocks += measures(results, reword) if fit_measures else []
-        if ci and results.plan.se != "none":
-            kind = f" ({boot_ci_type or 'perc'})" if results.plan.se == "bootstrap" else ""
+    if not fitted.failure:
+        blocks += model_tests(fitted, reword)
+        blocks += measures(fitted, reword) if fit_measures else []
+        if ci and fitted.plan.se != "none":
+            kind = f" ({boot_ci_type or 'perc'})" if fitted.plan.se == "bootstrap" else ""
             method.append(("Confidence intervals", f"{100 * level:g}%{kind}"))
-        caution = "" if results.admissible else " (IMPROPER SOLUTION)"
+        caution = "" if fitted.admissible else " (IMPROPER SOLUTION)"
         blocks.append(Block(f"Parameter Estimates{caution}:", method, notes=source_notes(frame)))
     else:
         note = "Without a solution there are no standard errors, tests, fit measures or standardised values."
         blocks.append(Block("Values Where the Search Ended (NOT ESTIMATES):", notes=[note]))
-    return Summary._of(blocks + parameter_blocks(results, frame, shown))
+    return Summary._of(blocks + parameter_blocks(fitted, frame, shown))
 
 
-def _opening(results: Results, cautions: Sequence[str], reword: Callable[[str], str]) -> list[Block]:
+def _opening(fitted: FittedModel, cautions: Sequence[str], reword: Callable[[str], str]) -> list[Block]:
     """How the search ended, and the warnings: the gravest first."""
-    if not results.analysis.solution.converged:
+    if not fitted.asymptotics.solution.converged:
         ending = "did NOT converge: the values below are not estimates"
-    elif results.failure:
+    elif fitted.failure:
         ending = "found the model NOT IDENTIFIED: the values below are arbitrary"
-    elif not results.admissible:
+    elif not fitted.admissible:
         ending = "ended with an IMPROPER solution: see the warnings"
     else:
         ending = "ended normally"
-    given = set(results.problem.notes)
-    notes = sorted([*results.notes, *cautions], key=lambda note: (note != results.failure, note in given))
+    given = set(fitted.problem.notes)
+    notes = sorted([*fitted.notes, *cautions], key=lambda note: (note != fitted.failure, note in given))
     warned = [Block("Warnings:", notes=[reword(note) for note in notes], alarm=True)] if notes else []
-    return [Block(f"pysemrobust {__version__} {ending}", alarm=not results.admissible), *warned]
+    return [Block(f"pysemrobust {__version__} {ending}", alarm=not fitted.admissible), *warned]
 
 
 def modification_text(table: pd.DataFrame, groups: int) -> str:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from pysemrobust.errors import EstimationError
-from pysemrobust.fitted import Results
-from pysemrobust.inference.tests import Test
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.tests import FitTest
 from pysemrobust.report.layout import Block, count, number
 
 _TITLES = {
@@ -49,15 +49,15 @@ _RMSEA = {
 _SUFFIXES = {"Robust": ".robust", "Scaled": ".scaled", "Standard": ""}
 
 
-def model_tests(results: Results, reword: Callable[[str], str]) -> list[Block]:
+def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block]:
     """The leading test beside the standard one, and then each of the others."""
-    plan = results.plan
+    plan = fitted.plan
     if not plan.tests:
         return []
     first = plan.scaled_test or plan.reference
     columns = {} if first == "standard" else {"Scaled" if plan.scaled_test else "Residual": first}
-    shown = {heading: results.test(name) for heading, name in (columns | {"Standard": "standard"}).items()}
-    rows = _statistics(list(shown.values()), "Chi-square") + _by_group(results, shown)
+    shown = {heading: fitted.test(name) for heading, name in (columns | {"Standard": "standard"}).items()}
+    rows = _statistics(list(shown.values()), "Chi-square") + _by_group(fitted, shown)
     notes = [f"{heading}: {_title(name)}." for heading, name in columns.items()]
     reasons = {test.note: heading for heading, test in shown.items() if test.note}
     alike = len({test.note for test in shown.values()}) == 1
@@ -65,17 +65,17 @@ def model_tests(results: Results, reword: Callable[[str], str]) -> list[Block]:
     blocks = [Block("Model Test User Model:", rows, list(shown) if columns else (), notes)]
     for name in plan.tests:
         if name not in (first, "standard"):
-            test = results.test(name)
+            test = fitted.test(name)
             rows = _statistics([test], "Bootstrap" if name == "bollen.stine" else "Chi-square")
             blocks.append(Block(f"{_title(name)}:", rows, notes=[reword(test.note)] * bool(test.note)))
     return blocks
 
 
 def _title(name: str) -> str:
-    return f"{_TITLES.get(name, 'Test')} ({name})"
+    return f"{_TITLES.get(name, 'FitTest')} ({name})"
 
 
-def _statistics(tests: Sequence[Test], reference: str) -> list[list[str]]:
+def _statistics(tests: Sequence[FitTest], reference: str) -> list[list[str]]:
     rows = [
         ["Test statistic", *(number(test.stat) for test in tests)],
         ["Degrees of freedom", *(count(test.df) for test in tests)],
@@ -90,12 +90,15 @@ def _statistics(tests: Sequence[Test], reference: str) -> list[list[str]]:
     return rows
 
 
-def _by_group(results: Results, shown: Mapping[str, Test]) -> list[list[str]]:
+def _by_group(fitted: FittedModel, shown: Mapping[str, FitTest]) -> list[list[str]]:
     """Each group's part of the statistic. A shift is shared out by the groups' sizes."""
-    analysis, groups = results.analysis, results.problem.sample.groups
-    if len(groups) == 1 or not analysis.df:
+    asymptotics, groups = fitted.asymptotics, fitted.problem.sample.groups
+    if len(groups) == 1 or not asymptotics.df:
         return []
-    parts, sizes = (analysis.test_counts * analysis.state.values).clip(min=0), analysis.observed.sizes
+    parts, sizes = (
+        (asymptotics.test_counts * asymptotics.state.values).clip(min=0),
+        asymptotics.observed.sizes,
+    )
     rows = [["Test statistic for each group:"]]
     for group, part, share in zip(groups, parts, sizes / sizes.sum(), strict=True):
         cells = {"Standard": number(part), "Residual": ""}
@@ -106,12 +109,12 @@ def _by_group(results: Results, shown: Mapping[str, Test]) -> list[list[str]]:
     return rows
 
 
-def measures(results: Results, reword: Callable[[str], str]) -> list[Block]:
+def measures(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block]:
     try:
-        found = results.measures
+        found = fitted.measures
     except EstimationError as error:
         return [Block("Fit Measures:", notes=[reword(str(error))])]
-    order = list(_SUFFIXES) if results.plan.scaled_test else ["Standard", "Robust"]
+    order = list(_SUFFIXES) if fitted.plan.scaled_test else ["Standard", "Robust"]
 
     def block(title: str, names: Mapping[str, str], extra: Sequence[list[str]] = ()) -> Block:
         present = {label: name for label, name in names.items() if name in found}
@@ -131,7 +134,7 @@ def measures(results: Results, reword: Callable[[str], str]) -> list[Block]:
         block("Root Mean Square Error of Approximation:", _RMSEA),
         block("Standardized Root Mean Square Residual:", {"SRMR": "srmr"}),
     ]
-    if results.baseline is None:
+    if fitted.baseline is None:
         blocks[:2] = [Block(blocks[0].title, notes=["It could not be fitted, so there is no CFI or TLI."])]
     return [each for each in blocks if each.rows or each.notes]
 

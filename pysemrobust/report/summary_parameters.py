@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from lavaan_syntax import Row
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.model.constraints import Functions
 from pysemrobust.postfit import estimates
 from pysemrobust.report.layout import LONGEST_LABEL, Block, number, width
@@ -52,23 +52,23 @@ class Shown:
     ci: bool
 
 
-def parameter_blocks(results: Results, frame: pd.DataFrame, shown: Shown) -> list[Block]:
+def parameter_blocks(fitted: FittedModel, frame: pd.DataFrame, shown: Shown) -> list[Block]:
     """`frame` is the table of estimates, whose rows are those of `results.reported`."""
-    columns = _columns(results, frame, shown)
-    header = ["Value"] if results.failure else [_HEADINGS[name] for name in columns]
+    columns = _columns(fitted, frame, shown)
+    header = ["Value"] if fitted.failure else [_HEADINGS[name] for name in columns]
     sections: dict[int, dict[str, list[tuple[Row, list[str]]]]] = defaultdict(lambda: defaultdict(list))
-    for row, record in zip(results.reported.rows, frame.to_dict("records"), strict=True):
+    for row, record in zip(fitted.reported.rows, frame.to_dict("records"), strict=True):
         if not row.exo:
             kind = "variance" if row.op == "~~" and row.lhs == row.rhs else row.op
             cells = _cells(row, record)
             sections[row.group][kind].append((row, [cells[name] for name in columns]))
     dependent = {
         (row.group, row.rhs if row.op == "=~" else row.lhs)
-        for row in results.reported.rows
+        for row in fitted.reported.rows
         if row.op in ("=~", "~")
     }
-    explained = _explained(results) if shown.rsquare and not results.failure else {}
-    groups, blocks = results.problem.sample.groups, []
+    explained = _explained(fitted) if shown.rsquare and not fitted.failure else {}
+    groups, blocks = fitted.problem.sample.groups, []
     for g in (*range(1, len(groups) + 1), 0):
         if g and groups[g - 1].label:
             blocks.append(Block(f"Group {g} [{groups[g - 1].label}]:"))
@@ -77,7 +77,7 @@ def parameter_blocks(results: Results, frame: pd.DataFrame, shown: Shown) -> lis
                 blocks.append(_narrow(title, _labelled(kind, sections[g][kind], dependent), header))
         if g in explained:
             blocks.append(_narrow("R-Square:", explained[g], ["Estimate"]))
-    return blocks + _constraints(results)
+    return blocks + _constraints(fitted)
 
 
 def source_notes(frame: pd.DataFrame) -> list[str]:
@@ -90,10 +90,10 @@ def _narrow(title: str, rows: Sequence[Sequence[str]], header: Sequence[str]) ->
     return Block(title, rows, header, label_width=18, cell_width=9)
 
 
-def _columns(results: Results, frame: pd.DataFrame, shown: Shown) -> list[str]:
-    if results.failure:
+def _columns(fitted: FittedModel, frame: pd.DataFrame, shown: Shown) -> list[str]:
+    if fitted.failure:
         return ["est"]
-    inferred = results.plan.se != "none"
+    inferred = fitted.plan.se != "none"
     return [
         "est",
         *["se", "z", "pvalue"] * inferred,
@@ -146,20 +146,20 @@ def _labelled(
     return [line for heading, run in runs.items() for line in ([[heading], *run] if heading else run)]
 
 
-def _explained(results: Results) -> dict[int, list[list[str]]]:
+def _explained(fitted: FittedModel) -> dict[int, list[list[str]]]:
     rows = defaultdict(list)
-    for key, value in estimates.r_squared(results).items():
+    for key, value in estimates.r_squared(fitted).items():
         group, name = key if isinstance(key, tuple) else (1, key)
         rows[group].append([f"  {name}", number(value)])
     return rows
 
 
-def _constraints(results: Results) -> list[Block]:
-    table, reported = results.problem.table, results.reported
+def _constraints(fitted: FittedModel) -> list[Block]:
+    table, reported = fitted.problem.table, fitted.reported
     written = [row for row in table if row.op in ("==", "<", ">") and row.user]
     if not written:
         return []
-    values = reported.gather([point.values for point in results.analysis.points])
+    values = reported.gather([point.values for point in fitted.asymptotics.points])
     slacks = reported.functions(Functions(written, table), values).values
     rows = [
         [f"  {row.lhs} {row.op} {row.rhs}", number(abs(slack))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats, blocks, invert_regular, outer, transposed
 from pysemrobust.errors import EstimationError
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.stacked import Moments
 from pysemrobust.sample.patterns import Patterns
 from pysemrobust.sample.sample import in_group
@@ -32,14 +32,14 @@ class Transformation:
         return Moments(mean, self.matrix @ moments.cov @ self.matrix.T)
 
 
-def transformation(point: Point) -> Transformation:
+def transformation(point: GroupState) -> Transformation:
     """What gives a group's complete rows the fitted moments."""
     group = point.target.group
     mean, cov = _fitted(point)
     return Transformation(_carrier(group.cov, cov), group.mean, mean)
 
 
-def transformed_rows(point: Point) -> Floats:
+def transformed_rows(point: GroupState) -> Floats:
     """A group's rows, changed so that the saturated model's estimates are the fitted moments.
 
     Incomplete rows are transformed pattern by pattern, from the saturated estimates' block to the model's.
@@ -72,7 +72,7 @@ def is_saturated(patterns: Patterns, mean: Floats, cov: Floats) -> bool:
     return bool(np.abs(gaps).max() < _GAP)
 
 
-def _fitted(point: Point) -> tuple[Floats, Floats]:
+def _fitted(point: GroupState) -> tuple[Floats, Floats]:
     group, implied = point.target.group, point.implied
     if invert_regular(implied.cov) is None:
         raise EstimationError(

@@ -10,9 +10,9 @@ import numpy as np
 from pysemrobust.core.arrays import Bools, Floats, blocks, unit_scale
 from pysemrobust.core.parallel import run_tasks
 from pysemrobust.errors import EstimationError, OptionError, SemWarning, listed
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.inference.rows import Reported, scaled_variables, standardizing_factors
-from pysemrobust.inference.tests import Test
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.rows import TableRows, scaled_variables, standardizing_factors
+from pysemrobust.inference.tests import FitTest
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import SCALE, row_name
 from pysemrobust.problem import Problem
@@ -58,19 +58,19 @@ class Draws:
         covariance: Floats = centred.T @ centred / len(centred)
         return covariance
 
-    def bollen_stine(self, standard: Test) -> Test:
+    def bollen_stine(self, standard: FitTest) -> FitTest:
         """The standard statistic, with the share of the draws that reach it as its p-value."""
         if not standard.df:
             return standard
         found = self.statistics
         if found is None or len(found) < _enough(self.requested):
-            return Test(standard.stat, standard.df, note=self.test_note)
+            return FitTest(standard.stat, standard.df, note=self.test_note)
         reached = int((found >= standard.stat).sum())
         note = "" if reached else f"None of the {len(found)} draws reached the statistic."
-        return Test(standard.stat, standard.df, reached / len(found), note=note)
+        return FitTest(standard.stat, standard.df, reached / len(found), note=note)
 
     def summarise(
-        self, reported: Reported, kind: str | None, values: Floats, level: float, how: str
+        self, reported: TableRows, kind: str | None, values: Floats, level: float, how: str
     ) -> tuple[Floats, Floats, Floats]:
         """The standard errors and limits of the reported rows, as estimated or standardised by `kind`."""
         draws, enough = self.replicates(reported, kind), _enough(self.requested)
@@ -98,7 +98,7 @@ class Draws:
                 warnings.warn(f"{subject} {text}.", SemWarning, stacklevel=6)
         return se, lower, upper
 
-    def replicates(self, reported: Reported, kind: str | None) -> Floats:
+    def replicates(self, reported: TableRows, kind: str | None) -> Floats:
         """The reported rows in each draw: (draws, rows)."""
         assert self.cells is not None
         models = reported.structure.groups
@@ -116,7 +116,7 @@ class Draws:
         )
 
 
-def _moves(reported: Reported, draws: Floats, values: Floats) -> Bools:
+def _moves(reported: TableRows, draws: Floats, values: Floats) -> Bools:
     """The rows that vary by more than rounding, which is all that is left of `a - b` under `a == b`."""
     spread, inputs = np.ptp(draws, axis=0) if len(draws) else 0 * values, reported.defined.inputs
     slopes = np.nan_to_num(reported.defined.at(values[inputs])[1], posinf=0, neginf=0)
@@ -126,7 +126,7 @@ def _moves(reported: Reported, draws: Floats, values: Floats) -> Bools:
     return moves
 
 
-def _given(reported: Reported, kind: str | None) -> Bools:
+def _given(reported: TableRows, kind: str | None) -> Bools:
     """The rows with no standard error by any method: those of fixed covariates, and any not estimated."""
     return np.array(
         [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in reported.rows],
@@ -139,11 +139,11 @@ def _enough(requested: int) -> int:
     return max((requested + 1) // 2, 2)
 
 
-def bootstrap(problem: Problem, analysis: Analysis) -> Draws:
+def bootstrap(problem: Problem, asymptotics: Asymptotics) -> Draws:
     """Fit the draws that the plan asks for, each from the estimates."""
     plan, options = problem.plan, problem.options
     scheme, seed = resampler(problem.sample, options), options.get("seed")
-    tested = "bollen.stine" in plan.tests and analysis.df > 0
+    tested = "bollen.stine" in plan.tests and asymptotics.df > 0
     if tested and needs_gamma(plan) and not scheme.repeats_design:
         raise OptionError(
             f"With estimator={plan.estimator!r}, test='bollen.stine' needs three or more units in each "
@@ -152,7 +152,7 @@ def bootstrap(problem: Problem, analysis: Analysis) -> Draws:
     draws = Draws(plan.bootstrap, secrets.randbelow(2**31) if seed is None else seed, scheme.scheme)
     if tested:
         try:
-            found = _run(problem, refitter(analysis, scheme, draws.seed, null=True), "Bollen-Stine")
+            found = _run(problem, refitter(asymptotics, scheme, draws.seed, null=True), "Bollen-Stine")
         except EstimationError as error:
             draws = replace(
                 draws, test_note=str(error), messages=(f"There is no Bollen-Stine test. {error}",)
@@ -163,14 +163,14 @@ def bootstrap(problem: Problem, analysis: Analysis) -> Draws:
                 _counted(draws, found, notes), statistics=found.statistics, test_note="".join(notes)
             )
     if plan.se == "bootstrap":
-        found = _run(problem, refitter(analysis, scheme, draws.seed, null=False), "Bootstrap")
+        found = _run(problem, refitter(asymptotics, scheme, draws.seed, null=False), "Bootstrap")
         notes = _failure_notes(found, "bootstrap", "there are no standard errors or intervals")
         if (improper := int((~found.proper).sum())) and len(found.theta) >= _enough(plan.bootstrap):
             notes.append(
                 f"{improper} of {plan.bootstrap} bootstrap draws have a negative variance or an impossible "
                 "correlation. They are kept, since leaving them out would make the intervals too narrow."
             )
-        _pin(found, analysis)
+        _pin(found, asymptotics)
         draws = replace(_counted(draws, found, notes), theta=found.theta, cells=found.cells)
     return draws
 
@@ -198,14 +198,14 @@ def _run(problem: Problem, fitter: Refitter, description: str) -> Batch:
     return Batch(theta, cells, statistics, proper, faults)
 
 
-def _pin(found: Batch, analysis: Analysis) -> None:
+def _pin(found: Batch, asymptotics: Asymptotics) -> None:
     """Clear the rounding from the parameters that constraints hold at one value in every draw."""
-    if analysis.constraints is None:
+    if asymptotics.constraints is None:
         return
-    theta, noise = analysis.state.theta, _ROUNDING * unit_scale(analysis.state.scoring)
+    theta, noise = asymptotics.state.theta, _ROUNDING * unit_scale(asymptotics.state.scoring)
     held = (np.abs(found.theta - theta) < noise).all(axis=0)
     found.theta[:, held] = np.where(np.abs(theta) < noise, 0.0, theta)[held]
-    numbers = np.concatenate([model.parameter for model in analysis.structure.groups])
+    numbers = np.concatenate([model.parameter for model in asymptotics.structure.groups])
     found.cells[:, numbers >= 0] = found.theta[:, numbers[numbers >= 0]]
 
 

@@ -16,11 +16,11 @@ from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import minimise
 from pysemrobust.estimation.stacked import Moments, minimise_stack
-from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.bollen_stine import is_saturated, transformation, transformed_rows
 from pysemrobust.resampling.schemes import Resampler
-from pysemrobust.sample.observed import Observed
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import raw
 from pysemrobust.sample.sample import GroupSample, Sample, check_moments, in_group
 
@@ -44,23 +44,27 @@ def needs_gamma(plan: Plan) -> bool:
     return plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
 
 
-def refitter(analysis: Analysis, resampler: Resampler, seed: int, *, null: bool) -> "Refitter":
+def refitter(asymptotics: Asymptotics, resampler: Resampler, seed: int, *, null: bool) -> "Refitter":
     """What fits draws of the data or, with `null`, of the data transformed to fit the model."""
-    plan = analysis.plan
+    plan = asymptotics.plan
     by_rows = plan.fiml or plan.ordinal or needs_gamma(plan)
-    return (_ByRows if by_rows else _ByMoments)(analysis, resampler, seed, null)
+    return (_ByRows if by_rows else _ByMoments)(asymptotics, resampler, seed, null)
 
 
 class Refitter(ABC):
     """Called with the numbers of some draws. It keeps of the fit only what a draw needs."""
 
-    def __init__(self, analysis: Analysis, resampler: Resampler, seed: int, null: bool) -> None:
-        self.plan, self.structure, self.constraints = analysis.plan, analysis.structure, analysis.constraints
+    def __init__(self, asymptotics: Asymptotics, resampler: Resampler, seed: int, null: bool) -> None:
+        self.plan, self.structure, self.constraints = (
+            asymptotics.plan,
+            asymptotics.structure,
+            asymptotics.constraints,
+        )
         self.resampler, self.seed, self.null = resampler, seed, null
-        self.start, self.moments = analysis.state.theta, analysis.moments
+        self.start, self.moments = asymptotics.state.theta, asymptotics.moments
         self.groups = [
             replace(target.group, positions=None, patterns=None, latent=None)
-            for target in analysis.observed.targets
+            for target in asymptotics.observed.targets
         ]
 
     def __sizeof__(self) -> int:
@@ -80,7 +84,7 @@ class Refitter(ABC):
     def fit(self, counts: Ints) -> Batch:
         """Fit the draws in which each unit occurs as often as `counts` says: (draws, units)."""
 
-    def _losses(self, sample: Sample) -> tuple[Observed, Sequence[Loss]]:
+    def _losses(self, sample: Sample) -> tuple[SampleMoments, Sequence[Loss]]:
         observed = observe(self.plan, sample, self.structure)
         return observed, build_losses(self.plan, observed)
 
@@ -92,15 +96,15 @@ class Refitter(ABC):
     def _fill(self, batch: Batch, row: int, sample: Callable[[], Sample]) -> None:
         """Fit one draw with the general optimiser."""
         try:
-            analysis = self._analyse(sample())
+            asymptotics = self._analyse(sample())
         except (DataError, EstimationError) as error:
             batch.faults[row] = str(error).split(". ")[0].rstrip(".") + "."
             return
-        batch.theta[row], batch.statistics[row] = analysis.state.theta, analysis.minimum
-        batch.cells[row] = np.concatenate([point.values for point in analysis.points])
-        batch.proper[row] = proper(analysis.points)
+        batch.theta[row], batch.statistics[row] = asymptotics.state.theta, asymptotics.minimum
+        batch.cells[row] = np.concatenate([point.values for point in asymptotics.points])
+        batch.proper[row] = proper(asymptotics.points)
 
-    def _analyse(self, sample: Sample) -> Analysis:
+    def _analyse(self, sample: Sample) -> Asymptotics:
         plan, constraints = self.plan, self.constraints
         observed, losses = self._losses(sample)
         start = Objective(self.structure, losses, plan.counts(observed.sizes)[0]).at(self.start)
@@ -110,24 +114,24 @@ class Refitter(ABC):
         solution = settle_weights(solution, plan, observed, constraints)
         if not solution.converged:
             raise EstimationError("The optimiser did not converge.")
-        analysis = Analysis(plan, observed, constraints, solution)
-        if analysis.moments != self.moments and not plan.fiml:
+        asymptotics = Asymptotics(plan, observed, constraints, solution)
+        if asymptotics.moments != self.moments and not plan.fiml:
             raise EstimationError("The weight matrix has another rank than the sample's.")
-        if analysis.moments != self.moments and self.null:
+        if asymptotics.moments != self.moments and self.null:
             raise EstimationError("Two variables are never observed together.")
-        if analysis.expected.inverse is None:
+        if asymptotics.expected.inverse is None:
             raise EstimationError("The model is not identified.")
-        return analysis
+        return asymptotics
 
 
 class _ByMoments(Refitter):
     """For fits that need only means and covariances. ML under linear constraints takes many draws at once."""
 
-    def __init__(self, analysis: Analysis, resampler: Resampler, seed: int, null: bool) -> None:
-        super().__init__(analysis, resampler, seed, null)
-        self.transformations = [transformation(point) for point in analysis.points] if null else []
+    def __init__(self, asymptotics: Asymptotics, resampler: Resampler, seed: int, null: bool) -> None:
+        super().__init__(asymptotics, resampler, seed, null)
+        self.transformations = [transformation(point) for point in asymptotics.points] if null else []
         self.stacks = self.plan.weight == "ml" and (self.constraints is None or self.constraints.linear)
-        self.basis = free_directions(analysis.solution, self.constraints, active=False)
+        self.basis = free_directions(asymptotics.solution, self.constraints, active=False)
 
     @property
     def task_size(self) -> int:
@@ -173,15 +177,15 @@ class _ByMoments(Refitter):
 class _ByRows(Refitter):
     """For incomplete and ordinal data, and for weights made of fourth moments."""
 
-    def __init__(self, analysis: Analysis, resampler: Resampler, seed: int, null: bool) -> None:
-        super().__init__(analysis, resampler, seed, null)
+    def __init__(self, asymptotics: Asymptotics, resampler: Resampler, seed: int, null: bool) -> None:
+        super().__init__(asymptotics, resampler, seed, null)
         if null:
-            pairs = zip(self.groups, analysis.points, strict=True)
+            pairs = zip(self.groups, asymptotics.points, strict=True)
             self.groups = [replace(group, rows=transformed_rows(point)) for group, point in pairs]
         #: The sample's own weights, where a draw has too few units in a stratum to make new ones.
         self.held = [
             (loss.target.space, loss.weight, loss.rank)
-            for loss in analysis.state.objective.losses
+            for loss in asymptotics.state.objective.losses
             if isinstance(loss, LeastSquares) and needs_gamma(self.plan) and not resampler.repeats_design
         ]
 
@@ -214,7 +218,7 @@ class _ByRows(Refitter):
             tuple(groups), self.resampler.design_of(counts, copies, [each.label for each in groups])
         )
 
-    def _losses(self, sample: Sample) -> tuple[Observed, Sequence[Loss]]:
+    def _losses(self, sample: Sample) -> tuple[SampleMoments, Sequence[Loss]]:
         if not self.held:
             return super()._losses(sample)
         losses = [
@@ -223,7 +227,7 @@ class _ByRows(Refitter):
                 observe(self.plan, sample, self.structure).targets, self.held, strict=True
             )
         ]
-        return Observed([loss.target for loss in losses], None), losses
+        return SampleMoments([loss.target for loss in losses], None), losses
 
 
 def _require_categories(group: GroupSample, rows: Floats) -> None:

@@ -20,11 +20,11 @@ from pysemrobust.sample.ordinal import LatentMoments
 from pysemrobust.sample.patterns import Completion
 from pysemrobust.sample.sample import GroupSample
 from pysemrobust.sample.space import Space
-from pysemrobust.sample.totals import Spread
+from pysemrobust.sample.totals import CaseTotals
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class GroupMoments:
     """One group's moments in a space. The `fixed` covariates' own moments are taken as given.
 
     `unbiased` tells whether the group's `cov` has the divisor N − 1.
@@ -76,7 +76,7 @@ class Target:
         if self.information != "first.order":
             return self.completion.information(observed=self.information == "observed")
         scores = LikelihoodScores(self.completion, self.space, self.group.weights)
-        return Spread((scores,), np.array([self.group.size**-0.5])).gamma()
+        return CaseTotals((scores,), np.array([self.group.size**-0.5])).gamma()
 
     @cached_property
     def saturated_inverse(self) -> Floats:
@@ -155,7 +155,7 @@ class Gamma:
     """
 
     def __init__(self, contributions: Sequence[Contributions], sizes: Floats, design: Design | None) -> None:
-        self.spread = Spread(tuple(contributions), sizes**-0.5, design)
+        self.spread = CaseTotals(tuple(contributions), sizes**-0.5, design)
         groups = list(range(len(sizes)))
         self.parts = [groups] if self.spread.crosses_groups else [[g] for g in groups]
         self._formed: dict[tuple[int, ...], Floats] = {}
@@ -173,7 +173,7 @@ class Gamma:
         """Γ with each group's block multiplied by its factor."""
         return Gamma(self.spread.contributions, self.spread.scales**-2 / factors, self.spread.design)
 
-    def of(self, part: Sequence[int]) -> Spread:
+    def of(self, part: Sequence[int]) -> CaseTotals:
         return self.spread if len(part) == len(self.spread.scales) else self.spread.only(part[0])
 
     def units(self, part: Sequence[int]) -> int:
@@ -202,10 +202,10 @@ class Gamma:
         return sum(((block**2).sum(axis=1) for block in totals), np.zeros(size))
 
 
-class Observed:
+class SampleMoments:
     """All the groups' targets under a design. A model and its baseline share one."""
 
-    def __init__(self, targets: Sequence[Target], design: Design | None) -> None:
+    def __init__(self, targets: Sequence[GroupMoments], design: Design | None) -> None:
         self.targets, self.design = tuple(targets), design
         self.sizes = np.array([target.group.size for target in targets])
 

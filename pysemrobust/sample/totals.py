@@ -20,7 +20,7 @@ Image = Callable[[int, Cases], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class CaseTotals:
     """The groups' contributions, with the factor on each group's, under a design (None: independent
     cases).
     """
@@ -42,13 +42,13 @@ class Spread:
             design is not None and len(self.scales) > 1 and (design.strata is not None or design.spans_groups)
         )
 
-    def only(self, group: int) -> "Spread":
+    def only(self, group: int) -> "CaseTotals":
         """The diagonal block of one group."""
         one = slice(group, group + 1)
         design = self.design and replace(
             self.design, units=self.design.units[one], group_factors=self.design.group_factors[one]
         )
-        return Spread(self.contributions[one], self.scales[one], design)
+        return CaseTotals(self.contributions[one], self.scales[one], design)
 
     def factors(self, group: int, rows: slice) -> Floats | float:
         """What multiplies each of these cases' contributions: its weight, and the group's and unit's

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import fit_model
 from pysemrobust.core.parallel import run_tasks
 from pysemrobust.errors import EstimationError, OptionError, SemError, SemWarning, suggest
@@ -114,7 +114,7 @@ class _Job:
     ) -> Outcome:
         try:
             fit = fitter(data, seed)
-            results = results_of(fit)
+            results = fitted_of(fit)
             if not fit.identified:
                 return Outcome("not_identified" if fit.converged else "not_converged", fit.warnings)
             status = "proper" if fit.admissible else "improper"

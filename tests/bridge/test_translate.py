@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from lavaan_syntax import CALL_DEFAULTS, parameter_table, parse
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.bridge import syntax
 from pysemrobust.bridge.inputs import normal_gamma
 from pysemrobust.bridge.report import COLUMNS, CrossCheck
@@ -14,7 +14,7 @@ from tests.samples import ITEMS, TWO, data, quiet
 
 
 def arguments(release, rows="holzinger.csv", **options):
-    results = results_of(quiet(TWO, data(rows), **options))
+    results = fitted_of(quiet(TWO, data(rows), **options))
     return translate(results, results.problem.data, release, draws=False).arguments
 
 

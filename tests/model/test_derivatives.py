@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from tests.samples import data, quiet
 
 MODEL = """
@@ -36,8 +36,8 @@ def differences(function, theta, step=1e-6):
 @pytest.fixture(scope="module", params=CASES)
 def place(request):
     model, source, options = CASES[request.param]
-    results = results_of(quiet(model, data(source), max_iterations=2, **options))
-    state = results.analysis.state
+    results = fitted_of(quiet(model, data(source), max_iterations=2, **options))
+    state = results.asymptotics.state
     return (
         results,
         state.objective,

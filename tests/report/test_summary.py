@@ -215,7 +215,7 @@ def test_the_survey_design():
 def test_the_bootstraps_draws(data):
     fit = fitted(MODEL, data[:50], se="bootstrap", test="bollen.stine", bootstrap=20, seed=3)
     with pytest.warns(psr.SemWarning, match="beyond all the draws"):
-        text, draws = fit.summary(ci=True, level=0.9), fit._results.draws
+        text, draws = fit.summary(ci=True, level=0.9), fit._fitted.draws
     assert "beyond all the draws" in " ".join(text.split())
     assert draws.inadmissible
     assert cells(text, "Draws requested") == ["20"]

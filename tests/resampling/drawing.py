@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.api.fitting import fit_model
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.resampling.bootstrap import Draws
@@ -31,9 +31,9 @@ def fitted(model, data, **options):
 
 
 def fitter_of(fit, *, null=False, seed=1):
-    results = results_of(fit)
+    results = fitted_of(fit)
     return refitter(
-        results.analysis, resampler(results.problem.sample, results.problem.options), seed, null=null
+        results.asymptotics, resampler(results.problem.sample, results.problem.options), seed, null=null
     )
 
 
@@ -45,4 +45,4 @@ def fit_draws(fitter, draws):
 
 def reported(fit, batch, kind=None):
     """The rows of the fit's table in each draw of a batch."""
-    return Draws(len(batch.cells), 0, "", cells=batch.cells).replicates(results_of(fit).reported, kind)
+    return Draws(len(batch.cells), 0, "", cells=batch.cells).replicates(fitted_of(fit).reported, kind)

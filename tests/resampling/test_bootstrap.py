@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import pysemrobust as psr
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.resampling import refits
 from tests.samples import ITEMS
 
@@ -26,7 +26,7 @@ def booted(model=TWO, data=None, **options):
 
 
 def draws_of(fit):
-    return results_of(fit).draws
+    return fitted_of(fit).draws
 
 
 def test_a_seed_repeats_the_draws_and_one_is_recorded_if_none_is_given():
@@ -103,7 +103,7 @@ def test_defined_and_fixed_rows():
     fit = booted(MEDIATION)
     table, theta = (
         fit.parameter_estimates(),
-        dict(zip(results_of(fit).names, draws_of(fit).theta.T, strict=True)),
+        dict(zip(fitted_of(fit).names, draws_of(fit).theta.T, strict=True)),
     )
     rows, columns = table.set_index("label"), ["est", "se", "ci_lower", "ci_upper"]
     product = np.sort(theta["x1~x9"] * theta["x4~x1"])
@@ -212,7 +212,7 @@ def test_a_test_whose_draws_fail_has_a_reason_and_no_p_value():
 
 def test_inadmissible_draws_are_counted_and_kept():
     fit = booted(data=pupils()[200:260], bootstrap=60)
-    draws, names = draws_of(fit), results_of(fit).names
+    draws, names = draws_of(fit), fitted_of(fit).names
     variances = [j for j, name in enumerate(names) if len(set(name.split("~~"))) == 1 and "~~" in name]
     assert draws.inadmissible >= (draws.theta[:, variances] < 0).any(axis=1).sum() > 0
     assert len(draws.theta) == 60 - draws.failed

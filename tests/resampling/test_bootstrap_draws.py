@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.errors import OptionError
 from pysemrobust.resampling import refits
 from tests.samples import ITEMS, THREE
@@ -81,7 +81,7 @@ def test_a_draw_is_the_fit_of_the_resampled_data(kind, options):
     fitter = fitter_of(fit)
     counts = fitter.resampler.counts(1, [0])
     times = np.zeros(len(data), dtype=int)
-    for group, units in zip(results_of(fit).problem.sample.groups, fitter.resampler.units, strict=True):
+    for group, units in zip(fitted_of(fit).problem.sample.groups, fitter.resampler.units, strict=True):
         times[group.positions] = counts[0, units]
     drawn = data.loc[data.index.repeat(times)]
     copy = drawn.groupby(level=0).cumcount().to_numpy()
@@ -121,7 +121,7 @@ def test_a_means_variance_is_the_sandwichs(scheme, options):
     booted = fitted(model, data, se="bootstrap", bootstrap=1500, seed=1, **options)
     tables = (fit.parameter_estimates() for fit in (booted, fitted(model, data, se="robust.sem", **options)))
     found, expected = (table.loc[table["label"] == "gap", "se"].item() for table in tables)
-    assert results_of(booted).draws.scheme == scheme
+    assert fitted_of(booted).draws.scheme == scheme
     assert found == pytest.approx(expected, rel=0.05)
 
 
@@ -131,7 +131,7 @@ def test_strata_of_two_keep_the_samples_weight_matrix():
     fit = fitted(TWO, data, **options)
     fitter = fitter_of(fit)
     whole = fit_draws(fitter, np.ones((1, len(fitter.resampler.members)), dtype=int))
-    assert_allclose(whole.theta[0], results_of(fit).analysis.state.theta, atol=1e-7)
+    assert_allclose(whole.theta[0], fitted_of(fit).asymptotics.state.theta, atol=1e-7)
     assert not fit_draws(fitter, range(3)).faults
     with pytest.raises(OptionError, match="three or more units in each stratum"):
         fitted(TWO, pupils()[:299], estimator="DWLS", test="bollen.stine", cluster="room", strata="pair")
@@ -167,6 +167,6 @@ def test_an_averaged_lonely_cluster_is_refused():
 def test_the_model_holds_exactly_in_the_transformed_data(kind, options):
     fit = fitted(MIMIC, pupils(kind), **options)
     whole = fit_draws(fitter_of(fit, null=True), np.ones((1, 301), dtype=int))
-    assert results_of(fit).analysis.minimum > 10
+    assert fitted_of(fit).asymptotics.minimum > 10
     assert whole.statistics[0] < 1e-8
-    assert_allclose(whole.theta[0], results_of(fit).analysis.state.theta, atol=1e-5)
+    assert_allclose(whole.theta[0], fitted_of(fit).asymptotics.state.theta, atol=1e-5)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pysemrobust.api.fit import results_of
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.resampling.intervals import limits
 from tests.samples import ITEMS
 
@@ -24,9 +24,9 @@ def fit_case(case, data):
 def test_a_draw_is_lavaans_fit_of_the_same_rows(name):
     case = RECORD["cases"][name]
     fit = fit_case(case, pupils(case["data"]))
-    positions = np.concatenate([group.positions for group in results_of(fit).problem.sample.groups])
+    positions = np.concatenate([group.positions for group in fitted_of(fit).problem.sample.groups])
     batch = fit_draws(fitter_of(fit), np.array(RECORD["counts"])[:, positions])
-    rows = [f"{row.lhs}{row.op}{row.rhs}.{row.group}" for row in results_of(fit).reported.rows]
+    rows = [f"{row.lhs}{row.op}{row.rhs}.{row.group}" for row in fitted_of(fit).reported.rows]
     assert not batch.faults
     for i, draw in enumerate(case["draws"]):
         order = [rows.index(row) for row in draw["row"]]

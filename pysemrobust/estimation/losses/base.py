@@ -16,10 +16,10 @@ from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.model.implied import Dyads, Implied, Tangent
 from pysemrobust.model.ordinal import LatentLayout
 from pysemrobust.model.structure import Cells, GroupModel
-from pysemrobust.sample.observed import Target
+from pysemrobust.sample.observed import GroupMoments
 
 
-class Shape:
+class GroupDerivatives:
     """A group's model, with what its derivatives need that does not depend on θ."""
 
     def __init__(self, model: GroupModel) -> None:
@@ -28,14 +28,14 @@ class Shape:
         self.layout = None if model.ordinal is None else LatentLayout(model, model.ordinal)
 
 
-class Point(ABC):
+class GroupState(ABC):
     """A group at given values. `values` has every cell's, and `implied` the matrices that they make."""
 
     value: float
     values: Floats
     implied: Implied
 
-    def __init__(self, target: Target, shape: Shape) -> None:
+    def __init__(self, target: GroupMoments, shape: GroupDerivatives) -> None:
         self.target, self.shape = target, shape
 
     @property
@@ -95,11 +95,11 @@ class Point(ABC):
 
 class Loss(Protocol):
     @property
-    def target(self) -> Target: ...
+    def target(self) -> GroupMoments: ...
 
     @property
     def weight(self) -> Weight | None:
         """V, if it does not depend on θ."""
 
-    def at(self, shape: Shape, values: Floats) -> Point | None:
+    def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
         """The point, or None if the values are outside the fit function's domain."""

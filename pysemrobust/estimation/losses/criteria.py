@@ -20,12 +20,12 @@ from pysemrobust.estimation.losses.weights import (
 )
 from pysemrobust.model.structure import Structure
 from pysemrobust.options.plan import Plan
-from pysemrobust.sample.observed import Observed, Target
+from pysemrobust.sample.observed import GroupMoments, SampleMoments
 from pysemrobust.sample.sample import Sample
 from pysemrobust.sample.space import Space
 
 
-def observe(plan: Plan, sample: Sample, structure: Structure) -> Observed:
+def observe(plan: Plan, sample: Sample, structure: Structure) -> SampleMoments:
     """The moments to fit.
 
     ML, GLS and WLS give the same result for augmented moments about any origin, so they take the mean,
@@ -40,9 +40,9 @@ def observe(plan: Plan, sample: Sample, structure: Structure) -> Observed:
         space = Space(model.observed, model.means, origin)
         if group.categories is not None:
             space, fixed = Space(len(group.categories), means=False), fixed[:0]
-        targets.append(Target(group, space, fixed, plan.unbiased, plan.information))
+        targets.append(GroupMoments(group, space, fixed, plan.unbiased, plan.information))
         _require_memory(plan, len(targets[-1].vector), len(model.free))
-    return Observed(targets, sample.design)
+    return SampleMoments(targets, sample.design)
 
 
 def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
@@ -70,7 +70,7 @@ def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
         require_matrix(moments, parameters, plan.weight.upper(), "estimator='MLM' needs no such matrix.")
 
 
-def reweighted(plan: Plan, observed: Observed) -> bool:
+def reweighted(plan: Plan, observed: SampleMoments) -> bool:
     """Whether the weight depends on the fitted Σ, as some of the LISREL note's (42) to (46) and (20) do."""
     if plan.mimic != "lisrel" or plan.weight in ("ml", "gls"):
         return False
@@ -79,7 +79,7 @@ def reweighted(plan: Plan, observed: Observed) -> bool:
 
 
 def build_losses(
-    plan: Plan, observed: Observed, fitted: Sequence[tuple[Floats, Floats]] | None = None
+    plan: Plan, observed: SampleMoments, fitted: Sequence[tuple[Floats, Floats]] | None = None
 ) -> tuple[Loss, ...]:
     """Each group's loss. `fitted` holds the means and covariances for a weight that is `reweighted`."""
     if plan.weight == "ml":
@@ -88,7 +88,7 @@ def build_losses(
     return tuple(_least_squares(plan, observed, g, *at) for g, at in enumerate(moments))
 
 
-def _least_squares(plan: Plan, observed: Observed, g: int, mean: Floats, cov: Floats) -> LeastSquares:
+def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, cov: Floats) -> LeastSquares:
     target = observed.targets[g]
     space, kept = target.space, target.kept
     rank = int(kept.sum())
@@ -137,7 +137,7 @@ def precision_of(cov: Floats) -> Floats:
     return inverted[0]
 
 
-def about_zero(target: Target) -> Target:
+def about_zero(target: GroupMoments) -> GroupMoments:
     """The target with any augmented moments taken about zero, as users know them."""
     origin = target.space.origin
     return target if origin is None else replace(target, space=replace(target.space, origin=0 * origin))

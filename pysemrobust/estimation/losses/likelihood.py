@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, invert_definite, outer
-from pysemrobust.estimation.losses.base import Point, Shape
+from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight, NormalWeight, Weight
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Contributions, LikelihoodScores, RowProducts
-from pysemrobust.sample.observed import Target
+from pysemrobust.sample.observed import GroupMoments
 from pysemrobust.sample.patterns import Completion
 from pysemrobust.sample.space import Space, bordered
 
@@ -21,7 +21,7 @@ from pysemrobust.sample.space import Space, bordered
 class Likelihood:
     """F = log|Σ| + tr(SΣ⁻¹) + (z̄ − μ)'Σ⁻¹(z̄ − μ), less its saturated value; casewise for incomplete rows."""
 
-    target: Target
+    target: GroupMoments
     weight: None = None
 
     @cached_property
@@ -32,11 +32,11 @@ class Likelihood:
             return self.target.completion.deviance
         return float(np.linalg.slogdet(group.cov)[1]) + len(group.cov)
 
-    def at(self, shape: Shape, values: Floats) -> Point | None:
+    def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
         implied, group = Implied(shape.model, values), self.target.group
         if group.patterns is not None:
             completion = group.patterns.at(implied.mean, implied.cov)
-            return None if completion is None else IncompletePoint(self, shape, implied, completion)
+            return None if completion is None else IncompleteState(self, shape, implied, completion)
         inverted = invert_definite(implied.cov)
         if inverted is None:
             return None
@@ -45,16 +45,16 @@ class Likelihood:
             first = group.mean - implied.mean
             second = second + outer(first, first)
         deviance = inverted[1] + float(np.vdot(second, inverted[0]))
-        return LikelihoodPoint(self, shape, implied, inverted[0], (first, second), deviance)
+        return LikelihoodState(self, shape, implied, inverted[0], (first, second), deviance)
 
 
-class LikelihoodPoint(Point):
+class LikelihoodState(GroupState):
     """`moments` are the data's first and second moments about the model's mean."""
 
     def __init__(
         self,
         loss: Likelihood,
-        shape: Shape,
+        shape: GroupDerivatives,
         implied: Implied,
         precision: Floats,
         moments: tuple[Floats | None, Floats],
@@ -126,10 +126,12 @@ class LikelihoodPoint(Point):
         return RowProducts(self.central, group.rows, group.weights, origin, centre), self._complete
 
 
-class IncompletePoint(LikelihoodPoint):
+class IncompleteState(LikelihoodState):
     """The complete-data formulas hold with expected moments, but for the second derivatives."""
 
-    def __init__(self, loss: Likelihood, shape: Shape, implied: Implied, completion: Completion) -> None:
+    def __init__(
+        self, loss: Likelihood, shape: GroupDerivatives, implied: Implied, completion: Completion
+    ) -> None:
         self.completion = completion
         moments = (completion.first, completion.second)
         super().__init__(loss, shape, implied, completion.precision, moments, completion.deviance)

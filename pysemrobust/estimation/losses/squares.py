@@ -6,33 +6,33 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
-from pysemrobust.estimation.losses.base import Point, Shape
+from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState
 from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.model.implied import Implied, Tangent
 from pysemrobust.model.ordinal import LatentImplied
 from pysemrobust.model.structure import Cells
-from pysemrobust.sample.observed import Target
+from pysemrobust.sample.observed import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
     """F = (s − σ)'V(s − σ). `rank` is the number of moments that V sees."""
 
-    target: Target
+    target: GroupMoments
     weight: Weight
     rank: int
 
-    def at(self, shape: Shape, values: Floats) -> Point | None:
+    def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
         if shape.layout is None:
-            return SquaresPoint(self, shape, Implied(shape.model, values))
+            return SquaresState(self, shape, Implied(shape.model, values))
         try:
-            return OrdinalPoint(self, shape, LatentImplied(shape.layout, values))
+            return OrdinalState(self, shape, LatentImplied(shape.layout, values))
         except np.linalg.LinAlgError:
             return None
 
 
-class SquaresPoint(Point):
-    def __init__(self, loss: LeastSquares, shape: Shape, implied: Implied) -> None:
+class SquaresState(GroupState):
+    def __init__(self, loss: LeastSquares, shape: GroupDerivatives, implied: Implied) -> None:
         super().__init__(loss.target, shape)
         self.implied, self.values, self._weight = implied, implied.values, loss.weight
         self._weighted = loss.weight.weigh(self.residual)
@@ -60,8 +60,8 @@ class SquaresPoint(Point):
         return self.scoring + tangent.curvature(tangent.gram(move.T @ slope @ move), augmented=True)
 
 
-class OrdinalPoint(Point):
-    def __init__(self, loss: LeastSquares, shape: Shape, latent: LatentImplied) -> None:
+class OrdinalState(GroupState):
+    def __init__(self, loss: LeastSquares, shape: GroupDerivatives, latent: LatentImplied) -> None:
         super().__init__(loss.target, shape)
         self.latent, self.values, self._weight = latent, latent.values, loss.weight
         self.implied = (

@@ -7,21 +7,21 @@ import numpy as np
 from lavaan_syntax import Row
 from pysemrobust.core.arrays import Bools, Floats
 from pysemrobust.errors import listed
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.components import NEGLIGIBLE, Directions
 
 
-def obstacle_to_all(results: Results) -> str:
+def obstacle_to_all(fitted: FittedModel) -> str:
     """What rules out every guarantee."""
     if design := [
-        f"{name}=" for name in ("cluster", "strata", "sampling_weights") if name in results.problem.options
+        f"{name}=" for name in ("cluster", "strata", "sampling_weights") if name in fitted.problem.options
     ]:
         return (
             f"The theorems need a simple random sample, which {' and '.join(design)} rules out. Use the "
             "design-based results."
         )
-    groups = results.problem.sample.groups
-    if results.problem.options.get("std_ov") or any(
+    groups = fitted.problem.sample.groups
+    if fitted.problem.options.get("std_ov") or any(
         (np.abs(group.cov.diagonal() - 1) <= 1.01 / group.count).all() and group.rows is None
         for group in groups
     ):
@@ -31,30 +31,32 @@ def obstacle_to_all(results: Results) -> str:
     return ""
 
 
-def fault_of_test(results: Results) -> str:
-    faults = [each for each in results.projection.directions if each.seen.any() and _matters(results, each)]
-    if not faults or not results.analysis.df:
+def fault_of_test(fitted: FittedModel) -> str:
+    faults = [each for each in fitted.projection.directions if each.seen.any() and _matters(fitted, each)]
+    if not faults or not fitted.asymptotics.df:
         return ""
-    texts = list(dict.fromkeys(_restriction(results, each, each.seen) for each in faults))
+    texts = list(dict.fromkeys(_restriction(fitted, each, each.seen) for each in faults))
     more = f" (and {len(texts) - 4} more)" if len(texts) > 4 else ""
     text = "; ".join(texts[:4]) + more
     mend = "Free that, or use a scaled test (estimator='MLM')"
-    if not all(each.means or each.component.fixed or _correlated(results, each) for each in faults):
+    if not all(each.means or each.component.fixed or _correlated(fitted, each) for each in faults):
         mend += ", or declare in normal= what is normal"
     return f"{text[0].upper()}{text[1:]}. {mend}."
 
 
-def _correlated(results: Results, directions: Directions) -> bool:
-    return results.projection.correlated and directions.component.exogenous
+def _correlated(fitted: FittedModel, directions: Directions) -> bool:
+    return fitted.projection.correlated and directions.component.exogenous
 
 
-def _matters(results: Results, directions: Directions) -> bool:
+def _matters(fitted: FittedModel, directions: Directions) -> bool:
     """Whether Γ can differ along these directions from what normal theory says."""
-    return not directions.means or directions.component.fixed or _correlated(results, directions)
+    return not directions.means or directions.component.fixed or _correlated(fitted, directions)
 
 
-def faults_of_rows(results: Results, rows: Sequence[Row], jacobian: Floats, variances: Floats) -> list[str]:
-    projection = results.projection
+def faults_of_rows(
+    fitted: FittedModel, rows: Sequence[Row], jacobian: Floats, variances: Floats
+) -> list[str]:
+    projection = fitted.projection
     shares = projection.shares(jacobian, variances)
     loads = shares > NEGLIGIBLE
     fatal = projection.marks(fixed=True) | projection.marks(means=False, normal=False)
@@ -63,14 +65,14 @@ def faults_of_rows(results: Results, rows: Sequence[Row], jacobian: Floats, vari
     for row, share, load, several in zip(rows, shares, loads, across, strict=True):
         if (load & fatal).any():
             directions = projection.directions[int(np.argmax(share * fatal))]
-            faults.append(_dependence(results, directions, row))
+            faults.append(_dependence(fitted, directions, row))
         elif several:
             shared = [
                 each
                 for each, on in zip(projection.directions, load & projection.waves.any(axis=1), strict=True)
                 if on
             ]
-            names = listed(list(dict.fromkeys(_members(results, each) for each in shared)), 3)
+            names = listed(list(dict.fromkeys(_members(fitted, each) for each in shared)), 3)
             faults.append(
                 f"It depends on the sample moments of {names} in more than one wave, and those are "
                 "correlated. Use se='robust.correlated', or se='robust.latent'."
@@ -80,55 +82,55 @@ def faults_of_rows(results: Results, rows: Sequence[Row], jacobian: Floats, vari
     return faults
 
 
-def _members(results: Results, directions: Directions) -> str:
+def _members(fitted: FittedModel, directions: Directions) -> str:
     component = directions.component
-    names = results.analysis.structure.groups[component.group].names
+    names = fitted.asymptotics.structure.groups[component.group].names
     return ("" if component.exogenous else "the residual of ") + listed(
         [names[j] for j in component.members], 4
     )
 
 
-def _dependence(results: Results, directions: Directions, row: Row) -> str:
+def _dependence(fitted: FittedModel, directions: Directions, row: Row) -> str:
     component = directions.component
-    names = results.analysis.structure.groups[component.group].names
+    names = fitted.asymptotics.structure.groups[component.group].names
     members = {names[j] for j in component.members}
     own = row.group == component.group + 1 and row.op in ("~~", "~1") and row.lhs in members
     if component.fixed:
         return (
-            f"It depends on the moments of {_members(results, directions)}, which is fixed, so normal theory "
+            f"It depends on the moments of {_members(fitted, directions)}, which is fixed, so normal theory "
             "overstates its variance. Use se='robust.latent'."
         )
-    restricted = _restricted(results, directions)
+    restricted = _restricted(fitted, directions)
     if own and not restricted.any():
         return "The error of a variance or covariance depends on the kurtosis. Use robust errors for it."
     if not restricted.any():
         return (
-            f"It depends on the variance of {_members(results, directions)}, and so on its kurtosis. Use "
+            f"It depends on the variance of {_members(fitted, directions)}, and so on its kurtosis. Use "
             "robust errors for it."
         )
-    text = _restriction(results, directions, restricted)
+    text = _restriction(fitted, directions, restricted)
     mend = "Free that" if directions.seen.any() else "Identify the model otherwise (a marker can set a scale)"
     if not component.exogenous and not directions.seen.any():
         mend = f"Free that if the model allows, declare normal={sorted(members)} if that is so"
     return f"{text[0].upper()}{text[1:]}, which passes its kurtosis on. {mend}, or use robust errors."
 
 
-def _states(results: Results, directions: Directions) -> list[str]:
+def _states(fitted: FittedModel, directions: Directions) -> list[str]:
     """How the model restricts each cell of some directions; "" if it does not."""
-    analysis, group = results.analysis, directions.component.group
-    model, wanted = analysis.structure.groups[group], directions.cells
+    asymptotics, group = fitted.asymptotics, directions.component.group
+    model, wanted = asymptotics.structure.groups[group], directions.cells
     cells = zip(model.cells.kind.tolist(), model.cells.row.tolist(), model.cells.column.tolist(), strict=True)
     place = {cell: j for j, cell in enumerate(cells)}
     constrained: set[int] = set()
-    if analysis.constraints is not None:
-        slopes = analysis.constraints.at(analysis.state.theta)[1][analysis.solution.active]
+    if asymptotics.constraints is not None:
+        slopes = asymptotics.constraints.at(asymptotics.state.theta)[1][asymptotics.solution.active]
         constrained = set(np.flatnonzero(slopes.any(axis=0)).tolist())
     states = []
     for cell in zip(wanted.kind.tolist(), wanted.row.tolist(), wanted.column.tolist(), strict=True):
         number = int(model.parameter[place[cell]]) if cell in place else -1
         if number < 0:
             states.append(f"is fixed at {model.fixed[place[cell]] if cell in place else 0:g}")
-        elif any(other is not model and number in other.parameters for other in analysis.structure.groups):
+        elif any(other is not model and number in other.parameters for other in asymptotics.structure.groups):
             states.append("is held equal across groups")
         elif np.count_nonzero(model.parameter == number) > 1:
             states.append("is held equal to another parameter")
@@ -137,15 +139,15 @@ def _states(results: Results, directions: Directions) -> list[str]:
     return states
 
 
-def _restricted(results: Results, directions: Directions) -> Bools:
-    return np.array([bool(state) for state in _states(results, directions)])
+def _restricted(fitted: FittedModel, directions: Directions) -> Bools:
+    return np.array([bool(state) for state in _states(fitted, directions)])
 
 
-def _restriction(results: Results, directions: Directions, chosen: Bools) -> str:
+def _restriction(fitted: FittedModel, directions: Directions, chosen: Bools) -> str:
     """The first of the chosen cells, and how it is restricted."""
-    states, group = _states(results, directions), directions.component.group
+    states, group = _states(fitted, directions), directions.component.group
     j = int(np.argmax(2 * chosen + np.array([bool(state) for state in states])))
-    model = results.analysis.structure.groups[group]
+    model = fitted.asymptotics.structure.groups[group]
     first, second = model.names[directions.cells.column[j]], model.names[directions.cells.row[j]]
     residual = "" if directions.component.exogenous else "residual "
     what = (
@@ -154,6 +156,6 @@ def _restriction(results: Results, directions: Directions, chosen: Bools) -> str
         else f"the {residual}covariance of {first} and {second}"
     )
     what = f"the mean of {second}" if directions.means else what
-    label = results.problem.sample.groups[group].label
+    label = fitted.problem.sample.groups[group].label
     where = f" in group {label!r}" if label and states[j] != "is held equal across groups" else ""
     return f"{what}{where} {states[j] or 'is restricted'}"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pysemrobust.core.arrays import Bools, Floats
 from pysemrobust.errors import OptionError, listed
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
 from pysemrobust.model.structure import row_name
 from pysemrobust.postfit.audit.reasons import fault_of_test, faults_of_rows, obstacle_to_all
@@ -80,31 +80,31 @@ class Robustness:
         return before + shown.to_html(index=False, float_format=lambda value: f"{value:.3g}") + after
 
 
-def audit(results: Results) -> Robustness:
-    if results.plan.ordinal:
+def audit(fitted: FittedModel) -> Robustness:
+    if fitted.plan.ordinal:
         raise OptionError(
             "The audit is for continuous variables. Ordinal data have no normal-theory results."
         )
-    results.require_solution("audit")
-    analysis, reported = results.analysis, results.reported
-    found = reported.estimated(analysis.points)
+    fitted.require_solution("audit")
+    asymptotics, reported = fitted.asymptotics, fitted.reported
+    found = reported.estimated(asymptotics.points)
     jacobian = np.nan_to_num(found.jacobian)
-    standard = quadratic_forms(jacobian, normal_theory(analysis))
+    standard = quadratic_forms(jacobian, normal_theory(asymptotics))
     robust = (
-        quadratic_forms(jacobian, distribution_free(analysis))
-        if analysis.observed.has_gamma
+        quadratic_forms(jacobian, distribution_free(asymptotics))
+        if asymptotics.observed.has_gamma
         else standard * np.nan
     )
-    if obstacle := obstacle_to_all(results):
+    if obstacle := obstacle_to_all(fitted):
         test_reason, reasons = obstacle, [obstacle] * len(standard)
     else:
-        test_reason = fault_of_test(results)
-        reasons = faults_of_rows(results, reported.rows, jacobian, standard)
+        test_reason = fault_of_test(fitted)
+        reasons = faults_of_rows(fitted, reported.rows, jacobian, standard)
     guaranteed = np.array([not reason for reason in reasons]) | (standard == 0)
     ratio = np.sqrt(robust / np.where(standard > 0, standard, np.nan))
     gap = guaranteed & (np.abs(np.log(np.maximum(ratio, 1e-9))) > np.log(GAP_RATIO))
     if gap.any():
-        gap[gap] = _beyond_chance(results, jacobian[gap], ratio[gap])
+        gap[gap] = _beyond_chance(fitted, jacobian[gap], ratio[gap])
     columns = row_columns(reported.rows) | {
         "est": found.values,
         "guaranteed": guaranteed,
@@ -117,45 +117,45 @@ def audit(results: Results) -> Robustness:
         "ratio": ratio,
         "gap": gap,
     }
-    groups = results.problem.table.groups
+    groups = fitted.problem.table.groups
     gaps = [
         row.lhs if row.op == ":=" else row_name(row, groups)
         for row, wide in zip(reported.rows, gap, strict=True)
         if wide
     ]
-    comparison, wide = _statistics(results)
+    comparison, wide = _statistics(fitted)
     gaps = ["the chi-square"] * (wide and not test_reason) + gaps
     holds = "Every non-normal, correlated or fixed component has unrestricted moments."
-    if not results.plan.efficient:
+    if not fitted.plan.efficient:
         holds += " With this weight it is the residual test that is a chi-square, not the minimum."
     return Robustness(
         not test_reason,
         (test_reason or holds) + comparison,
-        _assumptions(results),
+        _assumptions(fitted),
         tuple(gaps),
         pd.DataFrame(columns),
     )
 
 
-def _statistics(results: Results) -> tuple[str, bool]:
+def _statistics(fitted: FittedModel) -> tuple[str, bool]:
     """The normal-theory and the scaled statistic side by side, and whether they differ beyond chance."""
-    analysis, tests = results.analysis, results.tests
-    if not analysis.df or not analysis.observed.has_gamma or results.plan.weight not in ("ml", "gls"):
+    asymptotics, tests = fitted.asymptotics, fitted.tests
+    if not asymptotics.df or not asymptotics.observed.has_gamma or fitted.plan.weight not in ("ml", "gls"):
         return "", False
-    scaled = tests["yuan.bentler.mplus" if results.plan.fiml else "satorra.bentler"]
+    scaled = tests["yuan.bentler.mplus" if fitted.plan.fiml else "satorra.bentler"]
     if scaled.note:
         return "", False
-    text = f" It is {analysis.minimum:.2f} on {analysis.df} df, and the scaled statistic {scaled.stat:.2f}."
+    text = f" It is {asymptotics.minimum:.2f} on {tests.df} df, and the scaled statistic {scaled.stat:.2f}."
     gap = abs(np.log(scaled.scaling_factor))
-    if not np.log(GAP_RATIO) < gap < np.log(WIDE_RATIO) or results.problem.data is None:
+    if not np.log(GAP_RATIO) < gap < np.log(WIDE_RATIO) or fitted.problem.data is None:
         return text, bool(gap > np.log(GAP_RATIO))
-    shares = influence(results)["scaling"].to_numpy()
+    shares = influence(fitted)["scaling"].to_numpy()
     return text, bool(gap * scaled.scaling_factor > GAP_Z * shares.std() * np.sqrt(len(shares)))
 
 
-def _beyond_chance(results: Results, jacobian: Floats, ratio: Floats) -> Bools:
+def _beyond_chance(fitted: FittedModel, jacobian: Floats, ratio: Floats) -> Bools:
     """A robust variance is a sum of squares, whose own relative error comes from the fourth powers."""
-    linear, gamma = results.analysis.expected, results.analysis.gamma
+    linear, gamma = fitted.asymptotics.expected, fitted.asymptotics.gamma
     assert linear.inverse is not None
     rows = jacobian @ linear.inverse
     squares, fourths = np.zeros(len(rows)), np.zeros(len(rows))
@@ -168,25 +168,25 @@ def _beyond_chance(results: Results, jacobian: Floats, ratio: Floats) -> Bools:
     return beyond
 
 
-def _assumptions(results: Results) -> tuple[str, ...]:
-    plan = results.plan
+def _assumptions(fitted: FittedModel) -> tuple[str, ...]:
+    plan = fitted.plan
     found = [
         "The model is right, and the sample is large.",
         "Exogenous variables and residuals that the model leaves uncorrelated are independent, not just "
         "uncorrelated. The model cannot show this; a wide gap between the two errors is the sign "
         "that it fails.",
     ]
-    if "subject" in results.problem.options:
+    if "subject" in fitted.problem.options:
         found.append("Subjects are independent. Waves are correlated only through the exogenous variables.")
     else:
         found.append(
             "Cases are independent"
-            + (", within and across groups." if results.problem.table.groups > 1 else ".")
+            + (", within and across groups." if fitted.problem.table.groups > 1 else ".")
         )
     if plan.normal:
         found.append(f"As declared, these (or their residuals) are normal: {', '.join(plan.normal)}.")
     if plan.fixed_latent:
         found.append(f"As declared, these are fixed: {', '.join(plan.fixed_latent)}.")
-    if any(len(target.fixed) for target in results.analysis.observed.targets):
+    if any(len(target.fixed) for target in fitted.asymptotics.observed.targets):
         found.append("Everything is conditional on the covariates that fixed_x fixes.")
     return tuple(found)

@@ -9,11 +9,11 @@ from scipy.special import chdtrc
 from pysemrobust.core.arrays import Floats, invert_regular, outer
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.estimation.estimate import free_directions
-from pysemrobust.estimation.losses.base import Point
-from pysemrobust.fitted import Results
-from pysemrobust.inference.asymptotics import Analysis
+from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import restricted_inverse
-from pysemrobust.inference.tests import Tests
+from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
 from pysemrobust.options.plan import YUAN_TESTS, Plan
 from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
@@ -33,21 +33,21 @@ class Difference:
     notes: tuple[str, ...]
 
 
-def default_method(results: Results) -> str:
+def default_method(fitted: FittedModel) -> str:
     """lavaan's choice. Where that would be a difference that is no chi-square, it is Satorra's (2000)."""
-    plan = results.plan
+    plan = fitted.plan
     if plan.scaled_test:
         return "satorra.2000" if plan.scaled_test in _SECOND_ORDER else "satorra.bentler.2001"
-    return "standard" if _is_chi_square(plan) or not results.analysis.observed.has_gamma else "satorra.2000"
+    return "standard" if _is_chi_square(plan) or not fitted.asymptotics.observed.has_gamma else "satorra.2000"
 
 
 def _is_chi_square(plan: Plan) -> bool:
     return plan.efficient or plan.reference != "standard"
 
 
-def difference(narrow: Results, wide: Results, method: str) -> Difference:
+def difference(narrow: FittedModel, wide: FittedModel, method: str) -> Difference:
     """The test of two comparable fits, where `narrow` has no fewer degrees of freedom."""
-    if method != "standard" and not wide.analysis.observed.has_gamma:
+    if method != "standard" and not wide.asymptotics.observed.has_gamma:
         raise OptionError(
             f"method={method!r} needs fourth moments. Fit the rows of the data, or give nacov=."
         )
@@ -69,7 +69,7 @@ def difference(narrow: Results, wide: Results, method: str) -> Difference:
     if method == "standard" and not _is_chi_square(wide.plan):
         note = "Under this weight the plain difference is not a chi-square. Use method='satorra.2000'."
         return Difference(stat, df, np.nan, (*notes, note))
-    if method == "standard" and wide.analysis.observed.design is not None:
+    if method == "standard" and wide.asymptotics.observed.design is not None:
         notes.append("The plain difference takes no account of the sampling design. Use a scaled method.")
     if pair.gap < 0:
         note = "The model with more parameters fits worse. If they are nested, it is at a local minimum."
@@ -80,23 +80,26 @@ def difference(narrow: Results, wide: Results, method: str) -> Difference:
 class _Pair:
     """Each method gives a statistic and its degrees of freedom."""
 
-    def __init__(self, narrow: Results, wide: Results) -> None:
+    def __init__(self, narrow: FittedModel, wide: FittedModel) -> None:
         self.narrow, self.wide, self.plan = narrow, wide, wide.plan
-        self.df = narrow.analysis.df - wide.analysis.df
-        gap = narrow.analysis.minimum - wide.analysis.minimum
+        self.df = narrow.asymptotics.df - wide.asymptotics.df
+        gap = narrow.asymptotics.minimum - wide.asymptotics.minimum
         #: The difference of the minima; zero if it is below zero only by rounding.
-        self.gap = 0.0 if -1e-9 * (1 + narrow.analysis.minimum) < gap < 0 else gap
+        self.gap = 0.0 if -1e-9 * (1 + narrow.asymptotics.minimum) < gap < 0 else gap
         self.theta = embedding(narrow, wide)
 
     @cached_property
-    def restricted(self) -> Analysis | None:
+    def restricted(self) -> Asymptotics | None:
         """The wide model at the narrow one's solution."""
-        analysis = self.wide.analysis
-        state = None if self.theta is None else analysis.state.objective.at(self.theta)
+        asymptotics = self.wide.asymptotics
+        state = None if self.theta is None else asymptotics.state.objective.at(self.theta)
         if state is None:
             return None
-        return Analysis(
-            self.plan, analysis.observed, analysis.constraints, replace(analysis.solution, state=state)
+        return Asymptotics(
+            self.plan,
+            asymptotics.observed,
+            asymptotics.constraints,
+            replace(asymptotics.solution, state=state),
         )
 
     def cautions(self) -> list[str]:
@@ -111,8 +114,11 @@ class _Pair:
                 "The model with more parameters is not identified where the other holds, so the difference "
                 "does not have the usual chi-square distribution."
             )
-        for analysis in (self.narrow.analysis, self.wide.analysis):
-            if analysis.constraints and analysis.solution.active[analysis.constraints.equalities :].any():
+        for asymptotics in (self.narrow.asymptotics, self.wide.asymptotics):
+            if (
+                asymptotics.constraints
+                and asymptotics.solution.active[asymptotics.constraints.equalities :].any()
+            ):
                 return [*notes, "An inequality or a bound is active, so the chi-square is only approximate."]
         return notes
 
@@ -121,7 +127,7 @@ class _Pair:
             return self.gap, self.df
         return self.narrow.test(name).stat - self.wide.test(name).stat, self.df
 
-    def _trace(self, tests: Tests) -> float:
+    def _trace(self, tests: FitTests) -> float:
         """A model's degrees of freedom times its mean scaling factor."""
         name = self.plan.scaled_test
         if name is None or name in _SECOND_ORDER:
@@ -158,9 +164,9 @@ class _Pair:
         if (wide := self.restricted) is None:
             raise EstimationError("The 2010 statistic exists only for nested models.")
         if self.plan.fiml or self.plan.scaled_test in YUAN_TESTS:
-            traces = [robust_linear(each).trace(each.gamma) for each in (self.narrow.analysis, wide)]
+            traces = [robust_linear(each).trace(each.gamma) for each in (self.narrow.asymptotics, wide)]
         else:
-            traces = [self._trace(self.narrow.tests), self._trace(Tests(wide))]
+            traces = [self._trace(self.narrow.tests), self._trace(FitTests(wide))]
         return self._scaled(traces[0], traces[1], "satorra.2000")
 
     def satorra_2000(self) -> tuple[float, float]:
@@ -171,17 +177,17 @@ class _Pair:
         for the wide model's information E and middle B. So Γ is not formed.
         """
         self._require_same_covariates("satorra.2000")
-        analysis = self.wide.analysis
+        asymptotics = self.wide.asymptotics
         observed = self.plan.information == "observed"
-        own = robust_linear(analysis) if observed or self.plan.fiml else self.wide.tests.linear
+        own = robust_linear(asymptotics) if observed or self.plan.fiml else self.wide.tests.linear
         information = own.information
         if observed and not self.plan.fiml:
-            information = analysis.state.hessian * analysis.counts.sum()
-        whole = restricted_inverse(information, _directions(analysis))
-        within = restricted_inverse(information, _inclusion(self.narrow.analysis, analysis))
+            information = asymptotics.state.hessian * asymptotics.counts.sum()
+        whole = restricted_inverse(information, _directions(asymptotics))
+        within = restricted_inverse(information, _inclusion(self.narrow.asymptotics, asymptotics))
         if whole is None or within is None:
             raise EstimationError("The information matrix is singular, so there is no scaled difference.")
-        product = (whole - within) @ own.middle(analysis.gamma)
+        product = (whole - within) @ own.middle(asymptotics.gamma)
         trace, second = float(product.trace()), float(np.vdot(product, product.T))
         if min(trace, second) <= 0:
             raise EstimationError("The scaling factor of the difference is not positive.")
@@ -189,7 +195,7 @@ class _Pair:
         return float(factor * (self.gap - trace) + self.df), self.df
 
     def _require_same_covariates(self, method: str) -> None:
-        for narrow, wide in zip(self.narrow.analysis.points, self.wide.analysis.points, strict=True):
+        for narrow, wide in zip(self.narrow.asymptotics.points, self.wide.asymptotics.points, strict=True):
             if set(variable_order(narrow, wide)[wide.target.fixed].tolist()) != set(
                 narrow.target.fixed.tolist()
             ):
@@ -199,13 +205,13 @@ class _Pair:
                 )
 
 
-def _directions(analysis: Analysis) -> Floats:
+def _directions(asymptotics: Asymptotics) -> Floats:
     """A basis of the directions that the equalities leave."""
-    basis = free_directions(analysis.solution, analysis.constraints, active=False)
-    return np.eye(analysis.structure.size) if basis is None else basis
+    basis = free_directions(asymptotics.solution, asymptotics.constraints, active=False)
+    return np.eye(asymptotics.structure.size) if basis is None else basis
 
 
-def _inclusion(narrow: Analysis, wide: Analysis) -> Floats:
+def _inclusion(narrow: Asymptotics, wide: Asymptotics) -> Floats:
     """H, from the regression of the narrow model's Δ on the wide one's.
 
     It is unweighted, as in lavaan, unless the variables' units are so unequal that it would lose its digits.
@@ -221,7 +227,7 @@ def _inclusion(narrow: Analysis, wide: Analysis) -> Floats:
     )
 
 
-def _inner(left: Analysis, right: Analysis, standardise: bool) -> Floats:
+def _inner(left: Asymptotics, right: Asymptotics, standardise: bool) -> Floats:
     """Δ_left'Δ_right over the two θ."""
     total = np.zeros((left.structure.size, right.structure.size))
     for mine, theirs in zip(left.points, right.points, strict=True):
@@ -231,7 +237,7 @@ def _inner(left: Analysis, right: Analysis, standardise: bool) -> Floats:
     return total
 
 
-def _group_inner(mine: Point, theirs: Point, standardise: bool) -> Floats:
+def _group_inner(mine: GroupState, theirs: GroupState, standardise: bool) -> Floats:
     left, right = mine.slope(), theirs.slope()
     if not (isinstance(left, Tangent) and isinstance(right, Tangent)):
         assert not isinstance(left, Tangent) and not isinstance(right, Tangent)

@@ -10,15 +10,15 @@ from lavaan_syntax import Row
 from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.errors import DataError, ModelError, OptionError, listed
 from pysemrobust.estimation.estimate import Starts, solve
-from pysemrobust.estimation.losses.base import Point
+from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import precision_of
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import NormalWeight
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit.residuals import moment_names
-from pysemrobust.sample.observed import Target
+from pysemrobust.sample.observed import GroupMoments
 from pysemrobust.sample.sample import GroupSample, Sample, in_group
 
 #: A fit function below this is a perfect fit: residuals of about 1e-5 standard deviations.
@@ -36,7 +36,7 @@ _SETTINGS = {
 }
 
 
-def require_comparable(first: Results, second: Results, pair: str) -> None:
+def require_comparable(first: FittedModel, second: FittedModel, pair: str) -> None:
     """Refuse two fits unless they differ in the model alone. `pair` names them."""
     one, other = first.problem.sample, second.problem.sample
     if [group.label for group in one.groups] != [group.label for group in other.groups]:
@@ -58,7 +58,7 @@ def require_comparable(first: Results, second: Results, pair: str) -> None:
             raise OptionError(f"{pair} were estimated in different ways. Give both the same {option}.")
     if first.problem.table.meanstructure != second.problem.table.meanstructure:
         raise OptionError(f"Of {pair}, only one has a mean structure. Give both meanstructure=True.")
-    for mine, theirs in zip(first.analysis.points, second.analysis.points, strict=True):
+    for mine, theirs in zip(first.asymptotics.points, second.asymptotics.points, strict=True):
         _require_same_moments(mine, theirs, pair)
 
 
@@ -73,7 +73,7 @@ def _require_same_rows(left: GroupSample, right: GroupSample, pair: str) -> None
         raise DataError(f"{pair} are of different data: {left.count} and {right.count} rows{where}.")
 
 
-def _require_same_moments(mine: Point, theirs: Point, pair: str) -> None:
+def _require_same_moments(mine: GroupState, theirs: GroupState, pair: str) -> None:
     left, right = mine.target.group, theirs.target.group
     if sorted(_keys(mine)) != sorted(_keys(theirs)):
         raise DataError(f"{pair} fit different moments. Give both the same ordinal variables and covariates.")
@@ -115,7 +115,7 @@ def _design_marks(sample: Sample) -> Floats:
     return np.concatenate([np.sort(totals), np.sort(strata), np.sort(design.factors)])
 
 
-def _keys(point: Point) -> list[tuple[str, ...]]:
+def _keys(point: GroupState) -> list[tuple[str, ...]]:
     return [_key(*name) for name in zip(*moment_names(point), strict=True)]
 
 
@@ -126,26 +126,26 @@ def _key(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
     return (rhs, op, lhs) if op == "~~" and rhs < lhs else (lhs, op, rhs)
 
 
-def variable_order(source: Point, like: Point) -> Ints:
+def variable_order(source: GroupState, like: GroupState) -> Ints:
     """Where `source` has each of the observed variables of `like`."""
     place = {name: j for j, name in enumerate(source.target.group.names)}
     return np.array([place[name] for name in like.target.group.names])
 
 
-def moment_order(source: Point, like: Point) -> Ints:
+def moment_order(source: GroupState, like: GroupState) -> Ints:
     """Where `source` has each of the moments of `like`."""
     place = {key: j for j, key in enumerate(_keys(source))}
     return np.array([place[key] for key in _keys(like)])
 
 
-def embedding(narrow: Results, wide: Results) -> Floats | None:
+def embedding(narrow: FittedModel, wide: FittedModel) -> Floats | None:
     """The θ at which the wide model has the narrow one's fitted moments, or None if there is none.
 
     This is Bentler and Satorra's (2010) check of nesting: the wide model is fitted to those moments.
     """
-    pairs = zip(narrow.analysis.points, wide.analysis.points, strict=True)
+    pairs = zip(narrow.asymptotics.points, wide.asymptotics.points, strict=True)
     losses = [_fitted_as_sample(source, like) for source, like in pairs]
-    objective = Objective(wide.problem.structure, losses, wide.analysis.fit_counts)
+    objective = Objective(wide.problem.structure, losses, wide.asymptotics.fit_counts)
     for solution in _searches(objective, narrow, wide):
         constraints, state = wide.problem.constraints, solution.state
         feasible = constraints is None or constraints.violation(constraints.at(state.theta)[0]).max() < 1e-7
@@ -154,20 +154,20 @@ def embedding(narrow: Results, wide: Results) -> Floats | None:
     return None
 
 
-def _searches(objective: Objective, narrow: Results, wide: Results) -> Iterator[Solution]:
+def _searches(objective: Objective, narrow: FittedModel, wide: FittedModel) -> Iterator[Solution]:
     """From the narrow model's estimates, taken by name; from the wide one's; and from scratch."""
     table, constraints, limit = wide.problem.table, wide.problem.constraints, 250
 
     def name(row: Row) -> tuple[object, ...]:
         return row.group, *_key(row.lhs, row.op, row.rhs)
 
-    values = narrow.reported.gather([point.values for point in narrow.analysis.points])
+    values = narrow.reported.gather([point.values for point in narrow.asymptotics.points])
     known = dict(zip(map(name, narrow.reported.rows), values.tolist(), strict=False))
     named = np.zeros(table.free_count)
     for row in table:
         if row.free:
             named[row.free - 1] = known.get(name(row), 0.0)
-    for theta in (named, wide.analysis.state.theta):
+    for theta in (named, wide.asymptotics.state.theta):
         with np.errstate(all="ignore"):
             start = objective.at(
                 theta if constraints is None else theta.clip(constraints.lower, constraints.upper)
@@ -181,7 +181,7 @@ def _searches(objective: Objective, narrow: Results, wide: Results) -> Iterator[
 
 
 @dataclass(frozen=True, eq=False)
-class _Given(Target):
+class _Given(GroupMoments):
     """A target whose moments are given outright."""
 
     moments: Floats = field(kw_only=True)
@@ -191,7 +191,7 @@ class _Given(Target):
         return self.moments
 
 
-def _fitted_as_sample(source: Point, like: Point) -> LeastSquares:
+def _fitted_as_sample(source: GroupState, like: GroupState) -> LeastSquares:
     """Least squares for the moments that `source` implies, laid out as those of `like`."""
     target, group, rank = like.target, like.target.group, len(like.vector)
     if group.latent is not None:
@@ -204,4 +204,4 @@ def _fitted_as_sample(source: Point, like: Point) -> LeastSquares:
     fitted = replace(group, mean=mean, cov=source.implied.cov[np.ix_(order, order)], patterns=None)
     space = replace(target.space, origin=None)
     weight = NormalWeight.at(space, group.mean, precision_of(group.cov))
-    return LeastSquares(Target(fitted, space, target.fixed, target.unbiased), weight, rank)
+    return LeastSquares(GroupMoments(fitted, space, target.fixed, target.unbiased), weight, rank)

@@ -10,9 +10,9 @@ from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import OptionError
-from pysemrobust.estimation.losses.base import Point
-from pysemrobust.fitted import Results
-from pysemrobust.inference.linearisation import Linear
+from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.inference.rows import scaled_variables, standardizing_factors
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import PATH, Cells
@@ -24,7 +24,7 @@ __all__ = ["modification_indices", "score_test"]
 
 
 def modification_indices(
-    results: Results, sort: bool, minimum_value: float, maximum_number: int | None
+    fitted: FittedModel, sort: bool, minimum_value: float, maximum_number: int | None
 ) -> pd.DataFrame:
     """A row for each fixed or absent parameter that would be identified if it were freed."""
     if not isinstance(sort, bool | np.bool_):
@@ -33,31 +33,33 @@ def modification_indices(
         raise OptionError(f"minimum_value= must be a number, not {minimum_value!r}.")
     if maximum_number is not None and not (isinstance(maximum_number, Integral) and int(maximum_number) >= 0):
         raise OptionError(f"maximum_number= must be a whole number, 0 or more, not {maximum_number!r}.")
-    results.require_solution("modification indices")
-    analysis = results.analysis
-    plain, robust = plain_linear(results), robust_linear(analysis) if is_robust(analysis) else None
-    table = pd.concat([_of_group(results, g, plain, robust) for g in range(len(analysis.points))])
+    fitted.require_solution("modification indices")
+    asymptotics = fitted.asymptotics
+    plain, robust = plain_linear(fitted), robust_linear(asymptotics) if is_robust(asymptotics) else None
+    table = pd.concat([_of_group(fitted, g, plain, robust) for g in range(len(asymptotics.points))])
     table = table[table["mi"] >= minimum_value].sort_values("section", kind="stable").drop(columns="section")
     if sort:
         table = table.sort_values("mi", ascending=False, kind="stable")
     return table.iloc[:maximum_number].reset_index(drop=True)
 
 
-def _of_group(results: Results, g: int, plain: Linear, robust: Linear | None) -> pd.DataFrame:
-    analysis, point = results.analysis, results.analysis.points[g]
-    found = candidates(results.problem.table, point.shape.model, g + 1)
-    score = -analysis.fit_counts[g] * point.gradient_by(found.cells) if len(found.cells) else np.empty(0)
-    change = score / cell_variances(analysis, plain, g, found.cells, robust=False)
+def _of_group(
+    fitted: FittedModel, g: int, plain: Linearisation, robust: Linearisation | None
+) -> pd.DataFrame:
+    asymptotics, point = fitted.asymptotics, fitted.asymptotics.points[g]
+    found = candidates(fitted.problem.table, point.shape.model, g + 1)
+    score = -asymptotics.fit_counts[g] * point.gradient_by(found.cells) if len(found.cells) else np.empty(0)
+    change = score / cell_variances(asymptotics, plain, g, found.cells, robust=False)
     columns: dict[str, Any] = {"group": g + 1, "mi": score * change, "epc": change}
-    factors = _standardizers(point, found.cells, results.problem.sample.groups[g].covariates)
+    factors = _standardizers(point, found.cells, fitted.problem.sample.groups[g].covariates)
     columns |= {f"sepc_{kind}": change * factor for kind, factor in factors.items()}
     if robust is not None:
-        stat = score**2 / cell_variances(analysis, robust, g, found.cells, robust=True)
+        stat = score**2 / cell_variances(asymptotics, robust, g, found.cells, robust=True)
         columns |= {"mi_robust": stat, "pvalue_robust": chdtrc(1, stat)}
     return pd.DataFrame(found.names, columns=["lhs", "op", "rhs"]).assign(**columns, section=found.section)
 
 
-def _standardizers(point: Point, cells: Cells, covariates: Ints) -> dict[str, Floats]:
+def _standardizers(point: GroupState, cells: Cells, covariates: Ints) -> dict[str, Floats]:
     """What standardises each cell. A covariate that a new path leads to is no longer one."""
     model = point.shape.model
     values = np.append(

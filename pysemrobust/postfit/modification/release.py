@@ -12,8 +12,8 @@ from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import Floats, Ints, invert_regular, outer, unit_scale
 from pysemrobust.errors import EstimationError
-from pysemrobust.fitted import Results
-from pysemrobust.inference.linearisation import Linear
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.model.structure import Structure, row_name
 from pysemrobust.postfit.modification.scores import (
     ROUNDING,
@@ -24,25 +24,25 @@ from pysemrobust.postfit.modification.scores import (
 )
 
 
-def score_test(results: Results) -> pd.DataFrame:
+def score_test(fitted: FittedModel) -> pd.DataFrame:
     """A row for each equality released alone, and a last row, "total", for all of them at once."""
-    results.require_solution("score tests")
-    analysis = results.analysis
-    structure, owner = _untied(analysis.structure)
-    names, jacobian = _constraints(results, owner)
+    fitted.require_solution("score tests")
+    asymptotics = fitted.asymptotics
+    structure, owner = _untied(asymptotics.structure)
+    names, jacobian = _constraints(fitted, owner)
     if not names:
         raise EstimationError("The model has no equality constraints to release. Use modification_indices().")
-    gradients = [point.gradient_by(None) for point in analysis.points]
-    score = -structure.sum_vectors(gradients, analysis.fit_counts)
-    plain = _Release(plain_linear(results), structure, owner, jacobian, len(names))
+    gradients = [point.gradient_by(None) for point in asymptotics.points]
+    score = -structure.sum_vectors(gradients, asymptotics.fit_counts)
+    plain = _Release(plain_linear(fitted), structure, owner, jacobian, len(names))
     stat, df = plain.tests(score, plain.whole.information)
     change = np.append(
         score @ plain.directions / np.where(plain.alone, plain.cleared.diagonal(), np.nan), np.nan
     )
     columns = {"stat": stat, "df": df, "pvalue": chdtrc(df, stat), "epc": change}
-    if is_robust(analysis):
-        robust = _Release(robust_linear(analysis), structure, owner, jacobian, len(names))
-        stat, df = robust.tests(score, robust.whole.middle(analysis.gamma))
+    if is_robust(asymptotics):
+        robust = _Release(robust_linear(asymptotics), structure, owner, jacobian, len(names))
+        stat, df = robust.tests(score, robust.whole.middle(asymptotics.gamma))
         columns |= {"stat_robust": stat, "pvalue_robust": chdtrc(df, stat)}
     return pd.DataFrame(columns, index=pd.Index([*names, "total"], name="constraint"))
 
@@ -58,10 +58,10 @@ def _untied(structure: Structure) -> tuple[Structure, Ints]:
     return Structure(tuple(groups), size), np.concatenate([m.parameter[m.free] for m in structure.groups])
 
 
-def _constraints(results: Results, owner: Ints) -> tuple[list[str], Floats]:
+def _constraints(fitted: FittedModel, owner: Ints) -> tuple[list[str], Floats]:
     """The equalities' names, and the Jacobian by the free cells of those and then the active inequalities."""
-    analysis, table, constraints = results.analysis, results.problem.table, results.analysis.constraints
-    rows = np.concatenate([model.table_row[model.free] for model in analysis.structure.groups])
+    asymptotics, table, constraints = fitted.asymptotics, fitted.problem.table, fitted.asymptotics.constraints
+    rows = np.concatenate([model.table_row[model.free] for model in asymptotics.structure.groups])
     first = np.unique(owner, return_index=True)[1]
     later = np.flatnonzero(first[owner] != np.arange(len(owner)))
     jacobian = np.zeros((len(later), len(owner)))
@@ -72,12 +72,12 @@ def _constraints(results: Results, owner: Ints) -> tuple[list[str], Floats]:
     if constraints is None:
         return names, jacobian
     functions, count = constraints.functions, constraints.equalities
-    values = results.reported.gather([point.values for point in analysis.points])
+    values = fitted.reported.gather([point.values for point in asymptotics.points])
     written = functions.at(values[functions.inputs])[1][:count] @ (functions.inputs[:, None] == rows)
-    active = constraints.at(analysis.state.theta)[1][count:][analysis.solution.active[count:]]
+    active = constraints.at(asymptotics.state.theta)[1][count:][asymptotics.solution.active[count:]]
     held = np.zeros((len(active), len(owner)))
     held[:, first] = active
-    names += constraints.describe(results.names)[:count]
+    names += constraints.describe(fitted.names)[:count]
     return names, np.nan_to_num(np.vstack([jacobian, written, held]), posinf=0, neginf=0)
 
 
@@ -87,8 +87,10 @@ class _Release:
     A constraint can be tested `alone` unless the others imply it, or it only identifies the model.
     """
 
-    def __init__(self, linear: Linear, untied: Structure, owner: Ints, jacobian: Floats, count: int) -> None:
-        self.whole = Linear(untied, linear.geometries, linear.counts, None)
+    def __init__(
+        self, linear: Linearisation, untied: Structure, owner: Ints, jacobian: Floats, count: int
+    ) -> None:
+        self.whole = Linearisation(untied, linear.geometries, linear.counts, None)
         information = self.whole.information
         scale = unit_scale(information)
         length = np.linalg.norm(jacobian * scale, axis=1, keepdims=True)

@@ -14,9 +14,9 @@ from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight
-from pysemrobust.fitted import Results
-from pysemrobust.inference.asymptotics import Analysis
-from pysemrobust.inference.linearisation import Linear
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.model.implied import Tangent
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Cases
@@ -27,51 +27,55 @@ ROUNDING = 1e-11
 _ROOM = 20
 
 
-def is_robust(analysis: Analysis) -> bool:
+def is_robust(asymptotics: Asymptotics) -> bool:
     """Whether the fit does not rely on its minimum being a chi-square, and there is a Γ to do without it."""
-    plan = analysis.plan
+    plan = asymptotics.plan
     wanted = plan.middle or plan.scaled_test or plan.bootstrap or not plan.efficient
-    return bool(wanted) and analysis.observed.has_gamma
+    return bool(wanted) and asymptotics.observed.has_gamma
 
 
-def plain_linear(results: Results) -> Linear:
+def plain_linear(fitted: FittedModel) -> Linearisation:
     """The expected information. As in lavaan, it counts N even where the fit function counts N − 1."""
-    analysis = results.analysis
-    counts = analysis.counts if analysis.plan.mimic == "lisrel" else analysis.observed.sizes
+    asymptotics = fitted.asymptotics
+    counts = asymptotics.counts if asymptotics.plan.mimic == "lisrel" else asymptotics.observed.sizes
     # Only if it was asked for: under mimic="Mplus" the plan has it for the standard errors alone.
-    if results.problem.options.get("h1_information") == "unstructured":
-        if not analysis.plan.fiml:
-            return analysis.under(analysis.saturated_weights, counts)
-        completions = [target.completion for target in analysis.observed.targets]
-        return analysis.under([DenseWeight(each.information(observed=False)) for each in completions], counts)
-    if np.array_equal(counts, analysis.counts):
-        return analysis.expected
-    return analysis.linear(analysis.expected.geometries, counts)
+    if fitted.problem.options.get("h1_information") == "unstructured":
+        if not asymptotics.plan.fiml:
+            return asymptotics.under(asymptotics.saturated_weights, counts)
+        completions = [target.completion for target in asymptotics.observed.targets]
+        return asymptotics.under(
+            [DenseWeight(each.information(observed=False)) for each in completions], counts
+        )
+    if np.array_equal(counts, asymptotics.counts):
+        return asymptotics.expected
+    return asymptotics.linear(asymptotics.expected.geometries, counts)
 
 
-def robust_linear(analysis: Analysis) -> Linear:
+def robust_linear(asymptotics: Asymptotics) -> Linearisation:
     """The model under the weight that goes with Γ. Incomplete rows need their observed information."""
-    if analysis.plan.fiml:
-        return analysis.under(analysis.saturated_weights)
-    if np.array_equal(analysis.fit_counts, analysis.counts):
-        return analysis.expected
-    return analysis.linear(analysis.expected.geometries, analysis.fit_counts)
+    if asymptotics.plan.fiml:
+        return asymptotics.under(asymptotics.saturated_weights)
+    if np.array_equal(asymptotics.fit_counts, asymptotics.counts):
+        return asymptotics.expected
+    return asymptotics.linear(asymptotics.expected.geometries, asymptotics.fit_counts)
 
 
-def inverse_of(linear: Linear) -> Floats:
+def inverse_of(linear: Linearisation) -> Floats:
     if linear.inverse is None:
         raise EstimationError("The information matrix is singular, so there are no score tests.")
     return linear.inverse
 
 
-def cell_variances(analysis: Analysis, linear: Linear, group: int, cells: Cells, *, robust: bool) -> Floats:
+def cell_variances(
+    asymptotics: Asymptotics, linear: Linearisation, group: int, cells: Cells, *, robust: bool
+) -> Floats:
     """E, or B if `robust`, along each cleared cell of a group; NaN where freeing it is not identified.
 
     The cells are taken in blocks, and no matrix of cells by cells is formed.
     """
-    point, model, own = analysis.points[group], linear.structure.groups[group], linear.geometries[group]
+    point, model, own = asymptotics.points[group], linear.structure.groups[group], linear.geometries[group]
     width = linear.structure.size + (0 if isinstance(own, NormalGeometry) else len(own.jacobian))
-    fixed = point.target.fixed if analysis.plan.weight == "ml" and not robust else np.empty(0, np.intp)
+    fixed = point.target.fixed if asymptotics.plan.weight == "ml" and not robust else np.empty(0, np.intp)
     variances = np.empty(len(cells))
     for block in blocks(len(cells), width // _ROOM):
         added = point.under(own.weight, cells[np.arange(block.start, block.stop)])
@@ -80,7 +84,7 @@ def cell_variances(analysis: Analysis, linear: Linear, group: int, cells: Cells,
         shares = inverse_of(linear)[:, model.parameters] @ cross
         left = alone - 2 * _dots(shares[model.parameters], cross) + _dots(shares, linear.information @ shares)
         least = ROUNDING * (alone + linear.information.diagonal() @ shares**2)
-        found = _middle(analysis, linear, group, added, shares) if robust else left
+        found = _middle(asymptotics, linear, group, added, shares) if robust else left
         variances[block] = np.where((left > least) & (found > ROUNDING * left), found, np.nan)
     return variances
 
@@ -119,9 +123,11 @@ def _information(own: Geometry, added: Geometry, fixed: Ints) -> tuple[Floats, F
     return alone(whole, whole) - 2 * alone(whole, held) + alone(held, held), cross(whole) - cross(held)
 
 
-def _middle(analysis: Analysis, linear: Linear, group: int, added: Geometry, shares: Floats) -> Floats:
+def _middle(
+    asymptotics: Asymptotics, linear: Linearisation, group: int, added: Geometry, shares: Floats
+) -> Floats:
     """B_cc − 2a'B_θc + a'B_θθ a, in one pass over the groups that are correlated with this one."""
-    gamma = analysis.gamma
+    gamma = asymptotics.gamma
     part: Sequence[int] = next(part for part in gamma.parts if group in part)
     place, columns = linear.columns(part)
     size, count = len(place), shares.shape[1]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pysemrobust.core.arrays import Floats, blocks, outer
 from pysemrobust.errors import EstimationError, ModelError, SemWarning, listed
-from pysemrobust.estimation.losses.base import Point
-from pysemrobust.fitted import Results
+from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.fitted import FittedModel
 from pysemrobust.model.structure import PATH
 from pysemrobust.options.checks import choice
 from pysemrobust.postfit.prediction.rows import Scoring
@@ -18,12 +18,12 @@ from pysemrobust.sample.sample import in_group
 _METHODS = {"regression": "regression", "ebm": "regression", "bartlett": "bartlett", "ml": "bartlett"}
 
 
-def predict(results: Results, newdata: object, method: str) -> pd.DataFrame:
+def predict(fitted: FittedModel, newdata: object, method: str) -> pd.DataFrame:
     """A column for each factor, and a row for each row of the data. NaN where there is nothing to go by."""
     method = choice("method", method, _METHODS)
-    problem, points = results.problem, results.analysis.points
+    problem, points = fitted.problem, fitted.asymptotics.points
     groups = range(1, len(points) + 1)
-    if results.plan.ordinal:
+    if fitted.plan.ordinal:
         ordinal = list(dict.fromkeys(name for g in groups for name in problem.table.variables(g).ordinal))
         raise ModelError(
             f"Factor scores need continuous indicators, and these are ordinal: {listed(ordinal)}. "
@@ -32,7 +32,7 @@ def predict(results: Results, newdata: object, method: str) -> pd.DataFrame:
     factors = list(dict.fromkeys(name for g in groups for name in problem.table.variables(g).latent))
     if not factors:
         raise ModelError("The model has no factors, so there are no factor scores.")
-    results.require_solution("factor scores")
+    fitted.require_solution("factor scores")
     if method == "bartlett" and (
         lacking := list(dict.fromkeys(n for each in points for n in _unmeasured(each)))
     ):
@@ -48,7 +48,7 @@ def predict(results: Results, newdata: object, method: str) -> pd.DataFrame:
     return pd.DataFrame(scores, index=scoring.data.index.copy(), columns=factors, copy=False)
 
 
-def _scores(point: Point, rows: Floats, method: str) -> Floats:
+def _scores(point: GroupState, rows: Floats, method: str) -> Floats:
     """(factors, cases). With gaps at their conditional means, Σ⁻¹y is that of the observed values."""
     implied, means, p = point.implied, _means(point), len(rows)
     patterns = Patterns(rows, None)
@@ -67,7 +67,7 @@ def _scores(point: Point, rows: Floats, method: str) -> Floats:
     return scores + means[p:, None]
 
 
-def _means(point: Point) -> Floats:
+def _means(point: GroupState) -> Floats:
     """Every variable's mean. Without a mean structure, the factors' intercepts are zero."""
     implied, p = point.implied, point.shape.model.observed
     if implied.model.means:
@@ -75,7 +75,7 @@ def _means(point: Point) -> Floats:
     return implied.effects[:, :p] @ np.linalg.solve(implied.effects[:p, :p], point.target.group.mean)
 
 
-def _loadings(point: Point) -> Floats:
+def _loadings(point: GroupState) -> Floats:
     """Λ: the paths to the observed variables from the factors, and then from each other.
 
     An observed variable that nothing explains stands for itself.
@@ -87,7 +87,7 @@ def _loadings(point: Point) -> Floats:
     return np.hstack([paths[:p, p:], observed[:, observed.any(axis=0)]])
 
 
-def _unmeasured(point: Point) -> list[str]:
+def _unmeasured(point: GroupState) -> list[str]:
     model = point.shape.model
     measured = np.count_nonzero(_loadings(point), axis=0)
     return [name for name, found in zip(model.names[model.observed :], measured, strict=False) if not found]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, PathLike, results_of
+from pysemrobust.api.fit import Fit, PathLike, fitted_of
 from pysemrobust.errors import OptionError
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.diagram.dot import render, to_dot
@@ -61,7 +61,7 @@ class Diagram:
 
 def diagram(fit: Fit, path: PathLike | None = None, *, standardized: bool = False) -> Diagram:
     """Draw a fit, with a panel for each group, and save it if `path` is given."""
-    problem = results_of(fit).problem
+    problem = fitted_of(fit).problem
     if not isinstance(standardized, bool | np.bool_):
         raise OptionError(f"standardized= must be True or False, not {standardized!r}.")
     drawn = Diagram(compose(content_of(fit, bool(standardized))), problem.inputs)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from lavaan_syntax import Row
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 
 Kind = Literal["loading", "regression", "covariance", "variance", "mean"]
 #: The covariances of more fixed covariates than this would hide the model.
@@ -60,24 +60,24 @@ class Content:
 
 
 def content_of(fit: Fit, standardized: bool) -> Content:
-    results = results_of(fit)
-    table, reported, points = results.problem.table, results.reported, results.analysis.points
+    fitted = fitted_of(fit)
+    table, reported, points = fitted.problem.table, fitted.reported, fitted.asymptotics.points
     rows = reported.rows[: reported.parameters]
-    if results.failure:
+    if fitted.failure:
         numbers = [math.nan if row.free or row.value is None else row.value for row in rows]
     elif standardized:
         numbers = reported.standardized(points, "std.all").values[: len(rows)].tolist()
     else:
         numbers = reported.gather([point.values for point in points]).tolist()
     panels = []
-    for g, sample in enumerate(results.problem.sample.groups, 1):
+    for g, sample in enumerate(fitted.problem.sample.groups, 1):
         variables = table.variables(g)
         nodes = [Node(name, True, False) for name in variables.latent]
         nodes += [Node(name, False, name in variables.ordinal) for name in variables.observed]
         own = [(row, number) for row, number in zip(rows, numbers, strict=True) if row.group == g]
         estimated = {row.lhs for row, _ in own if row.op == "=~" and row.free}
         drawn = {
-            link: _value(row, link, number, bool(results.failure))
+            link: _value(row, link, number, bool(fitted.failure))
             for row, number in own
             if (link := _link(row)) and _shown(row, number, estimated, len(variables.exogenous))
         }
@@ -133,7 +133,7 @@ def _alert(fit: Fit) -> str:
 
 
 def _caption(fit: Fit, standardized: bool, panels: list[Panel]) -> str:
-    table = results_of(fit).problem.table
+    table = fitted_of(fit).problem.table
     fixed = "were fixed before standardising" if standardized and fit.identified else "are fixed"
     sentences = {
         "Standardised estimates." if standardized else "Unstandardised estimates.": fit.identified,

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pysemrobust.api.fit import Fit, PathLike, results_of
+from pysemrobust.api.fit import Fit, PathLike, fitted_of
 from pysemrobust.errors import OptionError, SemError
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, printable
@@ -28,21 +28,21 @@ T = TypeVar("T")
 
 def to_html(fit: Fit, path: PathLike | None = None, *, crosscheck: "CrossCheck | None" = None) -> str:
     """The report, also written to `path` if one is given."""
-    results = results_of(fit)
+    fitted = fitted_of(fit)
     if not isinstance(path, str | os.PathLike | None):
         raise OptionError(f"to_html() takes the name of a file, not {type(path).__name__}.")
-    template, problem = _template(), results.problem
+    template, problem = _template(), fitted.problem
     text = template.render(
         fit=fit,
         source=problem.path.name if problem.path else "",
-        estimator=results.plan.estimator,
-        df=results.analysis.df,
+        estimator=fitted.plan.estimator,
+        df=fitted.asymptotics.df,
         facts=facts(fit),
         diagram=fit.diagram(standardized=True).svg,
         crosscheck=crosscheck,
         compared="" if crosscheck is None else _compared(crosscheck),
-        repeat=repetition(results),
-        **({} if results.failure else _solved(fit, results)),
+        repeat=repetition(fitted),
+        **({} if fitted.failure else _solved(fit, fitted)),
     )
     if path is not None:
         write_atomically(path, text, inputs=problem.inputs)
@@ -58,13 +58,13 @@ def _compared(crosscheck: object) -> str:
     return crosscheck._repr_html_()
 
 
-def _solved(fit: Fit, results: Results) -> dict[str, Any]:
+def _solved(fit: Fit, fitted: FittedModel) -> dict[str, Any]:
     """The parts that need a solution."""
     audit, no_audit = _attempt(fit.robustness)
     maps, no_maps = _attempt(lambda: heat_maps(fit))
     return {
-        "tests": _tests(results),
-        "measures": measures(results, str),
+        "tests": _tests(fitted),
+        "measures": measures(fitted, str),
         "raw_diagram": fit.diagram().svg,
         "estimates": page_tables.estimates(fit),
         "maps": maps,
@@ -84,17 +84,17 @@ def _attempt(compute: Callable[[], T]) -> tuple[T | None, str]:
         return None, str(error)
 
 
-def _tests(results: Results) -> list[Block]:
+def _tests(fitted: FittedModel) -> list[Block]:
     """The fit's tests. If none is robust and the data allow one, it is put beside the standard test."""
-    plan, analysis = results.plan, results.analysis
-    if not plan.tests or plan.scaled_test or plan.weight == "wls" or not analysis.df:
-        return model_tests(results, str)
-    name, widened = "yuan.bentler.mplus" if plan.fiml else "satorra.bentler", copy.copy(results)
+    plan, asymptotics = fitted.plan, fitted.asymptotics
+    if not plan.tests or plan.scaled_test or plan.weight == "wls" or not asymptotics.df:
+        return model_tests(fitted, str)
+    name, widened = "yuan.bentler.mplus" if plan.fiml else "satorra.bentler", copy.copy(fitted)
     widened.plan = replace(plan, tests=(*plan.tests, name))
     blocks, reason = None, "Sample moments alone give no robust test: it needs the rows of the data."
-    if analysis.observed.has_gamma:
+    if asymptotics.observed.has_gamma:
         blocks, reason = _attempt(lambda: model_tests(widened, str))
-    first, *others = blocks or model_tests(results, str)
+    first, *others = blocks or model_tests(fitted, str)
     note = reason or "The scaled test is added for comparison. The fit measures do not use it."
     return [replace(first, notes=[*first.notes, note]), *others]
 

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from pysemrobust._version import __version__
-from pysemrobust.fitted import Results
+from pysemrobust.fitted import FittedModel
 
 #: Options whose numbers are data, not settings, and are too many to print.
 _MATRICES = ("sample_cov", "sample_mean", "nacov", "wls_v")
@@ -26,10 +26,10 @@ class Repetition:
     versions: str
 
 
-def repetition(results: Results) -> Repetition:
+def repetition(fitted: FittedModel) -> Repetition:
     """Files are named without their folders, which are of no use to a reader and may be private."""
-    problem, supplied = results.problem, []
-    options = dict(problem.options) | ({} if results.draws is None else {"seed": results.draws.seed})
+    problem, supplied = fitted.problem, []
+    options = dict(problem.options) | ({} if fitted.draws is None else {"seed": fitted.draws.seed})
     arguments = ["model"]
     if problem.path is not None:
         arguments.append(repr(problem.path.name))

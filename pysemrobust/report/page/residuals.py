@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import SemError
 
 #: The scale is the same in every report, so that a good fit looks pale.
@@ -45,7 +45,7 @@ def heat_maps(fit: Fit) -> list[HeatMap]:
         z = fit.residuals("standardized")
     except SemError as error:
         z, note = residuals * np.nan, f"No cell is marked. {error}"
-    groups = results_of(fit).problem.sample.groups
+    groups = fitted_of(fit).problem.sample.groups
     if len(groups) == 1:
         return [_heat_map(fit, "", residuals, z, note)]
     return [
@@ -58,7 +58,7 @@ def heat_maps(fit: Fit) -> list[HeatMap]:
 
 def _heat_map(fit: Fit, title: str, residuals: pd.DataFrame, z: pd.DataFrame, note: str) -> HeatMap:
     """The lower triangle, and then the columns of means, slopes and thresholds."""
-    names, labels = list(residuals.index), results_of(fit).problem.variable_labels
+    names, labels = list(residuals.index), fitted_of(fit).problem.variable_labels
     columns = names + [name for name in residuals if name not in names and residuals[name].notna().any()]
     values, scores = residuals[columns].to_numpy(copy=True), z[columns].to_numpy()
     values[np.triu_indices(len(names), 1)] = np.nan

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lavaan_syntax import Row
-from pysemrobust.api.fit import Fit, results_of
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import SemWarning
 from pysemrobust.report.layout import number
 from pysemrobust.report.summary_parameters import source_notes
@@ -47,15 +47,15 @@ class Tables:
 
 
 def estimates(fit: Fit) -> Tables:
-    results = results_of(fit)
+    fitted = fitted_of(fit)
     # What the intervals warn of belongs beside them, where the report's reader sees it.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SemWarning)
         frame = fit.parameter_estimates(standardized=True)
-    inferred, sourced = results.plan.se != "none", "se_source" in frame
+    inferred, sourced = fitted.plan.se != "none", "se_source" in frame
     explained = {key if isinstance(key, tuple) else (1, key): r2 for key, r2 in fit.r_squared().items()}
     lines = []
-    for row, record in zip(results.reported.rows, frame.to_dict("records"), strict=True):
+    for row, record in zip(fitted.reported.rows, frame.to_dict("records"), strict=True):
         if row.exo:
             continue
         variance = _kind(row) == "variance"
@@ -74,7 +74,7 @@ def estimates(fit: Fit) -> Tables:
     notes = ["Std.all is the estimate with every variable standardised."]
     if explained:
         notes.append("The variances and covariances of dependent variables are those of their residuals.")
-    if results.plan.se == "bootstrap":
+    if fitted.plan.se == "bootstrap":
         notes.append("The intervals are the bootstrap's percentiles.")
     notes += [str(each.message) for each in caught if issubclass(each.category, SemWarning)]
     return Tables(header, _grouped(fit, lines), notes + source_notes(frame))
@@ -106,7 +106,7 @@ def _inference(row: Row, record: Mapping[Any, Any]) -> list[str]:
 def audit(fit: Fit, found: "Robustness") -> Tables:
     """The two standard errors of each estimate. The notes are the reasons, which the lines cite by number."""
     lines, reasons = [], dict[str, int]()
-    for row, record in zip(results_of(fit).reported.rows, found.table.to_dict("records"), strict=True):
+    for row, record in zip(fitted_of(fit).reported.rows, found.table.to_dict("records"), strict=True):
         if (error := record["se_standard"]) > 0:
             if record["guaranteed"]:
                 verdict = "yes, but they differ" if record["gap"] else "yes"
@@ -125,7 +125,7 @@ def _kind(row: Row) -> str:
 def _grouped(
     fit: Fit, lines: Sequence[tuple[Row, list[str], bool]]
 ) -> list[tuple[str, Mapping[str, Sequence[Line]]]]:
-    labels, samples = results_of(fit).problem.variable_labels, results_of(fit).problem.sample.groups
+    labels, samples = fitted_of(fit).problem.variable_labels, fitted_of(fit).problem.sample.groups
     found: dict[int, dict[str, list[Line]]] = defaultdict(lambda: {title: [] for title in _KINDS.values()})
     for row, cells, flagged in lines:
         kind = _kind(row)
