@@ -9,10 +9,16 @@ from typing import TYPE_CHECKING
 from pysemrobust import _released
 from pysemrobust._version import __version__ as __version__
 from pysemrobust.errors import (
+    ConvergenceWarning,
     DataError,
+    DataWarning,
+    DroppedRowsWarning,
     EstimationError,
+    ImproperSolutionWarning,
+    InferenceWarning,
     ModelError,
     ModelSyntaxError,
+    ModelWarning,
     OptionError,
     SemError,
     SemWarning,
@@ -32,14 +38,20 @@ if TYPE_CHECKING:
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
 __all__ = [
+    "ConvergenceWarning",
     "CrossCheck",
     "DataError",
+    "DataWarning",
+    "DroppedRowsWarning",
     "EstimationError",
     "Fit",
     "FitOptions",
+    "ImproperSolutionWarning",
+    "InferenceWarning",
     "Invariance",
     "ModelError",
     "ModelSyntaxError",
+    "ModelWarning",
     "OptionError",
     "Population",
     "Robustness",

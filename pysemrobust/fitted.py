@@ -97,6 +97,10 @@ class FittedModel:
         if self.plan.se == "robust.latent" and not self.failure:
             notes += self.covariance.doubts(self.names)
 
+    @property
+    def converged(self) -> bool:
+        return self.asymptotics.solution.converged
+
     def require_solution(self, what: str) -> None:
         if self.failure:
             raise EstimationError(f"This fit gives no {what}. {self.failure}")

@@ -14,6 +14,7 @@ import pandas as pd
 from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import ModelLike, existing_files, fit_model
+from pysemrobust.core.checks import choice
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import ModelError, OptionError, SemWarning
 from pysemrobust.fitted import FittedModel
@@ -21,7 +22,7 @@ from pysemrobust.inference.measures import likelihoods
 from pysemrobust.io.model import load_model
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
-from pysemrobust.options.checks import FitOptions, checked_options, choice
+from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.postfit.comparison.difference import METHODS, default_method, difference
 from pysemrobust.postfit.comparison.nesting import require_comparable
 from pysemrobust.problem.loading import chunk_rows

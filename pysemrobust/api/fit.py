@@ -1,7 +1,6 @@
 """The result of a fit."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -11,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.errors import OptionError, SemWarning, suggest
+from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.measures import with_placeholders
-from pysemrobust.postfit import estimates
+from pysemrobust.postfit import estimates, measures
 
 if TYPE_CHECKING:
     from pysemrobust.bridge.crosscheck import CrossCheck
@@ -93,7 +91,7 @@ class Fit:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the fit warned of."""
-        return tuple(self._fitted.notes)
+        return tuple(map(str, self._fitted.notes))
 
     @property
     def nobs(self) -> int:
@@ -128,30 +126,12 @@ class Fit:
     @_computes
     def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
         """All the fit measures, or those in `names`, under lavaan's names."""
-        fitted = self._fitted
-        measures, notes = with_placeholders(
-            fitted.measures, shifted=fitted.plan.scaled_test == "scaled.shifted"
-        )
-        if names is not None and not (isinstance(names, str) and names.lower() == "all"):
-            wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
-            for name in wanted:
-                if name not in measures:
-                    raise OptionError(f"This fit has no measure {name!r}.{suggest(name, measures)}")
-            measures = {name: measures[name] for name in wanted}
-        for name in notes.keys() & measures.keys():
-            warnings.warn(notes[name], SemWarning, stacklevel=3)
-        return pd.Series(list(measures.values()), index=list(measures), dtype=float)
+        return measures.fit_measures(self._fitted, names)
 
     @_computes
     def tests(self) -> pd.DataFrame:
         """The tests of the whole model, by name. `note` says why a number is undefined, or doubtful."""
-        names = self._fitted.plan.tests
-        found = [self._fitted.test(name) for name in names]
-        numbers = ("stat", "df", "pvalue", "scaling_factor", "shift")
-        columns: dict[str, Any] = {name: [float(getattr(test, name)) for test in found] for name in numbers}
-        return pd.DataFrame(
-            columns | {"note": [test.note for test in found]}, index=pd.Index(names, name="test")
-        )
+        return measures.tests(self._fitted)
 
     @_computes
     def vcov(self) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The four ways to fit a model. They differ only in what they add to its text, as lavaan's do."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,9 +9,9 @@ from typing import Any, TypeAlias, Unpack
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.api.fit import Fit
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.errors import SemWarning
+from pysemrobust.errors import issue
 from pysemrobust.fitted import FittedModel, analyse
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import FitOptions, checked_options
@@ -72,6 +71,5 @@ def existing_files(given: Iterable[object]) -> tuple[Path, ...]:
 
 
 def _warned(fit: Fit) -> Fit:
-    for note in fit.warnings:
-        warnings.warn(note, SemWarning, stacklevel=3)
+    issue(fitted_of(fit).notes)
     return fit

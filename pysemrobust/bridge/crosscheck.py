@@ -14,8 +14,8 @@ from pysemrobust.bridge.refit import Refit, warn
 from pysemrobust.bridge.releases import known_differences
 from pysemrobust.bridge.report import AGREES, COLUMNS, DIFFERS, EXPLAINED, NOT_COMPARED, CrossCheck
 from pysemrobust.bridge.session import r_session
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import OptionError, SemWarning
-from pysemrobust.options.checks import choice
 from pysemrobust.postfit.comparison.difference import METHODS
 
 __all__ = ["CrossCheck", "crosscheck"]

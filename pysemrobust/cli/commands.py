@@ -13,9 +13,9 @@ from pysemrobust.cli.console import DONE, NO_RESULT, warn
 from pysemrobust.cli.flags import respell
 from pysemrobust.cli.request import Request, checked_request
 from pysemrobust.cli.values import fit_options
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.io.model import load_model, read_model
-from pysemrobust.options.checks import choice
 from pysemrobust.report import export
 from pysemrobust.report.summary import modification_text, summary
 

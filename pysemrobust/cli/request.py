@@ -9,9 +9,9 @@ from typing import Any
 
 from pysemrobust.cli.console import show
 from pysemrobust.cli.flags import RESULTS, spelling
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import OptionError
 from pysemrobust.io.output import write_atomically
-from pysemrobust.options.checks import choice
 
 _PARTS = tuple(flag.name for flag in RESULTS if flag.kind == "switch")
 #: What each format holds unless a switch says otherwise.

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from lavaan_syntax.options import Switches
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.io.options import ReadOptions
 
@@ -131,19 +132,6 @@ def checked_options(options: Mapping[str, object]) -> FitOptions:
             continue
         given[name] = _checked(name, value)
     return cast(FitOptions, given)
-
-
-def choice(name: str, value: object, choices: Mapping[str, str] | Collection[str]) -> str:
-    """The one of `choices` that `value` spells, in any letter case."""
-    word = value.strip().lower().replace("_", ".").replace("-", ".") if isinstance(value, str) else None
-    if word is None or word not in choices:
-        meanings = choices if isinstance(choices, Mapping) else {each: each for each in choices}
-        listed = [each for each, meaning in meanings.items() if each == meaning or each.startswith("fiml")]
-        raise OptionError(
-            f"{name}={value!r} is not available.{suggest(word or '', choices)} The choices are "
-            f"{', '.join(listed)}."
-        )
-    return choices[word] if isinstance(choices, Mapping) else word
 
 
 def _checked(name: str, value: object) -> object:

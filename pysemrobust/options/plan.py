@@ -63,13 +63,27 @@ class Plan:
     bootstrap: int
     max_iterations: int
     notes: tuple[str, ...]
-    weighted: bool
+    #: The columns of the design, by the options that name them; None where there is none.
+    group: str | None
+    cluster: str | None
+    strata: str | None
+    subject: str | None
+    sampling_weights: str | None
+    weights_by_group: bool  # whether the weights have a mean of 1 in each group, not only over all
+    lonely_psu: str
+    seed: int | None
+    n_jobs: int | None
+    progress: bool | None
     #: What N − 1 takes from each group's size: 1, or its mean sampling weight.
     one_case: tuple[float, ...] = (1.0,)
 
     @property
     def fiml(self) -> bool:
         return self.missing in ("ml", "ml.x")
+
+    @property
+    def weighted(self) -> bool:
+        return self.sampling_weights is not None
 
     @property
     def efficient(self) -> bool:
@@ -157,7 +171,16 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         bootstrap=options.get("bootstrap", 1000) if se == "bootstrap" or "bollen.stine" in tests else 0,
         max_iterations=options.get("max_iterations", 250),
         notes=_notes(options, se, tests),
-        weighted="sampling_weights" in options,
+        group=options.get("group"),
+        cluster=options.get("cluster"),
+        strata=options.get("strata"),
+        subject=options.get("subject"),
+        sampling_weights=options.get("sampling_weights"),
+        seed=options.get("seed"),
+        n_jobs=options.get("n_jobs"),
+        progress=options.get("progress"),
+        weights_by_group=options.get("sampling_weights_normalization") == "group",
+        lonely_psu=options.get("lonely_psu", "fail"),
     )
 
 

@@ -11,13 +11,13 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from lavaan_syntax import Row, parse_constraints
 from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import quadratic_forms
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.structure import PATH
-from pysemrobust.options.checks import choice
 
 _INTERVALS = {
     "perc": "perc",
@@ -41,7 +41,7 @@ def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
 
 
 def parameter_estimates(
-    fitted: FittedModel, level: float, boot_ci_type: str | None, standardized: bool
+    fitted: FittedModel, level: float = 0.95, boot_ci_type: str | None = None, standardized: bool = False
 ) -> pd.DataFrame:
     reported, points, covariance = fitted.reported, fitted.asymptotics.points, fitted.covariance
     values = reported.gather([point.values for point in points])
@@ -68,7 +68,7 @@ def _own_variances(fitted: FittedModel) -> Floats:
 
 
 def standardized_solution(
-    fitted: FittedModel, kind: str, level: float, boot_ci_type: str | None
+    fitted: FittedModel, kind: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
 ) -> pd.DataFrame:
     kind = choice("type", kind, STANDARDIZATIONS)
     found = fitted.reported.standardized(fitted.asymptotics.points, kind)

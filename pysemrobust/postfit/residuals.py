@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.checks import choice
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.estimation.losses.base import GroupState
@@ -20,7 +21,6 @@ from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.options.checks import choice
 from pysemrobust.sample.observed import Gamma, SampleMoments
 from pysemrobust.sample.space import Space
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Floats, blocks, outer
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import EstimationError, ModelError, SemWarning, listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.model.structure import PATH
-from pysemrobust.options.checks import choice
 from pysemrobust.postfit.prediction.rows import Scoring
 from pysemrobust.sample.patterns import Completion, Patterns
 from pysemrobust.sample.sample import in_group

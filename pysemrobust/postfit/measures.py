@@ -1,0 +1,31 @@
+"""The tests and the fit measures of a fitted model, as tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from pysemrobust.errors import InferenceWarning, Note, OptionError, issue, suggest
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.measures import with_placeholders
+
+
+def fit_measures(fitted: FittedModel, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+    """As lavaan gives them, with a warning for each of its placeholders."""
+    measures, notes = with_placeholders(fitted.measures, shifted=fitted.plan.scaled_test == "scaled.shifted")
+    if names is not None and not (isinstance(names, str) and names.lower() == "all"):
+        wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
+        for name in wanted:
+            if name not in measures:
+                raise OptionError(f"This fit has no measure {name!r}.{suggest(name, measures)}")
+        measures = {name: measures[name] for name in wanted}
+    issue(Note(note, InferenceWarning) for name, note in notes.items() if name in measures)
+    return pd.Series(list(measures.values()), index=list(measures), dtype=float)
+
+
+def tests(fitted: FittedModel) -> pd.DataFrame:
+    names = fitted.plan.tests
+    found = [fitted.test(name) for name in names]
+    numbers = ("stat", "df", "pvalue", "scaling_factor", "shift")
+    columns: dict[str, Any] = {name: [float(getattr(test, name)) for test in found] for name in numbers}
+    return pd.DataFrame(columns | {"note": [test.note for test in found]}, index=pd.Index(names, name="test"))
