@@ -38,32 +38,32 @@ _GRID = ("decimal", "skip_rows", "skip_footer", "column_names")
 _PACKED = rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ"
 
 TEXT = Format(
-    "text", (".csv", ".tsv", ".txt"), None, "delimited", (*_GRID, "encoding", "delimiter", "pad_rows")
+    "text", (".csv", ".tsv", ".txt"), None, "text.delimited", (*_GRID, "encoding", "delimiter", "pad_rows")
 )
 STATA = Format(
-    "a Stata file", (".dta",), rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "readstat", ("encoding",)
+    "a Stata file", (".dta",), rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "binary.readstat", ("encoding",)
 )
-SPSS = Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]", "readstat", ("encoding",))
+SPSS = Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]", "binary.readstat", ("encoding",))
 PORTABLE = Format(
-    "an SPSS portable file", (".por",), rb".{0,200}SPSS PORT FILE|.{400,500}SPSSPORT", "readstat"
+    "an SPSS portable file", (".por",), rb".{0,200}SPSS PORT FILE|.{400,500}SPSSPORT", "binary.readstat"
 )
-SAS = Format("a SAS file", (".sas7bdat",), rb"\x00{12}\xc2\xea\x81\x60", "readstat", ("encoding",))
+SAS = Format("a SAS file", (".sas7bdat",), rb"\x00{12}\xc2\xea\x81\x60", "binary.readstat", ("encoding",))
 TRANSPORT = Format(
-    "a SAS transport file", (".xpt", ".xport"), rb"HEADER RECORD\*{7}", "readstat", ("encoding",)
+    "a SAS transport file", (".xpt", ".xport"), rb"HEADER RECORD\*{7}", "binary.readstat", ("encoding",)
 )
 WORKBOOK = Format(
     "a workbook",
     (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"),
     rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "spreadsheet",
+    "text.spreadsheet",
     (*_GRID, "sheet"),
 )
-PARQUET = Format("a Parquet file", (".parquet", ".pq"), rb"PAR1[\x00-\x1f]", "parquet")
+PARQUET = Format("a Parquet file", (".parquet", ".pq"), rb"PAR1[\x00-\x1f]", "binary.parquet")
 R_DATA = Format(
     "an R data file",
     (".rds", ".rdata", ".rda"),
     _PACKED + rb"|RD[AXB][23]\r?\n|[XB]\n\x00|A\r?\n[23]\r?\n\d{6}\r?\n",
-    "rfiles",
+    "binary.rfiles",
     ("table", "encoding"),
 )
 _FORMATS = (STATA, SPSS, PORTABLE, SAS, TRANSPORT, WORKBOOK, PARQUET, R_DATA, TEXT)

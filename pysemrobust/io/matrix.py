@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from pysemrobust.errors import DataError, SemWarning
 from pysemrobust.io import formats
-from pysemrobust.io.cells import Notation, find_notation, is_number
-from pysemrobust.io.delimited import DelimitedText
-from pysemrobust.io.layout import Row
-from pysemrobust.io.matrix_layout import Printed, bare, is_blank, take_apart
 from pysemrobust.io.options import ReadOptions, given_options, refuse_others
 from pysemrobust.io.paths import readable_file
 from pysemrobust.io.reader import clean_text
-from pysemrobust.io.spreadsheet import Sheet, spell
+from pysemrobust.io.text.cells import Notation, find_notation, is_number
+from pysemrobust.io.text.delimited import DelimitedText
+from pysemrobust.io.text.layout import Row
+from pysemrobust.io.text.matrix_layout import Printed, bare, is_blank, take_apart
+from pysemrobust.io.text.spreadsheet import Sheet, spell
 
 _OPTIONS = ("encoding", "delimiter", "decimal", "sheet", "table", "skip_rows", "skip_footer", "column_names")
 _TITLES = {"sd": "standard deviations", "mean": "means"}

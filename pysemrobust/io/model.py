@@ -38,7 +38,7 @@ def read_model(
     suffix = file.suffix.lower()
     with own_syntax_errors():
         if suffix == ".r" or suffix in _DOCUMENTS or _R_ASSIGNMENT.search(text):
-            from pysemrobust.io.r_models import model_in_script
+            from pysemrobust.io.rcode.models import model_in_script
 
             return model_in_script(text, file.name, name, document=suffix in _DOCUMENTS)
         if name is not None:

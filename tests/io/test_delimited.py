@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from pysemrobust.errors import DataError, OptionError, SemError, SemWarning
-from pysemrobust.io import grid
 from pysemrobust.io.data import read_data
-from pysemrobust.io.delimited import DelimitedText
+from pysemrobust.io.text import grid
+from pysemrobust.io.text.delimited import DelimitedText
 
 from .helpers import FILES, assert_same, written
 

@@ -9,9 +9,10 @@ import pyreadstat
 import pytest
 
 from pysemrobust.errors import DataError, OptionError
-from pysemrobust.io import grid, sav_stream
+from pysemrobust.io.binary import sav_stream
 from pysemrobust.io.missing_codes import suspected_codes
 from pysemrobust.io.source import open_source
+from pysemrobust.io.text import grid
 
 from .helpers import assert_same, written
 

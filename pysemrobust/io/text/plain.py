@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pysemrobust.io.cells import NO_WORD
+from pysemrobust.io.text.cells import NO_WORD
 
 BLANKS = " \t\n\f\0\x1a\xa0\u3000"
 """What an empty row may hold between its delimiters."""

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pysemrobust.errors import DataError, OptionError
-from pysemrobust.io.cells import is_number
 from pysemrobust.io.encoding import text_file
-from pysemrobust.io.grid import GridReader
-from pysemrobust.io.layout import Row
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.plain import BLANKS, Block, plain_block
+from pysemrobust.io.text.cells import is_number
+from pysemrobust.io.text.grid import GridReader
+from pysemrobust.io.text.layout import Row
+from pysemrobust.io.text.plain import BLANKS, Block, plain_block
 
 if TYPE_CHECKING:
     from _csv import Reader as CsvReader

@@ -5,8 +5,8 @@ import re
 from lavaan_syntax import Model, ModelSyntaxError, parse
 from lavaan_syntax.errors import error_at
 from pysemrobust.errors import ModelError, suggest
-from pysemrobust.io.r_script import Assignment, assignments
-from pysemrobust.io.r_values import Text
+from pysemrobust.io.rcode.script import Assignment, assignments
+from pysemrobust.io.rcode.values import Text
 
 _CHUNK_START = re.compile(r"[\s>]*`{3,}\s*\{\s*[rR][\s,}]")
 _OPERATOR = re.compile(r"=~|~~|<~|~\*~|:=|[\w.]\s*~(?![/\\]|\d[/\\])|\w\s*\|\s*t\d|\s~\s")

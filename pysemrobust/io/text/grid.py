@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pysemrobust.errors import DataError, SemWarning
-from pysemrobust.io.cells import Column, Kind, Notation, convert, find_notation, has_marks, words
-from pysemrobust.io.layout import Row, describe, find_layout, footer_length
 from pysemrobust.io.missing_codes import Codes, declared_codes
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.plain import Block
 from pysemrobust.io.reader import Reader
+from pysemrobust.io.text.cells import Column, Kind, Notation, convert, find_notation, has_marks, words
+from pysemrobust.io.text.layout import Row, describe, find_layout, footer_length
+from pysemrobust.io.text.plain import Block
 
 _BATCH_CELLS = 100_000
 _FOOTER_SEARCH = 12

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from pysemrobust.io.r_values import (
+from pysemrobust.io.rcode.values import (
     CLOSING,
     OPENING,
     Text,

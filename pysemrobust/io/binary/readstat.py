@@ -11,10 +11,10 @@ import pyreadstat
 
 from pysemrobust.errors import DataError
 from pysemrobust.io import formats
-from pysemrobust.io.dta_strings import find_long_strings
+from pysemrobust.io.binary.dta_strings import find_long_strings
+from pysemrobust.io.binary.sav_stream import small_files
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.reader import Reader, clean_text, damage_reported
-from pysemrobust.io.sav_stream import small_files
 
 _FUNCTIONS = {
     formats.STATA: "read_dta",

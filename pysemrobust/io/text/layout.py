@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pysemrobust.errors import DataError, OptionError, SemWarning
-from pysemrobust.io.cells import is_missing, is_number
 from pysemrobust.io.missing_codes import declared_codes
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.reader import clean_text
+from pysemrobust.io.text.cells import is_missing, is_number
 
 Row = tuple[int, list[str]]
 """A row that is not empty: its line number, and its cells."""

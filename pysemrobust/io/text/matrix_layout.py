@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from pysemrobust.errors import DataError, OptionError
-from pysemrobust.io.cells import is_missing, is_number
-from pysemrobust.io.layout import Row
+from pysemrobust.io.text.cells import is_missing, is_number
+from pysemrobust.io.text.layout import Row
 
 _STATISTICS = {
     "sd": "sd sds s std stdev stddev stddeviation standarddeviation standarddeviations",

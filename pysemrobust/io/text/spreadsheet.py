@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pysemrobust.errors import DataError, OptionError, suggest
-from pysemrobust.io.cells import is_number
-from pysemrobust.io.grid import GridReader
-from pysemrobust.io.layout import Row
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.plain import Block
 from pysemrobust.io.reader import damage_reported, optional_library
+from pysemrobust.io.text.cells import is_number
+from pysemrobust.io.text.grid import GridReader
+from pysemrobust.io.text.layout import Row
+from pysemrobust.io.text.plain import Block
 
 
 class Sheet:

@@ -1,0 +1,1 @@
+"""Files that store typed columns: Stata, SPSS, SAS, Parquet and R."""

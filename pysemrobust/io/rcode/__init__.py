@@ -1,0 +1,1 @@
+"""Models in R code, which is read and never run."""

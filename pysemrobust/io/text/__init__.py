@@ -1,0 +1,1 @@
+"""Tables made of text cells: delimited files, sheets and printed matrices."""
