@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
     from pysemrobust.io.model import read_model
-    from pysemrobust.options.checks import FitOptions
+    from pysemrobust.options.table import FitOptions
     from pysemrobust.postfit.audit.robustness import Robustness
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
@@ -81,7 +81,7 @@ _HOMES = {
     "io.data": ("read_data",),
     "io.matrix": ("read_moments",),
     "io.model": ("read_model",),
-    "options.checks": ("FitOptions",),
+    "options.table": ("FitOptions",),
     "api.panel": ("differences", "participation", "wide_to_long"),
     "api.fit": ("Fit",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),

@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and it lists every option."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -59,9 +60,11 @@ def test_links(page):
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
 
 
-def test_every_option_is_listed():
-    text = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
-    assert [name for name in psr.FitOptions.__annotations__ if f"`{name}`" not in text] == []
+def test_the_page_of_options_is_current():
+    page = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
+    updated = runpy.run_path(str(ROOT / "docs" / "site" / "update.py"))["updated"]
+    assert page == updated(page), "Run: python docs/site/update.py"
+    assert [name for name in psr.FitOptions.__annotations__ if f"| `{name}` |" not in page] == []
 
 
 def test_every_exported_name_exists():

@@ -1,130 +1,160 @@
-"""The commands and their help, built for Typer from the table of flags."""
+"""The commands, their help, and the parsing of what was typed.
 
-import inspect
+A command is one entry in `COMMANDS`, and the function of that name in `commands`.
+"""
+
+import argparse
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any
-
-import typer
-from typer.core import TyperCommand
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from pysemrobust._version import __version__
 from pysemrobust.cli import flags
-from pysemrobust.cli.console import guarded, importing, show
-from pysemrobust.cli.flags import Flag, spelling
-from pysemrobust.errors import OptionError
+from pysemrobust.cli.console import BAD_INPUT, DONE, importing, show, tell
+from pysemrobust.cli.flags import respell, spelling
+from pysemrobust.core.option import Option
+from pysemrobust.errors import OptionError, suggest
+from pysemrobust.options.table import SECTIONS
 
-_TYPES: Mapping[str, Any] = {
-    "switch": bool,
-    "word": str,
-    "whole": int,
-    "real": float,
-    "list": list[str],
-    "files": list[str],
-}
-_ARGUMENTS = {
-    "MODEL": "A file of lavaan syntax, an .R, .Rmd or .qmd file that holds it, or the syntax itself.",
-    "DATA": "A Stata, SPSS, SAS, CSV, Excel, Parquet or R file.",
-}
-_ABOUT = """Fit structural equation models from lavaan model files, with robust inference.
 
-\b
+class Argument(NamedTuple):
+    """A positional argument. `nargs` is argparse's: None for one, "?" if optional, "+" for several."""
+
+    name: str
+    help: str
+    nargs: str | None = None
+
+
+class Command(NamedTuple):
+    """`sections` are the flags, under the headings of the help."""
+
+    help: str
+    arguments: Sequence[Argument]
+    sections: Mapping[str, Sequence[Option]]
+
+
+_MODEL = Argument("model", "A file of lavaan syntax, an .R, .Rmd or .qmd file that holds it, or the syntax.")
+_DATA = Argument("data", "A Stata, SPSS, SAS, CSV, Excel, Parquet or R file.", "?")
+_FIT_OPTIONS = {title: tuple(options.values()) for title, options in SECTIONS.items()}
+COMMANDS = {
+    "fit": Command(
+        "Fit a model, and print its results.",
+        (_MODEL, _DATA),
+        {"Model": flags.MODEL, "Output": flags.OUTPUT + flags.RESULTS, **_FIT_OPTIONS},
+    ),
+    "crosscheck": Command(
+        "Fit a model here and in R's lavaan, and compare.",
+        (_MODEL, _DATA),
+        {"Model": flags.MODEL, "Output": flags.OUTPUT, **_FIT_OPTIONS},
+    ),
+}
+_ABOUT = """Usage: pysemrobust COMMAND [ARGUMENTS] [OPTIONS]
+
+Fit structural equation models from lavaan model files, with robust inference.
+
   pysemrobust fit model.lav survey.dta --estimator MLM --standardized
   pysemrobust crosscheck model.lav survey.dta --estimator MLM
 
-Exit status: 0 done; 1 no convergence, a model that is not identified, or a cross-check that disagrees;
-2 bad input.
-"""
+Exit status: 0 done; 1 no convergence, a model that is not identified, or a
+cross-check that disagrees; 2 bad input.
 
+Options:
+  --version   Show the version.
+  -h, --help  Show this message, or after a command its flags.
 
-class _Sectioned(TyperCommand):
-    """A command whose plain help is in sections."""
-
-    def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        return ["MODEL", "[DATA]", "[OPTIONS]"]
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections = defaultdict(list, {"Arguments": list(_ARGUMENTS.items())})
-        for parameter in self.get_params(ctx):
-            if parameter.param_type_name == "option" and (record := parameter.get_help_record(ctx)):
-                sections[getattr(parameter, "rich_help_panel", None) or "Help"].append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
+Commands:
+""" + "".join(f"  {name:<12}{command.help}\n" for name, command in COMMANDS.items())
+_HELP = ("-h", "--help")
+#: What the help calls a value of each kind, and how argparse takes it.
+_KINDS: Mapping[str, Mapping[str, Any]] = {
+    "switch": {"action": argparse.BooleanOptionalAction},
+    "word": {"metavar": "NAME"},
+    "whole": {"metavar": "N", "type": int},
+    "real": {"metavar": "X", "type": float},
+    "list": {"metavar": "NAMES", "action": "append"},
+    "mapping": {"metavar": "KEY=VALUE", "action": "append"},
+    "matrix": {"metavar": "FILE", "action": "append"},
+}
 
 
 def dispatch(arguments: Sequence[str] | None) -> int:
     """Parse the arguments, run their command, and return its status."""
-    first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
-    if first in ("cfa", "sem", "growth", "lavaan"):
-        raise OptionError(f"{first} is not a command. Run: pysemrobust fit MODEL DATA --call {first}")
-    app = typer.Typer(
-        help=_ABOUT,
-        add_completion=False,
-        rich_markup_mode=None,
-        no_args_is_help=True,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-    app.callback()(_root)
-    for name, text, output in (
-        ("fit", "Fit a model, and print its results.", flags.OUTPUT + flags.RESULTS),
-        ("crosscheck", "Fit a model here and in R's lavaan, and compare.", flags.OUTPUT),
-    ):
-        sections = {"Model": flags.MODEL, "Output": output, **flags.OPTIONS}
-        app.command(name, cls=_Sectioned, help=text)(_command(name, sections))
-    try:
-        typer.main.get_command(app).main(arguments, prog_name="pysemrobust")
-    except SystemExit as end:
-        return int(end.code or 0)
-    return 0
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words:
+        tell(_ABOUT.rstrip())
+        return BAD_INPUT
+    name = words[0]
+    if name in (*_HELP, "--version"):
+        show(_ABOUT if name in _HELP else f"pysemrobust {__version__}\n", for_programs=False)
+        return DONE
+    if name in ("cfa", "sem", "growth", "lavaan"):
+        raise OptionError(f"{name} is not a command. Run: pysemrobust fit MODEL DATA --call {name}")
+    if name not in COMMANDS:
+        mend = suggest(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
+        raise OptionError(f"No such command {name!r}.{mend}")
+    parser = _Parser(name, COMMANDS[name])
+    named, positional = parser.separate(words[1:])
+    if any(word in _HELP for word in named):
+        show(parser.format_help().replace("usage:", "Usage:", 1), for_programs=False)
+        return DONE
+    given = vars(parser.parse_args([*named, "--", *positional] if positional else named))
+    with importing():
+        from pysemrobust.cli import commands
+
+    return int(getattr(commands, name)({key: value for key, value in given.items() if value is not None}))
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        show(f"pysemrobust {__version__}\n", for_programs=False)
-        raise typer.Exit
+class _Parser(argparse.ArgumentParser):
+    """The parser of one command."""
+
+    def __init__(self, name: str, command: Command) -> None:
+        forms = {None: "{}", "?": "[{}]", "+": "{}..."}
+        usage = " ".join(forms[each.nargs].format(each.name.upper()) for each in command.arguments)
+        super().__init__(f"pysemrobust {name}", f"%(prog)s {usage} [OPTIONS]", command.help, add_help=False)
+        self._switches: list[str] = [*_HELP]
+        self._valued: list[str] = []
+        group = self.add_argument_group("Arguments")
+        for each in command.arguments:
+            group.add_argument(each.name, metavar=each.name.upper(), help=each.help, nargs=each.nargs)
+        for title, members in command.sections.items():
+            group = self.add_argument_group(title)
+            for flag in members:
+                action = group.add_argument(spelling(flag.name), **_settings(flag))
+                (self._switches if flag.kind == "switch" else self._valued).extend(action.option_strings)
+
+    def error(self, message: str) -> NoReturn:
+        raise OptionError(f"{message[0].upper()}{message[1:]}\nTry '{self.prog} --help' for help.")
+
+    def separate(self, words: Sequence[str]) -> tuple[list[str], list[str]]:
+        """The flags, each joined to its value, and the other words.
+
+        Left to itself, argparse takes a value such as -99,-98 for a flag, and no DATA after a flag.
+        """
+        named, positional, rest = [], [], iter(words)
+        for word in rest:
+            flag, equals, value = word.partition("=")
+            if word == "--":
+                positional += list(rest)
+            elif not word.startswith("-") or word == "-":
+                positional.append(word)
+            elif flag in self._valued:
+                value = value if equals else next(rest, "--")
+                if value == "--":
+                    self.error(f"{flag} needs a value.")
+                named.append(f"{flag}={value}")
+            elif flag in self._switches:
+                named.append(word)
+            else:
+                self.error(f"No such option: {flag}.{suggest(flag, self._valued + self._switches)}")
+        return named, positional
 
 
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """The flags that come before a command."""
-
-
-def _command(name: str, sections: Mapping[str, Sequence[Flag]]) -> Callable[..., None]:
-    """A function with a parameter for each flag, since Typer reads a command from its signature."""
-
-    def command(**values: Any) -> None:
-        def run() -> int:
-            with importing():
-                from pysemrobust.cli import commands
-
-            given = {key: value for key, value in values.items() if value is not None and value != []}
-            return commands.fit(given) if name == "fit" else commands.crosscheck(given)
-
-        # Guarded here too, since Typer has its own ideas of a closed pipe and of Ctrl-C.
-        raise typer.Exit(guarded(run))
-
-    declared = {
-        "model": (str, typer.Argument(..., metavar="MODEL")),
-        "data": (str | None, typer.Argument(None, metavar="DATA")),
+def _settings(flag: Option) -> dict[str, Any]:
+    text = respell(flag.description).replace("`", "'" if flag.name == "decimal" else "").replace("%", "%%")
+    settings = {
+        **_KINDS[flag.kind],
+        "help": f"{text} Once for each group." if flag.kind == "matrix" else text,
     }
-    for title, members in sections.items():
-        declared |= {flag.name: (_TYPES[flag.kind] | None, _option(flag, title)) for flag in members}
-    parameters = [
-        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
-        for key, (kind, default) in declared.items()
-    ]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {key: kind for key, (kind, _) in declared.items()}
-    return command
-
-
-def _option(flag: Flag, section: str) -> Any:
-    forms = spelling(flag.name) + f"/{spelling(f'no_{flag.name}')}" * (flag.kind == "switch")
-    return typer.Option(
-        None, forms, metavar=flag.metavar or None, help=flag.help, rich_help_panel=section, show_default=False
-    )
+    if flag.metavar or flag.column:
+        settings["metavar"] = flag.metavar or ("COLUMNS" if flag.kind == "list" else "COLUMN")
+    return settings

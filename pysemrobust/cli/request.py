@@ -20,6 +20,14 @@ _USUAL = {
     "json": {"fit_measures", "standardized", "rsquare", "ci"},
     "csv": {"ci"},
 }
+#: The endings of the files that each flag can write. Any other would promise a format that is not there.
+_ENDINGS = {
+    "output": (".txt", ".json", ".csv", ".text", ".out", ".log", ".lst", ""),
+    "html": (".html", ".htm", ""),
+    "diagram": (".svg", ".png", ".pdf", ".dot", ".gv"),
+}
+#: The libraries of the extra `report`, by the flag or the ending that needs them.
+_LIBRARIES = {"html": "jinja2", ".png": "pygraphviz", ".pdf": "pygraphviz"}
 
 
 @dataclass(frozen=True)
@@ -82,21 +90,12 @@ def _destinations(given: Mapping[str, Any]) -> dict[str, Path]:
     inputs = [given["model"], given.get("data")]
     inputs += [name for option in ("sample_cov", "nacov", "wls_v") for name in given.get(option, ())]
     files: dict[str, Path] = {}
-    for name in ("output", "html", "diagram"):
+    for name in _ENDINGS:
         if name not in given:
             continue
         path, flag = Path(os.path.expanduser(given[name])), f"{spelling(name)} {given[name]}"
         if not given[name]:
             raise OptionError(f"{spelling(name)} needs the name of a file.")
-        if name == "diagram" and path.suffix.lower() not in (".svg", ".png", ".pdf", ".dot", ".gv"):
-            raise OptionError(f"{flag} must end in .svg, .png, .pdf or .dot.")
-        needed = {"html": "jinja2", "diagram": "pygraphviz" * (path.suffix.lower() in (".png", ".pdf"))}.get(
-            name
-        )
-        if needed and find_spec(needed) is None:
-            raise OptionError(
-                f'{flag} needs {needed}: run pip install ".[report]" in a clone of pysemrobust.'
-            )
         if os.path.isdir(path) or given[name].endswith(("/", os.sep)):
             raise OptionError(f"{flag} is a folder. Name a file in it.")
         if not os.path.isdir(path.parent):
@@ -107,7 +106,21 @@ def _destinations(given: Mapping[str, Any]) -> dict[str, Path]:
             if _same(path, taken):
                 raise OptionError(f"{flag} is also the file of {spelling(other)}. Choose another name.")
         files[name] = path
+    for name, path in files.items():
+        _require_writer(name, path.suffix.lower(), f"{spelling(name)} {given[name]}")
     return files
+
+
+def _require_writer(name: str, ending: str, flag: str) -> None:
+    if ending not in _ENDINGS[name]:
+        *first, last = filter(None, _ENDINGS[name])
+        others = [f" For {ending}, use {spelling(other)}." for other in _ENDINGS if ending in _ENDINGS[other]]
+        raise OptionError(
+            f"{flag} must end in {', '.join(first)} or {last}.{others[0] if ending and others else ''}"
+        )
+    needed = _LIBRARIES.get(name) or _LIBRARIES.get(ending)
+    if needed and find_spec(needed) is None:
+        raise OptionError(f'{flag} needs {needed}: run pip install ".[report]" in a clone of pysemrobust.')
 
 
 def _same(path: Path, other: str | Path) -> bool:

@@ -2,31 +2,46 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
-from pysemrobust.cli.flags import OPTIONS, spelling
+from pysemrobust.cli.flags import spelling
+from pysemrobust.core.option import Option
 from pysemrobust.errors import DataError, OptionError
 from pysemrobust.io.encoding import text_file
 from pysemrobust.io.paths import readable_file
+from pysemrobust.options.table import OPTIONS
 
 _TRUTHS = {"all": True, "true": True, "none": False, "false": False}
 
 
 def fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The members of FitOptions among the flags that were given."""
-    options = {
-        flag.name: _items(flag.name, given[flag.name]) if flag.kind == "list" else given[flag.name]
-        for flags in OPTIONS.values()
-        for flag in flags
-        if flag.name in given
-    }
-    for name in ("ordered", "effect_coding"):
-        if len(given.get(name, ())) == 1:
-            options[name] = _TRUTHS.get(given[name][0].lower(), options[name])
+    options = {name: _value(option, given[name]) for name, option in OPTIONS.items() if name in given}
     if "na_values" in options:
         options["na_values"] = _codes(options["na_values"])
     return options | _moments(options)
+
+
+def _value(option: Option, typed: Any) -> Any:
+    if option.kind == "mapping":
+        return dict(_pair(option.name, item) for item in _items(option.name, typed))
+    if option.kind != "list":
+        return typed
+    if option.takes_truth and len(typed) == 1 and typed[0].lower() in _TRUTHS:
+        return _TRUTHS[typed[0].lower()]
+    return _items(option.name, typed)
+
+
+def _pair(name: str, item: str) -> tuple[str, object]:
+    key, _, text = (part.strip() for part in item.partition("="))
+    if not key or not text:
+        raise OptionError(f"{spelling(name)} takes KEY=VALUE, not {item!r}.")
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(text)
+    return key, {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _items(name: str, texts: Sequence[str]) -> list[str]:
@@ -57,7 +72,7 @@ def _codes(items: Sequence[str]) -> list[str] | dict[str, list[str]]:
 
 def _moments(options: Mapping[str, Any]) -> dict[str, Any]:
     """The sample moments as numbers: a list of them for several groups, and themselves for one."""
-    readers = {
+    readers: dict[str, Callable[[str], object]] = {
         "sample_cov": str,
         "sample_mean": lambda text: [
             _number("--sample-mean", item) for item in _items("sample_mean", [text])
@@ -74,7 +89,7 @@ def _moments(options: Mapping[str, Any]) -> dict[str, Any]:
                     f"{spelling(name)} needs one value for each --sample-cov: {groups}, "
                     f"not {len(options[name])}."
                 )
-            values = [read(text) for text in options[name]]  # type: ignore[operator]
+            values = [read(text) for text in options[name]]
             found[name] = values if groups > 1 else values[0]
     return found
 

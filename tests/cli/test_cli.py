@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,11 @@ import pytest
 
 import pysemrobust as psr
 from pysemrobust.cli import commands, flags, main
-from pysemrobust.options.checks import CHOICES, FitOptions
+from pysemrobust.options.table import OPTIONS
 
 ROOT = Path(__file__).parents[2]
 FILES = ["holzinger.lav", "holzinger.csv"]
 FIT = ["fit", *FILES]
-FLAGS = {flag.name: flag for section in flags.OPTIONS.values() for flag in section}
 SCORES = [f"x{j}" for j in range(1, 10)]
 
 pytestmark = pytest.mark.filterwarnings("default::pysemrobust.SemWarning")
@@ -53,14 +51,10 @@ def process(*arguments, python=(), stdout=subprocess.PIPE, **environment):
 
 
 def test_every_option_has_its_flag_and_every_choice_is_in_the_help_and_every_flag_in_the_docs(run):
-    kinds = get_type_hints(FitOptions)
-    assert set(FLAGS) == set(kinds)
-    switches = {name for name, kind in kinds.items() if kind in (bool, bool | None)}
-    assert {name for name, flag in FLAGS.items() if flag.kind == "switch"} == switches
-    for name, words in CHOICES.items():
-        assert [word for word in words.values() if word not in FLAGS[name].help.lower()] == []
     for command in ("fit", "crosscheck"):
-        assert set(map(flags.spelling, FLAGS)) <= set(run(command, "--help")[1].split())
+        words = {word.rstrip(".,") for word in run(command, "--help")[1].split()}
+        assert set(map(flags.spelling, psr.FitOptions.__annotations__)) <= words
+        assert {"--no-std-lv", "WLSMV", "satorra.bentler", "fiml", "lv.variances"} <= words
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     own = flags.MODEL + flags.OUTPUT + flags.RESULTS
     assert [flag.name for flag in own if flags.spelling(flag.name) not in page] == []
@@ -87,6 +81,21 @@ def test_flags_become_options(run):
         test="satorra.bentler",
     )
     assert as_json(run, *FIT, *given.split()) == json.loads(fit.to_json())
+
+
+def test_flags_may_come_before_and_between_the_files(run):
+    expected = run(*FIT, "--std-lv", "--estimator", "MLM")
+    assert run("fit", "--std-lv", FILES[0], "--estimator", "MLM", FILES[1]) == expected
+    assert run("fit", "--std-lv", "--estimator=MLM", "--", *FILES) == expected
+
+
+@pytest.mark.parametrize(
+    ("given", "message"), [([], "Commands:"), (["fit"], "MODEL"), (["fti"], "Did you mean 'fit'")]
+)
+def test_an_incomplete_command_is_status_2(run, given, message):
+    status, out, err = run(*given)
+    assert (status, out) == (2, "")
+    assert message in err
 
 
 def test_ordered_takes_a_list_or_all(run):
@@ -218,6 +227,14 @@ def test_no_solution_is_status_1(run, given, warning, kind):
         ("--output absent/a.txt", "there is no folder"),
         ("--output .", "is a folder"),
         ("--diagram a.jpg --group nobody", "must end in .svg"),
+        ("--output t.xlsx", "must end in .txt, .json, .csv"),
+        ("--output t.docx --format csv", "must end in .txt"),
+        ("--output t.HTML", "For .html, use --html"),
+        ("--html t.pdf", "must end in .html or .htm"),
+        ("--estim MLM", "No such option: --estim."),
+        ("--group", "--group needs a value"),
+        ("--std-lv=yes", "--std-lv"),
+        ("more.csv", "more.csv"),
         ("--output=", "needs the name of a file"),
         ("--output a.txt --html a.html --cluster nobody", "nobody"),
     ],
@@ -253,13 +270,13 @@ def test_a_syntax_error_quotes_the_model_as_written(run):
 def test_random_flags_give_a_result_or_a_refusal(run):
     chance = random.Random(5)
     words = ["", "x1", "school", "all", "-1", "0", "3", "1e400", "é", ",", '"', "a\nb", "loadings", FILES[1]]
-    every = [*FLAGS.values(), *flags.MODEL, *flags.RESULTS[1:]]
+    every = [*OPTIONS.values(), *flags.MODEL, *flags.RESULTS[1:]]
     for _ in range(60):
         given = ["--format", chance.choice(["text", "json", "csv"])]
         for flag in chance.sample(every, 2):
             if flag.kind == "switch":
                 given.append(flags.spelling(chance.choice(["", "no_"]) + flag.name))
-            elif "boot" not in (value := chance.choice(list(CHOICES.get(flag.name, words)))):
+            elif "boot" not in (value := chance.choice(list(flag.choices or words))):
                 given += [flags.spelling(flag.name), value.replace("bollen.stine", "none")]
         status, out, err = run("fit", "f =~ x1 + x2 + x3 + x4", FILES[1], *given)
         assert status in ((0, 1) if out else (2,)), (given, err)
@@ -307,7 +324,7 @@ def test_help_imports_nothing_numerical(run):
     done = process("fit", "--help", python=["-X", "importtime"])
     assert b"--group-equal" in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
-    assert "typer" in imported
+    assert "argparse" in imported
     assert imported.isdisjoint({"numpy", "pandas", "scipy", "rich.console"})
     assert run("--version") == (0, f"pysemrobust {psr.__version__}\n", "")
 
