@@ -69,3 +69,7 @@ def test_the_page_of_options_is_current():
 
 def test_every_exported_name_exists():
     assert [name for name in psr.__all__ if getattr(psr, name).__name__ != name] == []
+
+
+def test_the_citation_is_of_this_release():
+    assert f"\nversion: {psr.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
