@@ -1,14 +1,15 @@
 """Checks of the plain values that the simulation's options take."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
+from typing import Any
 
+from pysemrobust.core.option import is_whole, require
 from pysemrobust.errors import OptionError
 
 
-def whole_number(option: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{option}= must be a whole number, {least} or more, not {value!r}.")
+def whole_number(option: str, value: Any, least: int = 1) -> int:
+    require(option, value, is_whole(value, least), f"a whole number, {least} or more")
     return int(value)
 
 
@@ -23,9 +24,3 @@ def proportion(option: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise OptionError(f"{option}= needs a number from 0 to 1, not {value!r}.")
     return float(value)
-
-
-def flag(option: str, value: object) -> bool:
-    if not isinstance(value, bool):
-        raise OptionError(f"{option}= must be True or False, not {value!r}.")
-    return value

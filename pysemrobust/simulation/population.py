@@ -9,9 +9,10 @@ import pandas as pd
 
 from lavaan_syntax import Model
 from pysemrobust.core.arrays import Floats
+from pysemrobust.core.checks import truth
 from pysemrobust.errors import ModelError, OptionError, suggest
 from pysemrobust.io.model import load_model
-from pysemrobust.simulation.checks import flag, whole_number
+from pysemrobust.simulation.checks import whole_number
 from pysemrobust.simulation.equations import Equations, count_groups, population_equations, symmetric_root
 from pysemrobust.simulation.laws import LawOptions, make_laws
 from pysemrobust.simulation.layout import make_layout
@@ -34,17 +35,33 @@ class PopulationOptions(LawOptions, total=False):
 class Population:
     """A model in lavaan syntax with a value for each parameter, and how samples are drawn from it.
 
-    `n` is the size of each group, or a list of sizes. A variance that is not written is 1, and a
-    covariance or intercept 0. The options act on a variable's own part: its residual, or its value if it
-    is exogenous. None of them changes the means and covariances that the model implies.
+    A variance that is not written is 1, and a covariance or intercept 0. The options act on a variable's
+    own part: its residual, or its value if it is exogenous. None of them changes the means and covariances
+    that the model implies.
 
-    distribution:      a scipy.stats distribution, for all variables or by name; normal by default
-    heteroskedastic:   {"y": "x"} makes y's residual variance proportional to x²; {"y": ("x", 0.5)}, half
-    cluster_size, icc: clusters of that size (or those sizes in turn), and the correlation within them
-    participation:     in place of `n`, a panel: the subjects with each pattern of waves, {"11": 80, "10": 20}
-    wave_correlation:  the correlation between a subject's waves, for all variables or by name (or a matrix)
-    fixed_latent:      exogenous variables whose values, drawn once by `fixed_seed`, all samples share
-    standardized:      whether variances that are not written bring their variable's whole variance to 1
+    Args:
+        model: lavaan syntax with a value for each parameter, a file of it, or a parsed model.
+        n: The size of each group, or a list of sizes.
+        **options: Any of the following.
+
+            - `distribution`: a scipy.stats distribution, for all variables or by name; normal by default.
+            - `heteroskedastic`: `{"y": "x"}` makes y's residual variance proportional to x², and
+              `{"y": ("x", 0.5)}` half of it.
+            - `cluster_size`, `icc`: clusters of that size (or those sizes in turn), and the correlation
+              within them.
+            - `participation`: in place of `n`, a panel: the number of subjects with each pattern of waves,
+              as `{"11": 80, "10": 20}`.
+            - `wave_correlation`: the correlation between a subject's waves, for all variables or by name
+              (or a matrix).
+            - `fixed_latent`: exogenous variables whose values, drawn once by `fixed_seed`, all samples share.
+            - `standardized`: whether variances that are not written bring their variable's variance to 1.
+
+    Examples:
+        >>> population = psr.Population("f =~ 1*y1 + 0.8*y2 + 0.6*y3", n=200)
+        >>> population.draw(seed=1).shape
+        (200, 3)
+        >>> population.true_value("f", "=~", "y2")
+        0.8
     """
 
     def __init__(
@@ -61,7 +78,7 @@ class Population:
         self._layout = layout = make_layout(
             n, options.get("participation"), options.get("cluster_size"), count_groups(self.model)
         )
-        standardized = flag("standardized", options.get("standardized", False))
+        standardized = truth("standardized", options.get("standardized", False))
         self._groups = population_equations(self.model, len(layout.sizes), standardized)
         self._laws = make_laws(self._groups, layout, options)
         self._mixers = [_mixer(group) for group in self._groups]
@@ -89,21 +106,33 @@ class Population:
     def true_value(self, lhs: str, op: str, rhs: str = "", group: int = 1) -> float:
         """The value of a parameter, named as in `parameter_estimates()`.
 
-        It is 0 for a path or covariance that the population lacks, and NaN for a variable that it lacks.
+        Args:
+            lhs: The variable on the left.
+            op: The operator: `=~`, `~`, `~~`, `~1`, `|` or `~*~`.
+            rhs: The variable on the right; empty for an intercept.
+            group: The group, counted from 1.
+
+        Returns:
+            The value: 0 for a path or covariance that the population lacks, NaN for a variable that it lacks.
         """
         if op not in ("=~", "~", "~~", "~1", "|", "~*~") or not 1 <= group <= len(self._groups):
             raise OptionError(f"The population has no parameter '{lhs} {op} {rhs}' in group {group}.")
         return self._groups[group - 1].value(lhs, op, rhs)
 
     def draw(self, seed: Seed = None, *, latent: bool = False) -> pd.DataFrame:
-        """One sample, sorted by group; with `latent=True`, the latent variables too."""
+        """One sample, sorted by group.
+
+        Args:
+            seed: A whole number, or numpy's `SeedSequence` or `Generator`; None for a new sample each time.
+            latent: Whether the latent variables are columns too.
+        """
         if not isinstance(seed, np.random.SeedSequence | np.random.Generator | None):
             seed = whole_number("seed", seed, least=0)
         rng, layout = np.random.default_rng(seed), self._layout
         draws = self._fixed | {
             name: law.draw(layout, rng) for name, law in self._laws.items() if not law.fixed_latent
         }
-        columns = {name: np.full(len(layout.group), np.nan) for name in self._names(flag("latent", latent))}
+        columns = {name: np.full(len(layout.group), np.nan) for name in self._names(truth("latent", latent))}
         for group, mixer, rows in zip(self._groups, self._mixers, layout.slices, strict=True):
             values = self._solve(group, mixer @ np.array([draws[name][rows] for name in group.places]))
             for name in group.places if latent else group.observed:
@@ -183,5 +212,20 @@ def simulate(
     latent: bool = False,
     **options: Unpack[PopulationOptions],
 ) -> pd.DataFrame:
-    """Draw one sample from a population model. The options are those of `Population`."""
+    """Draw one sample from a population model.
+
+    Args:
+        model: lavaan syntax with a value for each parameter, a file of it, or a parsed model.
+        n: The size of each group, or a list of sizes.
+        seed: A whole number, or numpy's `SeedSequence` or `Generator`; None for a new sample each time.
+        latent: Whether the latent variables are columns too.
+        **options: Those of `Population`.
+
+    Returns:
+        A row for each case, sorted by group, with the design's columns first.
+
+    Examples:
+        >>> list(psr.simulate("y ~ c(0.2, 0.5)*x", n=[100, 150], seed=1))
+        ['group', 'y', 'x']
+    """
     return Population(model, n, **options).draw(seed, latent=latent)

@@ -14,11 +14,12 @@ import pandas as pd
 from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import fit_model
+from pysemrobust.core import checks
 from pysemrobust.core.parallel import run_tasks
 from pysemrobust.errors import EstimationError, OptionError, SemError, SemWarning, suggest
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import checked_options
-from pysemrobust.simulation.checks import flag, proportion, whole_number
+from pysemrobust.simulation.checks import whole_number
 from pysemrobust.simulation.population import Population
 from pysemrobust.simulation.study import ESTIMATE_COLUMNS, TEST_COLUMNS, Outcome, Study, collect, sample_seed
 from pysemrobust.simulation.truth import Targets, targets
@@ -45,26 +46,39 @@ def monte_carlo(
 ) -> Study:
     """Fit many samples from `population`, and see how the estimates, intervals and tests behave.
 
-    `analysis` is a model, which `sem` fits with the population's `fit_options` and with `options`; or a
-    function from a sample to a fit; or a mapping from names to several of these, which get the same samples.
+    Args:
+        population: What the samples are drawn from.
+        analysis: A model, which `sem` fits; or a function from a sample to a fit; or a mapping from names to
+            several of these, which get the same samples.
+        replications: The number of samples.
+        seed: Gives the same study for any `n_jobs`. Without it one is drawn, and kept in the study.
+        level: The confidence of the intervals. Tests have the size 1 − `level`.
+        truth: True values in place of the population's, by label or by a name such as "f=~y2" or "f=~y2.g2".
+        admissible_only: Whether improper solutions are left out, as fits that fail always are.
+        n_jobs: The number of processes: -1 for all cores; None follows a joblib `parallel_config`, as for
+            Dask.
+        progress: Whether to show progress; by default, in a terminal or a notebook.
+        **options: Those of `sem`, for the analyses that are models, beside the population's `fit_options`.
 
-    Intervals have the confidence `level`, and tests the size 1 − `level`. True values come from the
-    population; `truth` overrides them, by label or by a name such as "f=~y2" or "f=~y2.g2". Fits that fail
-    are counted and left out. So are improper solutions, if `admissible_only`. A `seed` gives the same study
-    for any `n_jobs` (-1 for all cores; None follows a joblib `parallel_config`, as for Dask).
+    Returns:
+        The summaries with their Monte Carlo errors, and each replication's numbers.
+
+    Examples:
+        >>> population = psr.Population("y ~ 0.3*x", n=100)
+        >>> study = psr.monte_carlo(population, "y ~ x", replications=10, seed=1)
+        >>> study.parameters["true"].tolist()
+        [0.3, 1.0]
     """
     if not isinstance(population, Population):
         raise OptionError("monte_carlo takes a Population first, as in Population(model, n=200).")
     count = whole_number("replications", replications, least=2)
-    if proportion("level", level) in (0, 1):
-        raise OptionError(f"level= must be between 0 and 1, such as 0.95, not {level!r}.")
     job = _Job(
         population,
         _fitters(analysis, population, options),
         int(np.random.default_rng().integers(2**63)) if seed is None else whole_number("seed", seed, least=0),
-        float(level),
+        checks.confidence_level(level),
         _checked_truth(truth),
-        flag("admissible_only", admissible_only),
+        checks.truth("admissible_only", admissible_only),
     )
     size = min(_BATCH, max(count // 100, 1))
     batches = [range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)]

@@ -39,12 +39,13 @@ def sample_seed(seed: int, replication: int) -> np.random.SeedSequence:
 class Study:
     """What `monte_carlo` returns. Each figure has its Monte Carlo standard error in a column ending "_mcse".
 
-    parameters: for each free or defined parameter, `true mean bias sd mean_se se_ratio coverage power`
-    tests:      for each test of the model, `df mean variance rejection`
-    outcomes:   for each analysis, how many fits were used, and how many ended in each way
-    estimates:  each replication's estimates, standard errors, p-values and intervals
-    statistics: each replication's tests
-    problems:   what each fit warned of, or failed with
+    Attributes:
+        parameters: For each free or defined parameter, `true mean bias sd mean_se se_ratio coverage power`.
+        tests: For each test of the model, `df mean variance rejection`.
+        outcomes: For each analysis, how many fits were used, and how many ended in each way.
+        estimates: Each replication's estimates, standard errors, p-values and intervals.
+        statistics: Each replication's tests.
+        problems: What each fit warned of, or failed with.
     """
 
     population: Population
@@ -60,7 +61,11 @@ class Study:
     warnings: tuple[str, ...]
 
     def sample(self, replication: int) -> pd.DataFrame:
-        """The data of one replication, counted from 1."""
+        """The data of one replication, drawn again.
+
+        Args:
+            replication: Its number, counted from 1.
+        """
         if whole_number("replication", replication) > self.replications:
             raise OptionError(f"The study has {self.replications} replications, not {replication}.")
         return self.population.draw(sample_seed(self.seed, replication))

@@ -6,12 +6,21 @@ import pytest
 import threadpoolctl
 
 import pysemrobust as psr
+from pysemrobust.api import fitting
 from pysemrobust.core import limits, threads
 from tests.samples import ITEMS, TWO, data, quiet
 
 REFUSED = [
     ({"estimater": "MLM"}, "Did you mean 'estimator'"),
     ({"group.equal": ["loadings"]}, "Did you mean 'group_equal'"),
+    ({"start": "simple"}, "start= is an option of lavaan that pysemrobust lacks. Leave it out"),
+    ({"optim.method": "BFGS"}, "optim.method= is an option of lavaan"),
+    ({"iseed": 1}, "lavaan that pysemrobust lacks. Did you mean 'seed'"),
+    ({"check.start": False}, "Did you mean 'check_start'"),
+    ({"sep": ";"}, "Did you mean 'delimiter'"),
+    ({"decimal": "-"}, "decimal= must be '.' or ','"),
+    ({"max_iterations": True}, "max_iterations= must be a whole number, 1 or more"),
+    ({"cluster": ["a", "b"]}, "cluster= must be the name of one column"),
     ({"estimator": "MLX"}, "estimator='MLX'"),
     ({"std_lv": "yes"}, "std_lv= must be True or False"),
     ({"group_equal": ["loadings"]}, "group_equal= needs two or more groups"),
@@ -75,14 +84,22 @@ def test_a_gamma_too_large_for_memory_is_refused_with_its_size(monkeypatch):
         psr.cfa(f"f =~ {' + '.join(frame.columns)}", frame, estimator="WLS")
 
 
-def test_small_fits_use_one_thread_and_restore_the_users_setting():
+def test_small_fits_use_one_thread_and_restore_the_users_setting(monkeypatch):
     def counts():
         return {pool.get_num_threads() for pool in threads._pools()}
 
-    quiet(TWO, data())
+    def watched(*arguments, **more):
+        during.append(counts())
+        return prepare(*arguments, **more)
+
+    during, prepare = [], fitting.prepare
+    monkeypatch.setattr(fitting, "prepare", watched)
+    counts()  # loads the libraries, so that the limit below reaches them
     with threadpoolctl.threadpool_limits(2):
-        before = counts()
-        with threads.blas_threads(9):
-            assert counts() == {1}
+        if counts() != {2}:
+            pytest.skip("This BLAS cannot run two threads.")
         quiet(TWO, data()).fit_measures()
-        assert counts() == before
+        assert (during, counts()) == ([{1}], {2})
+        monkeypatch.setattr(threads, "LARGE_PROBLEM", 6)
+        quiet(TWO, data())
+        assert during[1] == {2}
