@@ -5,15 +5,15 @@
 (7, 6)
 """
 
-from .constraints import parse_constraints
 from .errors import ModelSyntaxError
 from .expression import Expression
 from .model import Model
 from .options import CALL_DEFAULTS, TableOptions
-from .parser import parse
-from .records import model_from_rows
+from .reading.parser import parse
+from .records.rows import model_from_rows
 from .table import ParameterTable, Row, Variables
-from .tabulate import parameter_table
+from .tabulation.constraints import parse_constraints
+from .tabulation.tabulate import parameter_table
 
 __all__ = [
     "CALL_DEFAULTS",

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from ..errors import suggestion
+from ..model import Model, parameter_name
+from ..options import Settings
+from ..tokens import clean
 from .defaults import Draft
-from .errors import suggestion
-from .model import Model, parameter_name
-from .options import Settings
-from .tokens import clean
 
 
 def tie_rows(model: Model, drafts: Sequence[Draft], settings: Settings) -> list[str]:

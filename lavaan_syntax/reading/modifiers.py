@@ -2,11 +2,11 @@
 
 import math
 
+from ..errors import suggestion
+from ..limits import MAX_PRODUCT, MAX_VECTOR
+from ..model import MISSING, NO_MODIFIERS, Modifiers, Vector
+from ..tokens import Cursor
 from .arithmetic import FUNCTIONS, Arithmetic
-from .errors import suggestion
-from .limits import MAX_PRODUCT, MAX_VECTOR
-from .model import MISSING, NO_MODIFIERS, Modifiers, Vector
-from .tokens import Cursor
 
 _NUMERIC = ("start", "lower", "upper")
 _NAMED = {name: name for name in Modifiers._fields} | {"equal": "label"}

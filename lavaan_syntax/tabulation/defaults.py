@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
-from .model import NO_MODIFIERS, Model, Term
-from .options import Settings
+from ..model import NO_MODIFIERS, Model, Term
+from ..options import Settings
 from .roles import Roles
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-from .errors import suggestion
-from .expression import Expression, Step
-from .functions import UNARY
-from .tokens import Cursor
+from ..errors import suggestion
+from ..expression import Expression, Step
+from ..functions import UNARY
+from ..tokens import Cursor
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
 _FOLDS = {"sum": "+", "mean": "+", "prod": "*", "min": "min", "max": "max"}

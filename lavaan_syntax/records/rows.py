@@ -5,16 +5,16 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from .defaults import added_rows
-from .errors import ModelSyntaxError
-from .expression import Expression
-from .model import Block, Constraint, Model, Modifiers, Term, Vector
-from .options import Settings
-from .parser import CONSTRAINT_OPS, parse
-from .record_cells import Record, fixed_value, name_of, number, text
-from .record_labels import PLABEL, is_tie, no_such_row, relabel
-from .tabulate import group_blocks
-from .tokens import NAME
+from ..errors import ModelSyntaxError
+from ..expression import Expression
+from ..model import Block, Constraint, Model, Modifiers, Term, Vector
+from ..options import Settings
+from ..reading.parser import CONSTRAINT_OPS, parse
+from ..tabulation.defaults import added_rows
+from ..tabulation.tabulate import group_blocks
+from ..tokens import NAME
+from .cells import Record, fixed_value, name_of, number, text
+from .labels import PLABEL, is_tie, no_such_row, relabel
 
 _PARAMETER_OPS = ("=~", "~", "~~", "~1", "|", "~*~", "<~")
 _ORDER_OP = "da"  # only records the order of the data's columns

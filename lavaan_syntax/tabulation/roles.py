@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
-from .model import Model, Term
-from .table import Variables
+from ..model import Model, Term
+from ..table import Variables
 
 
 class Roles(NamedTuple):

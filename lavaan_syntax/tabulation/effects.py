@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ..expression import Expression, Step
+from ..table import Row
 from .defaults import Draft
-from .expression import Expression, Step
-from .table import Row
 
 
 def effect_rows(drafts: Sequence[Draft], coded: frozenset[str]) -> list[Row]:

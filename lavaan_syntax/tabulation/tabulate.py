@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Unpack
 
+from ..limits import MAX_ROWS
+from ..model import NO_MODIFIERS, Model, Term
+from ..options import Settings, TableOptions, checked, without_defaults
+from ..table import ParameterTable, Row
 from .constraints import constraint_rows
 from .defaults import Draft, group_drafts, row_bound
 from .effects import effect_rows
-from .limits import MAX_ROWS
-from .model import NO_MODIFIERS, Model, Term
-from .options import Settings, TableOptions, checked, without_defaults
 from .roles import Roles, find_roles, oriented
-from .table import ParameterTable, Row
 from .ties import tie_rows
 
 

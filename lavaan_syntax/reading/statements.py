@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import ModelSyntaxError, error_at
-from .tokens import Token, token_lines
+from ..errors import ModelSyntaxError, error_at
+from ..tokens import Token, token_lines
 
 _JOINS = frozenset("+-*/^,?:")
 _WANTS_MORE = _JOINS | {"(", "operator"}

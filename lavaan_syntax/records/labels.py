@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from .errors import ModelSyntaxError
-from .record_cells import Record, fixed_value, name_of, number, text
+from ..errors import ModelSyntaxError
+from .cells import Record, fixed_value, name_of, number, text
 
 PLABEL = re.compile(r"(?<![\w.])\.p[0-9]+\.(?![\w.])")
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from .errors import ModelSyntaxError
+from ..errors import ModelSyntaxError
 
 Record = Mapping[str, object]
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..errors import ModelSyntaxError, error_at
+from ..limits import MAX_ROWS
+from ..model import NO_MODIFIERS, Block, Constraint, Model, Modifiers, Term, parameter_name
+from ..tokens import Cursor, Token, clean
 from .arithmetic import Arithmetic
-from .errors import ModelSyntaxError, error_at
-from .limits import MAX_ROWS
-from .model import NO_MODIFIERS, Block, Constraint, Model, Modifiers, Term, parameter_name
 from .modifiers import read_summand
 from .statements import Header, Statement, statements
-from .tokens import Cursor, Token, clean
 
 CONSTRAINT_OPS = (":=", "==", "<", ">")
 

@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from .arithmetic import CONSTANTS
-from .errors import ModelSyntaxError, error_at, suggestion
-from .expression import Expression, Step
-from .limits import MAX_STEPS
-from .model import Constraint
-from .parser import CONSTRAINT_OPS, read_constraint
-from .statements import Header, statements
-from .table import ParameterTable, Row
-from .tokens import clean
+from ..errors import ModelSyntaxError, error_at, suggestion
+from ..expression import Expression, Step
+from ..limits import MAX_STEPS
+from ..model import Constraint
+from ..reading.arithmetic import CONSTANTS
+from ..reading.parser import CONSTRAINT_OPS, read_constraint
+from ..reading.statements import Header, statements
+from ..table import ParameterTable, Row
+from ..tokens import clean
 
 
 def parse_constraints(text: str, table: ParameterTable) -> tuple[Row, ...]:

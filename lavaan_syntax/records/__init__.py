@@ -1,0 +1,1 @@
+"""A parameter table, as records, back to a model."""
