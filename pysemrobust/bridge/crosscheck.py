@@ -6,34 +6,25 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import gaps
+from pysemrobust.bridge.explanations import known_differences
 from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.pairs import Pair, Pairing, difference_pairs
+from pysemrobust.bridge.r.session import r_session
 from pysemrobust.bridge.refit import Refit, warn
-from pysemrobust.bridge.releases import known_differences
 from pysemrobust.bridge.report import AGREES, COLUMNS, DIFFERS, EXPLAINED, NOT_COMPARED, CrossCheck
-from pysemrobust.bridge.session import r_session
-from pysemrobust.core.checks import choice
-from pysemrobust.errors import OptionError, SemWarning
-from pysemrobust.postfit.comparison.difference import METHODS
+from pysemrobust.errors import SemWarning
+from pysemrobust.fitted import FittedModel
 
-__all__ = ["CrossCheck", "crosscheck"]
+__all__ = ["CrossCheck", "check_against_lavaan"]
 
 
-def crosscheck(fit: Fit, nested: Fit | None = None, *, method: str = "default") -> CrossCheck:
-    """Fit the same model, rows and options in R's lavaan, and compare the results.
-
-    With a second fit, `nested`, the test of the difference between the two is compared too, by the
-    `method` of `compare`. That fit's own results are not: cross-check it separately.
-    """
-    fits = [fit] if nested is None else [fit, nested]
-    fitted, method = [fitted_of(each) for each in fits], choice("method", method, ("default", *METHODS))
-    if nested is None and method != "default":
-        raise OptionError("method= is that of a difference test, so it needs a second fit.")
+def check_against_lavaan(fitted: FittedModel, nested: FittedModel | None, method: str) -> CrossCheck:
+    """One fit's results beside lavaan's; and with `nested`, the test of their difference by `method`."""
+    fits = [fitted] if nested is None else [fitted, nested]
     with r_session() as session, warnings.catch_warnings():
         warnings.simplefilter("ignore", SemWarning)  # those of our own methods, which the user has not called
-        refits = [Refit(session, each, draws=False) for each in fitted]
+        refits = [Refit(session, each, draws=False) for each in fits]
         obstacle = next(filter(None, map(_obstacle, fits, refits)), "")
         table = _table([] if obstacle else _compared(list(map(_settled, fits, refits)), method))
     warned = list(dict.fromkeys(text for refit in refits for text in refit.warnings))
@@ -43,19 +34,19 @@ def crosscheck(fit: Fit, nested: Fit | None = None, *, method: str = "default") 
     return CrossCheck(ok, session.lavaan_version, verdict, table, notes)
 
 
-def _obstacle(fit: Fit, refit: Refit) -> str:
+def _obstacle(fitted: FittedModel, refit: Refit) -> str:
     """Why there is nothing to compare, or ""."""
     if not refit.converged:
         refit.retry()
     theirs = "converged" if refit.converged else "did not converge"
-    if failure := fitted_of(fit).failure:
-        return f"lavaan {theirs}, and this fit has no solution. {failure}"
+    if fitted.failure:
+        return f"lavaan {theirs}, and this fit has no solution. {fitted.failure}"
     return "" if refit.converged else "lavaan did not converge."
 
 
-def _settled(fit: Fit, refit: Refit) -> Pairing:
+def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
     """Where lavaan stops short of the minimum or at another one, let it search further by itself."""
-    pairing = Pairing(fit, refit)
+    pairing = Pairing(fitted, refit)
     if pairing.ask((gaps.ESTIMATE,), "converged") is not None and pairing.distance() > 0.05:
         refit.polish()
         if pairing.distance() > 1:

@@ -7,14 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.errors import LavaanError
-from pysemrobust.bridge.estimator import LISREL_TESTS
 from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.refit import Refit
+from pysemrobust.bridge.translation.estimator import LISREL_TESTS
 from pysemrobust.errors import SemError
+from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
+from pysemrobust.postfit import estimates, measures
+from pysemrobust.postfit.comparison.difference import default_method, difference
+from pysemrobust.postfit.comparison.nesting import require_comparable
+from pysemrobust.postfit.modification import indices as modification
+from pysemrobust.postfit.prediction import scores
 
 Key = tuple[str, str, str, int]
 
@@ -82,10 +87,10 @@ def _by_key(table: Any, column: str) -> dict[Key, float]:
 class Pairing:
     """The pairs of one fit. `gaps` grows by whatever either side turns out unable to compute."""
 
-    def __init__(self, fit: Fit, refit: Refit) -> None:
-        self.fit, self.refit, self.fitted = fit, refit, fitted_of(fit)
+    def __init__(self, fitted: FittedModel, refit: Refit) -> None:
+        self.fitted, self.refit = fitted, refit
         self.gaps = list(refit.call.gaps)
-        self._own_estimates = fit.parameter_estimates()
+        self._own_estimates = estimates.parameter_estimates(fitted)
 
     def pairs(self) -> Iterator[Pair]:
         yield from self._estimates()
@@ -108,7 +113,7 @@ class Pairing:
 
     def _name(self, key: Key) -> str:
         lhs, op, rhs, group = key
-        labels = self.fit.group_labels
+        labels = [each.label for each in self.fitted.problem.sample.groups]
         where = f" [{labels[group - 1]}]" if len(labels) > 1 and 0 < group <= len(labels) else ""
         return f"{lhs} {op} {rhs}".rstrip() + where
 
@@ -149,14 +154,14 @@ class Pairing:
             yield from self._rows(gaps.SE, _by_key(ours, "se"), _by_key(theirs, "se"), self._units)
 
     def _standardized(self) -> Iterator[Pair]:
-        ours = self.fit.standardized_solution()
+        ours = estimates.standardized_solution(self.fitted)
         theirs = self.ask((gaps.STANDARDIZED, gaps.STANDARDIZED_SE), "standardized") or {}
         yield from self._rows(gaps.STANDARDIZED, _by_key(ours, "est_std"), _by_key(theirs, "est.std"), {})
         if self.fitted.plan.se != "none":
             yield from self._rows(gaps.STANDARDIZED_SE, _by_key(ours, "se"), _by_key(theirs, "se"), {})
 
     def _tests(self) -> Iterator[Pair]:
-        ours, theirs = self.fit.tests(), self.refit.tests()
+        ours, theirs = measures.tests(self.fitted), self.refit.tests()
         for name in ours.index:
             other = theirs.get("standard" if name == "bollen.stine" else LISREL_TESTS.get(name, name))
             for j, column in enumerate(_TEST_COLUMNS):
@@ -164,7 +169,7 @@ class Pairing:
                 yield pair(gaps.TEST, f"{name} {column}", mine, None if other is None else float(other[j]))
 
     def _measures(self) -> Iterator[Pair]:
-        ours = {str(name): value for name, value in self.fit.fit_measures().items()}
+        ours = {str(name): value for name, value in measures.fit_measures(self.fitted).items()}
         reference = self.fitted.plan.reference
         if reason_for(self.gaps, gaps.TEST, f"{reference} stat"):
             reference = "standard"
@@ -176,7 +181,7 @@ class Pairing:
     def _indices(self) -> Iterator[Pair]:
         if not self.fitted.asymptotics.df:
             return
-        ours = self.fit.modification_indices()
+        ours = modification.modification_indices(self.fitted, False, 0.0, None)
         theirs = self.ask((gaps.INDEX, gaps.CHANGE), "modification") or {}
         indices, changes = _by_key(ours, "mi"), _by_key(ours, "epc")
         yield from self._rows(gaps.INDEX, indices, _by_key(theirs, "mi"), {})
@@ -190,7 +195,7 @@ class Pairing:
             return
         for method in ("regression", "Bartlett"):
             try:
-                ours = self.fit.predict(method=method)
+                ours = scores.predict(self.fitted, None, method)
             except SemError as error:
                 ours = None
                 self.gaps.append(Gap({gaps.SCORE: f".*{method}.*"}, str(error)))
@@ -209,16 +214,18 @@ class Pairing:
 
 def difference_pairs(first: Pairing, second: Pairing, method: str) -> Iterator[Pair]:
     """The test between two nested fits. Why lavaan cannot give it, if so, is added to the first's gaps."""
-    from pysemrobust.api.comparison import compare
-
-    ours = compare(first.fit, second.fit, method=method).iloc[-1]
+    wide, narrow = sorted((first.fitted, second.fitted), key=lambda each: each.asymptotics.df)
+    require_comparable(wide, narrow, "the two fits")
+    used = default_method(wide) if method == "default" else method
+    ours = difference(narrow, wide, used)
     first.gaps += [
         Gap({gaps.DIFFERENCE: ".*"}, gap.reason) for gap in second.gaps if gap.covers(gaps.DIFFERENCE, "")
     ]
     theirs = first.ask((gaps.DIFFERENCE,), "difference", second.refit.fit, method)
-    for j, column in enumerate(("chisq_diff", "df_diff", "pvalue")):
-        name = f"{ours['method']} {column}".strip()
-        yield pair(gaps.DIFFERENCE, name, float(ours[column]), None if theirs is None else float(theirs[j]))
+    values = {"chisq_diff": ours.stat, "df_diff": ours.df, "pvalue": ours.pvalue}
+    for j, (column, value) in enumerate(values.items()):
+        name = f"{used} {column}" if ours.df else column
+        yield pair(gaps.DIFFERENCE, name, float(value), None if theirs is None else float(theirs[j]))
 
 
 def _furthest(name: str, ours: Any, theirs: Any) -> Pair:

@@ -4,13 +4,12 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from pysemrobust.api.fit import Fit, fitted_of
-from pysemrobust.bridge import inputs
-from pysemrobust.bridge.call import Call
 from pysemrobust.bridge.errors import LavaanWarning
-from pysemrobust.bridge.installation import version_of
-from pysemrobust.bridge.session import Session, r_session
-from pysemrobust.bridge.translate import translate
+from pysemrobust.bridge.r.installation import version_of
+from pysemrobust.bridge.r.session import Session, r_session
+from pysemrobust.bridge.translation import inputs
+from pysemrobust.bridge.translation.call import Call
+from pysemrobust.bridge.translation.translate import translate
 from pysemrobust.fitted import FittedModel
 
 
@@ -53,9 +52,8 @@ class Refit:
         return dict(self.session.read(self._run("tests", second))) | found
 
 
-def to_lavaan(fit: Fit) -> Any:
+def to_lavaan(fitted: FittedModel) -> Any:
     """lavaan's own fit of the same model, rows and options. What it cannot repeat is warned of."""
-    fitted = fitted_of(fit)
     with r_session() as session:
         refit = Refit(session, fitted, draws=True)
         wrapped = session.wrapped(refit.fit)

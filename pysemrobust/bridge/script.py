@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, fitted_of
-from pysemrobust.bridge import inputs
-from pysemrobust.bridge.call import CURRENT, SEVEN, Call
-from pysemrobust.bridge.translate import translate
-from pysemrobust.bridge.values import Array, Column, Factor, Frame, Value, storable
+from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, Value, storable
+from pysemrobust.bridge.translation import inputs
+from pysemrobust.bridge.translation.call import CURRENT, SEVEN, Call
+from pysemrobust.bridge.translation.translate import translate
 from pysemrobust.errors import OptionError
+from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
 
 _OLD = (0, 6, 14)
@@ -38,9 +38,8 @@ print(summary(fit, fit.measures = {measures}, standardized = TRUE))
 """
 
 
-def to_r(fit: Fit, path: str | os.PathLike[str]) -> tuple[Path, ...]:
+def to_r(fitted: FittedModel, path: str | os.PathLike[str]) -> tuple[Path, ...]:
     """Write the script to `path`, and any rows to a CSV file beside it. Return both, the script first."""
-    fitted = fitted_of(fit)
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".r":
         raise OptionError(f"to_r needs the name of an R script, such as 'analysis.R', not {path!r}.")
     script, data = Path(path).expanduser(), inputs.dataset(fitted.problem)

@@ -7,8 +7,8 @@ from importlib import metadata
 
 import pytest
 
-from pysemrobust.bridge import installation
 from pysemrobust.bridge.errors import RUnavailableError
+from pysemrobust.bridge.r import installation
 from tests.samples import EXAMPLES
 
 
@@ -79,7 +79,7 @@ def python(code, **environment):
 
 
 START = """
-from pysemrobust.bridge.session import r_session, RUnavailableError
+from pysemrobust.bridge.r.session import r_session, RUnavailableError
 try:
     r_session().__enter__()
 except RUnavailableError as error:

@@ -7,7 +7,7 @@ import pytest
 
 import pysemrobust as psr
 from pysemrobust.bridge.errors import LavaanError, LavaanWarning
-from pysemrobust.bridge.session import r_session
+from pysemrobust.bridge.r.session import r_session
 from tests.bridge.awkward import GROUP, LABELS, LEVELS, MODEL, awkward
 from tests.samples import EXAMPLES, data, quiet
 

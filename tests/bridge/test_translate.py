@@ -6,10 +6,10 @@ import pytest
 
 from lavaan_syntax import CALL_DEFAULTS, parameter_table, parse
 from pysemrobust.api.fit import fitted_of
-from pysemrobust.bridge import syntax
-from pysemrobust.bridge.inputs import normal_gamma
 from pysemrobust.bridge.report import COLUMNS, CrossCheck
-from pysemrobust.bridge.translate import translate
+from pysemrobust.bridge.translation import syntax
+from pysemrobust.bridge.translation.inputs import normal_gamma
+from pysemrobust.bridge.translation.translate import translate
 from tests.samples import ITEMS, TWO, data, quiet
 
 

@@ -7,23 +7,36 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
-from pysemrobust.bridge.session import r_session
+from pysemrobust.bridge.r.session import r_session
+from pysemrobust.postfit import estimates, measures
+from pysemrobust.postfit.modification import indices
+from pysemrobust.postfit.prediction import scores
 from tests.samples import THREE, TWO, quiet
 from validation.live.catalogue import SCALAR, frame
 
 pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")]
 
 
-def bend(monkeypatch, method, change):
-    """Make a method of every fit return a changed result."""
-    honest = getattr(psr.Fit, method)
+SOURCES = {
+    "parameter_estimates": estimates,
+    "standardized_solution": estimates,
+    "tests": measures,
+    "fit_measures": measures,
+    "modification_indices": indices,
+    "predict": scores,
+}
 
-    def bent(self, **options):
-        result = honest(self, **options).copy()
+
+def bend(monkeypatch, function, change):
+    """Make one table of every fit come out changed."""
+    honest = getattr(SOURCES[function], function)
+
+    def bent(*arguments, **options):
+        result = honest(*arguments, **options).copy()
         change(result)
         return result
 
-    monkeypatch.setattr(psr.Fit, method, bent)
+    monkeypatch.setattr(SOURCES[function], function, bent)
 
 
 def differing(check):

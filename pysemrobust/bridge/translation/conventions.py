@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from pysemrobust.bridge import inputs
-from pysemrobust.bridge.call import Call
 from pysemrobust.bridge.gaps import (
     ALL_BUT_COUNTS,
     DIFFERENCE,
@@ -15,6 +13,8 @@ from pysemrobust.bridge.gaps import (
     SCORE,
     TEST,
 )
+from pysemrobust.bridge.translation import inputs
+from pysemrobust.bridge.translation.call import Call
 from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.fitted import FittedModel

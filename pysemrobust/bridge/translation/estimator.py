@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 
-from pysemrobust.bridge import inputs
-from pysemrobust.bridge.call import Call
-from pysemrobust.bridge.conventions import add_conventions, give_weight
 from pysemrobust.bridge.gaps import (
     DIFFERENCE,
     ERRORS,
@@ -15,7 +12,10 @@ from pysemrobust.bridge.gaps import (
     TEST,
     tests_named,
 )
-from pysemrobust.bridge.values import Value
+from pysemrobust.bridge.r.values import Value
+from pysemrobust.bridge.translation import inputs
+from pysemrobust.bridge.translation.call import Call
+from pysemrobust.bridge.translation.conventions import add_conventions, give_weight
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.plan import SATORRA_TESTS, SCALED_TESTS, YUAN_TESTS
 from pysemrobust.problem import Problem

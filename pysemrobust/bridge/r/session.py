@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pysemrobust.bridge.errors import LavaanError, RUnavailableError
-from pysemrobust.bridge.installation import INSTALL_LAVAAN, failed_start, require_installation
-from pysemrobust.bridge.values import Array, Column, Factor, Frame, storable
+from pysemrobust.bridge.r.installation import INSTALL_LAVAAN, failed_start, require_installation
+from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, storable
 
 _starting = threading.Lock()
 _started: list["Session"] = []

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pysemrobust.bridge.call import SEVEN
 from pysemrobust.bridge.gaps import DIFFERENCE, ERRORS, INDICES, LIKELIHOODS, MEASURE, SECTIONS, TEST, Gap
-from pysemrobust.bridge.inputs import fixed_covariates
 from pysemrobust.bridge.pairs import Pair, Pairing
+from pysemrobust.bridge.translation.call import SEVEN
+from pysemrobust.bridge.translation.inputs import fixed_covariates
 from pysemrobust.options.plan import YUAN_TESTS
 
 _INCREMENTAL = r"(cfi|tli|nnfi|rni)\.robust"

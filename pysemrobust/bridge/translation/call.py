@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from pysemrobust.bridge.gaps import Gap, Scope
-from pysemrobust.bridge.installation import Version
-from pysemrobust.bridge.values import Value
+from pysemrobust.bridge.r.installation import Version
+from pysemrobust.bridge.r.values import Value
 from pysemrobust.core.arrays import Ints
 
 #: The first release known to have the defaults that pysemrobust follows, and the next series.

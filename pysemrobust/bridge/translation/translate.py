@@ -3,11 +3,11 @@
 from typing import Any
 
 from lavaan_syntax import CALL_DEFAULTS
-from pysemrobust.bridge import inputs, syntax
-from pysemrobust.bridge.call import SEVEN, Call
-from pysemrobust.bridge.estimator import add_estimator
-from pysemrobust.bridge.installation import Version
-from pysemrobust.bridge.values import Value
+from pysemrobust.bridge.r.installation import Version
+from pysemrobust.bridge.r.values import Value
+from pysemrobust.bridge.translation import inputs, syntax
+from pysemrobust.bridge.translation.call import SEVEN, Call
+from pysemrobust.bridge.translation.estimator import add_estimator
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.checks import ModelOptions
 from pysemrobust.problem import Problem

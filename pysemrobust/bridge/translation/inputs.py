@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from pysemrobust.bridge.values import Array, Column, Factor, Frame, Value
+from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, Value
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
@@ -13,7 +13,6 @@ from pysemrobust.problem import Problem
 from pysemrobust.problem.loading import load
 from pysemrobust.sample.given import given_groups
 from pysemrobust.sample.rows.dataset import Dataset, value_text
-from pysemrobust.sample.rows.grouping import choose_groups
 from pysemrobust.sample.sample import GroupSample
 
 
@@ -34,10 +33,12 @@ def group_numbers(problem: Problem, data: Dataset) -> Ints:
     """Each row's group, from 0 in the order fitted, or −1 if it is in none."""
     if (key := data.keys.get("group")) is None:
         return np.zeros(len(data.index), dtype=np.intp)
-    wanted, waves = problem.options.get("group_label"), "subject" in problem.options
-    order, _ = choose_groups(key, wanted, problem.model.block_labels, waves=waves)
+    # The fit chose the groups and their order. Where two values share a label, it added the value.
+    places = {group.label: g for g, group in enumerate(problem.sample.groups)}
     numbers = np.full(len(key.values) + 1, -1, dtype=np.intp)
-    numbers[order] = np.arange(len(order))
+    for code, value in enumerate(key.values):
+        label = key.label(code)
+        numbers[code] = places.get(f"{label} ({value!r})", places.get(label, -1))
     return numbers[key.codes]
 
 

@@ -1,0 +1,1 @@
+"""R itself: finding it, starting it, and handing it values."""

@@ -1,0 +1,1 @@
+"""A fit as a call of lavaan. Nothing here needs R."""
