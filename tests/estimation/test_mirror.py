@@ -1,0 +1,20 @@
+"""A minimum beyond the limit where a factor's variance is infinite."""
+
+import pytest
+
+from tests.samples import data, quiet
+
+PANEL = {"group": "year", "subject": "firm", "group_equal": "loadings"}
+
+
+def test_a_search_that_runs_away_goes_on_from_the_other_side():
+    found = quiet("g =~ d_emp + d_capital + d_wage", data("firms.dta"), **PANEL)
+    guided = quiet(
+        "g =~ d_emp + start(-0.3)*d_capital + start(0.06)*d_wage\n"
+        "g ~~ start(-300)*g\nd_emp ~~ start(500)*d_emp",
+        data("firms.dta"),
+        **PANEL,
+    )
+    assert found.identified and not found.admissible
+    assert found.fit_measures()["chisq"] == pytest.approx(guided.fit_measures()["chisq"])
+    assert any("variance is negative" in text for text in found.warnings)
