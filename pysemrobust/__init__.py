@@ -26,10 +26,10 @@ from pysemrobust.errors import (
 
 if TYPE_CHECKING:
     from pysemrobust.api.comparison import Invariance, compare, invariance
+    from pysemrobust.api.crosscheck import CrossCheck, crosscheck
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
     from pysemrobust.api.panel import differences, participation, wide_to_long
-    from pysemrobust.bridge.crosscheck import CrossCheck, crosscheck
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
     from pysemrobust.io.model import read_model
@@ -85,7 +85,7 @@ _HOMES = {
     "api.panel": ("differences", "participation", "wide_to_long"),
     "api.fit": ("Fit",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),
-    "bridge.crosscheck": ("CrossCheck", "crosscheck"),
+    "api.crosscheck": ("CrossCheck", "crosscheck"),
     "api.comparison": ("Invariance", "compare", "invariance"),
 }
 

@@ -269,13 +269,13 @@ class Fit:
         """The same model fitted by lavaan, as a live rpy2 object for semTools or semPlot. It needs R."""
         from pysemrobust.bridge.refit import to_lavaan
 
-        return to_lavaan(self)
+        return to_lavaan(self._fitted)
 
     def to_r(self, path: PathLike) -> tuple[Path, ...]:
         """Write an R script that repeats the fit in lavaan, with its data beside it. It needs no R."""
         from pysemrobust.bridge.script import to_r
 
-        return to_r(self, path)
+        return to_r(self._fitted, path)
 
 
 def fitted_of(fit: object) -> FittedModel:

@@ -34,7 +34,7 @@ def fit(given: Mapping[str, Any]) -> int:
 
 
 def crosscheck(given: Mapping[str, Any]) -> int:
-    from pysemrobust.bridge import crosscheck as bridge
+    from pysemrobust.api import crosscheck as bridge
 
     request = checked_request(given)
     with _fitted(given) as result:

@@ -14,6 +14,7 @@ import pytest
 import pysemrobust as psr
 from pysemrobust.cli import commands, flags, main
 from pysemrobust.options.table import OPTIONS
+from pysemrobust.postfit import estimates
 
 ROOT = Path(__file__).parents[2]
 FILES = ["holzinger.lav", "holzinger.csv"]
@@ -336,9 +337,9 @@ def test_crosscheck_agrees_and_can_disagree(run, monkeypatch):
     assert status == 0
     assert out.startswith("Agrees with lavaan")
     assert "Agrees with lavaan" in Path("check.html").read_text(encoding="utf-8")
-    honest = psr.Fit.parameter_estimates
+    honest = estimates.parameter_estimates
     monkeypatch.setattr(
-        psr.Fit, "parameter_estimates", lambda *args, **more: honest(*args, **more).eval("se = se * 1.01")
+        estimates, "parameter_estimates", lambda *args, **more: honest(*args, **more).eval("se = se * 1.01")
     )
     status, out, _ = run(*given, "--format", "json")
     assert status == 1
