@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Concatenate, NoReturn, ParamSpec, TypeAli
 import numpy as np
 import pandas as pd
 
+from pysemrobust.api import storage
+from pysemrobust.core.checks import truth
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
@@ -60,14 +62,13 @@ class Fit:
         raise AttributeError("A Fit cannot be changed.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from pysemrobust.api.storage import restore, stored
-
-        return restore, (stored(self._fitted),)
+        return restore, (storage.stored(self._fitted),)
 
     def __repr__(self) -> str:
         fitted = self._fitted
         state = "no solution" if fitted.failure else f"{fitted.asymptotics.df} df"
-        state += ", improper" * (not fitted.failure and not fitted.admissible)
+        if not fitted.failure and not fitted.admissible:
+            state += ", improper"
         return (
             f"<Fit: {fitted.plan.estimator}, {self.nobs} cases, {fitted.asymptotics.parameters} "
             f"parameters, {state}>"
@@ -76,7 +77,7 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Whether the optimiser reached a minimum."""
-        return self._fitted.asymptotics.solution.converged
+        return self._fitted.converged
 
     @property
     def identified(self) -> bool:
@@ -112,7 +113,9 @@ class Fit:
         `standardized` adds the columns `std_lv`, `std_all` and `std_nox`. After a bootstrap, `boot_ci_type`
         is "perc" (the default), "bca.simple" (bias-corrected), "norm" or "basic".
         """
-        return estimates.parameter_estimates(self._fitted, level, boot_ci_type, standardized)
+        return estimates.parameter_estimates(
+            self._fitted, level, boot_ci_type, truth("standardized", standardized)
+        )
 
     @_computes
     def standardized_solution(
@@ -157,7 +160,7 @@ class Fit:
         """
         from pysemrobust.postfit.residuals import implied
 
-        return implied(self._fitted, latent)
+        return implied(self._fitted, truth("latent", latent))
 
     @_computes
     def residuals(self, type: str = "raw", *, se: str | None = None) -> pd.DataFrame:
@@ -201,7 +204,7 @@ class Fit:
         """For each parameter that could be freed, the fall in the chi-square and the change to expect."""
         from pysemrobust.postfit.modification.indices import modification_indices
 
-        return modification_indices(self._fitted, sort, minimum_value, maximum_number)
+        return modification_indices(self._fitted, truth("sort", sort), minimum_value, maximum_number)
 
     @_computes
     def score_test(self) -> pd.DataFrame:
@@ -232,7 +235,7 @@ class Fit:
         from pysemrobust.report.summary import summary
 
         return summary(
-            self,
+            self._fitted,
             fit_measures=fit_measures,
             standardized=standardized,
             rsquare=rsquare,
@@ -246,21 +249,28 @@ class Fit:
         """The results as JSON with a `format_version`, also written to `path` if one is given."""
         from pysemrobust.report.export import to_json
 
-        return to_json(self, path)
+        return to_json(self._fitted, path)
 
     @_computes
     def diagram(self, path: PathLike | None = None, *, standardized: bool = False) -> "Diagram":
         """The path diagram, also written to `path` (.svg, .png, .pdf or .dot) if one is given."""
         from pysemrobust.report.diagram import diagram
 
-        return diagram(self, path, standardized=standardized)
+        return diagram(self._fitted, path, standardized=standardized)
 
     @_computes
-    def to_html(self, path: PathLike | None = None, *, crosscheck: "CrossCheck | None" = None) -> str:
+    def to_html(
+        self,
+        path: PathLike | None = None,
+        *,
+        crosscheck: "CrossCheck | None" = None,
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+    ) -> str:
         """One self-contained report, also written to `path` if one is given."""
         from pysemrobust.report.page.html import to_html
 
-        return to_html(self, path, crosscheck=crosscheck)
+        return to_html(self._fitted, path, crosscheck=crosscheck, level=level, boot_ci_type=boot_ci_type)
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
@@ -276,6 +286,15 @@ class Fit:
         from pysemrobust.bridge.script import to_r
 
         return to_r(self._fitted, path)
+
+
+def restore(state: dict[str, Any]) -> Fit:
+    """The fit that a pickle holds."""
+    return Fit(storage.rebuilt(state))
+
+
+# Pickles name it as the first release did, so that each release opens them or says why it cannot.
+restore.__module__ = "pysemrobust.storage"
 
 
 def fitted_of(fit: object) -> FittedModel:

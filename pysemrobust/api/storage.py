@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import parse
-from pysemrobust.api.fit import Fit
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import DataError, SemError
 from pysemrobust.fitted import FittedModel, Stored, analyse, parameter_names
@@ -109,8 +108,7 @@ def _rich(value: Any) -> Any:
     return value
 
 
-def restore(state: dict[str, Any]) -> Fit:
-    """Pickles name this function, so it stays here."""
+def rebuilt(state: dict[str, Any]) -> FittedModel:
     if state["format_version"] > FORMAT_VERSION:
         raise SemError("This fit was stored by a later release of pysemrobust. Upgrade to open it.")
     model = parse(state["model"])
@@ -137,4 +135,4 @@ def restore(state: dict[str, Any]) -> Fit:
         from pysemrobust.resampling.bootstrap import Draws
 
         fitted.draws = Draws(**state["draws"])
-    return Fit(fitted)
+    return fitted

@@ -15,5 +15,6 @@ def noted_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", SemWarning)
         yield notes
     for text, each in {str(each.message): each for each in caught}.items():
-        notes += [text] * issubclass(each.category, SemWarning)
+        if issubclass(each.category, SemWarning):
+            notes.append(text)
         warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

@@ -14,9 +14,10 @@ import pandas as pd
 import scipy
 
 from pysemrobust._version import __version__
-from pysemrobust.api.fit import Fit, PathLike, fitted_of
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
+from pysemrobust.postfit.estimates import parameter_estimates, r_squared, standardized_solution
+from pysemrobust.postfit.measures import tests
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import data_facts
 
@@ -27,20 +28,19 @@ FORMAT_VERSION = 1
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
 
 
-def to_json(fit: Fit, path: PathLike | None = None) -> str:
-    text = json_text(document(fit))
+def to_json(fitted: FittedModel, path: str | os.PathLike[str] | None = None) -> str:
+    text = json_text(document(fitted))
     if path is not None:
-        write_atomically(path, text, inputs=fitted_of(fit).problem.inputs)
+        write_atomically(path, text, inputs=fitted.problem.inputs)
     return text
 
 
-def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) -> dict[str, Any]:
+def document(fitted: FittedModel, *, level: float = 0.95, boot_ci_type: str | None = None) -> dict[str, Any]:
     """The keys of the JSON format, with values for `json_text`. What the fit cannot give is None."""
-    fitted = fitted_of(fit)
     problem, plan, solved = fitted.problem, fitted.plan, not fitted.failure
     with noted_warnings() as cautions:
-        estimates = fit.parameter_estimates(level=level, boot_ci_type=boot_ci_type)
-        standardized = fit.standardized_solution(level=level, boot_ci_type=boot_ci_type) if solved else None
+        estimates = parameter_estimates(fitted, level, boot_ci_type)
+        standardized = standardized_solution(fitted, "std.all", level, boot_ci_type) if solved else None
     return {
         "format_version": FORMAT_VERSION,
         "versions": {
@@ -51,14 +51,14 @@ def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) 
         "call": problem.call,
         "model": problem.model.source or str(problem.model),
         "options": problem.options,
-        "converged": fit.converged,
-        "identified": fit.identified,
-        "admissible": fit.admissible,
-        "warnings": [*fit.warnings, *cautions],
+        "converged": fitted.converged,
+        "identified": solved,
+        "admissible": fitted.admissible,
+        "warnings": [*map(str, fitted.notes), *cautions],
         "estimation": _estimation(fitted),
         "data": data_facts(problem),
         "bootstrap": _bootstrap(fitted),
-        "tests": records(fit.tests().reset_index()),
+        "tests": records(tests(fitted).reset_index()),
         "fit_measures": fitted.measures if solved and plan.tests else None,
         "intervals": {
             "level": level,
@@ -66,7 +66,7 @@ def document(fit: Fit, *, level: float = 0.95, boot_ci_type: str | None = None) 
         },
         "parameter_estimates": records(estimates),
         "standardized_solution": None if standardized is None else records(standardized),
-        "r_squared": _r_squared(fit) if solved else None,
+        "r_squared": _r_squared(fitted) if solved else None,
     }
 
 
@@ -89,9 +89,9 @@ def _bootstrap(fitted: FittedModel) -> dict[str, object] | None:
     return None if fitted.draws is None else {name: getattr(fitted.draws, name) for name in names}
 
 
-def _r_squared(fit: Fit) -> list[dict[Any, Any]]:
-    frame = fit.r_squared().reset_index()
-    return records(frame if "group" in frame else frame.assign(group=1)[["group", "variable", "r2"]])
+def _r_squared(fitted: FittedModel) -> list[dict[Any, Any]]:
+    frame = r_squared(fitted).reset_index()
+    return records(frame if "group" in frame else frame.assign(group=1)[["group", *frame]])
 
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -125,11 +125,11 @@ def _plain(value: Any) -> object:
     return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
 
 
-def estimates_csv(fit: Fit, estimates: pd.DataFrame) -> str:
+def estimates_csv(fitted: FittedModel, estimates: pd.DataFrame) -> str:
     """A table of the fit's rows. A CSV file has no place for a warning, so a column marks a bad solution."""
-    if not fit.admissible:
-        fault = "improper" if fit.identified else "not identified" if fit.converged else "not converged"
-        estimates = estimates.assign(warning=fault)
+    if not fitted.admissible:
+        fault = "not identified" if fitted.converged else "not converged"
+        estimates = estimates.assign(warning=fault if fitted.failure else "improper")
     return csv_text(estimates)
 
 

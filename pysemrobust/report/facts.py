@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
@@ -77,7 +76,7 @@ class DataFacts:
 
 def data_facts(problem: Problem) -> DataFacts:
     groups, design = problem.sample.groups, problem.sample.design
-    clustered = design if "cluster" in problem.options else None
+    clustered = None if problem.plan.cluster is None else design
     each = [
         GroupFacts(
             group.label,
@@ -97,7 +96,7 @@ def data_facts(problem: Problem) -> DataFacts:
         groups=each,
         clusters=None if clustered is None else clustered.count,
         strata=None if design is None or design.centring is None else len(design.centring),
-        waves=_waves(problem) if "subject" in problem.options else None,
+        waves=None if problem.plan.subject is None else _waves(problem),
     )
 
 
@@ -134,9 +133,8 @@ def _waves(problem: Problem) -> Waves:
     return Waves(int(by_waves.sum()), (present @ present.T).astype(int).tolist(), by_waves.tolist())
 
 
-def facts(fit: Fit) -> list[tuple[str, list[tuple[str, str]]]]:
+def facts(fitted: FittedModel) -> list[tuple[str, list[tuple[str, str]]]]:
     """Titled sections of (label, value), as plain text. A section that has nothing to say is left out."""
-    fitted = fitted_of(fit)
     problem, data = fitted.problem, data_facts(fitted.problem)
     sections = [
         ("Estimation", _estimation(fitted)),
@@ -157,7 +155,8 @@ def _given(*lines: tuple[str, object]) -> Lines:
 def _estimation(fitted: FittedModel) -> Lines:
     plan, asymptotics, problem = fitted.plan, fitted.asymptotics, fitted.problem
     ordinal = {name for g in range(problem.table.groups) for name in problem.table.variables(g + 1).ordinal}
-    informed = plan.se not in ("none", "bootstrap")
+    information = "" if plan.se in ("none", "bootstrap") else plan.information.replace(".", "-")
+    parameterization = problem.switches.get("parameterization", "delta") if plan.ordinal else ""
     inequalities = sum(row.op in ("<", ">") for row in problem.table)
     return _given(
         ("Estimator", plan.estimator),
@@ -165,10 +164,13 @@ def _estimation(fitted: FittedModel) -> Lines:
         ("Moments", "Augmented" if plan.augmented else ""),
         ("Conventions", _MIMIC.get(plan.mimic)),
         ("Ordinal variables", len(ordinal) or None),
-        ("Parameterization", problem.switches.get("parameterization", "delta").title() * plan.ordinal),
+        ("Parameterization", parameterization.title()),
         ("Standard errors", _STANDARD_ERRORS.get(plan.se, plan.se)),
-        ("Information", plan.information.replace(".", "-").capitalize() * informed),
-        ("Information of the saturated model", "Unstructured" * (plan.h1_information == "unstructured")),
+        ("Information", information.capitalize()),
+        (
+            "Information of the saturated model",
+            "Unstructured" if plan.h1_information == "unstructured" else "",
+        ),
         ("Fixed latent variables", ", ".join(plan.fixed_latent)),
         ("Declared normal", ", ".join(plan.normal)),
         ("Number of free parameters", asymptotics.parameters),
@@ -186,14 +188,14 @@ def _equalities(fitted: FittedModel) -> int:
 def _rows(problem: Problem, data: DataFacts) -> Lines:
     lines = _given(
         ("File", data.file),
-        ("Input", "Sample moments" if "sample_cov" in problem.options else ""),
+        ("Input", "Sample moments" if problem.sample.groups[0].rows is None else ""),
         ("Number of observations", data.rows_used),
         ("Rows dropped for missing values", data.rows_dropped or None),
         ("Rows in none of the groups", data.rows_ungrouped or None),
     )
     if len(data.groups) > 1 or data.groups[0].label:
         kind = "Wave" if data.waves else "Group"
-        lines += _given((f"{kind} variable", problem.options.get("group")))
+        lines += _given((f"{kind} variable", problem.plan.group))
         for group in data.groups:
             dropped = f" ({group.rows_dropped} dropped)" if group.rows_dropped else ""
             lines.append((f"Observations in {group.label}", f"{group.rows_used}{dropped}"))
@@ -201,14 +203,14 @@ def _rows(problem: Problem, data: DataFacts) -> Lines:
 
 
 def _design(problem: Problem, data: DataFacts) -> Lines:
-    options = problem.options
+    plan, options = problem.plan, problem.options
     within = data.groups if len(data.groups) > 1 else []
     return _given(
-        (f"Number of clusters [{options.get('cluster')}]", data.clusters),
+        (f"Number of clusters [{plan.cluster}]", data.clusters),
         *((f"Clusters in {group.label}", group.clusters) for group in within),
-        (f"Number of strata [{options.get('strata')}]", data.strata),
+        (f"Number of strata [{plan.strata}]", data.strata),
         ("Strata of one cluster", options.get("lonely_psu")),
-        ("Sampling weights", options.get("sampling_weights")),
+        ("Sampling weights", plan.sampling_weights),
         ("Weights normalised by", options.get("sampling_weights_normalization")),
     )
 
@@ -219,7 +221,7 @@ def _overlap(problem: Problem, data: DataFacts) -> Lines:
     labels = [group.label for group in data.groups]
     reach = len(labels) if len(labels) <= _FEW_WAVES else 1
     return _given(
-        (f"Number of subjects [{problem.options.get('subject')}]", waves.subjects),
+        (f"Number of subjects [{problem.plan.subject}]", waves.subjects),
         ("Subjects in every wave", waves.by_waves[-1]),
         ("Subjects in one wave only", waves.by_waves[0]),
         *(
@@ -236,7 +238,7 @@ def _missing(problem: Problem, data: DataFacts) -> Lines:
         if (gaps := group.missing) is not None:
             where = f" in {group.label}" if group.label else ""
             pair = ", ".join(dict.fromkeys(gaps.least_covered))
-            coverage = f"{gaps.lowest_coverage:.3f}" + f" ({pair})" * (gaps.lowest_coverage < 1)
+            coverage = f"{gaps.lowest_coverage:.3f} ({pair})" if gaps.lowest_coverage < 1 else "1.000"
             lines += _given(
                 (f"Number of missing patterns{where}", gaps.patterns),
                 (f"Complete rows{where}", gaps.complete_rows),

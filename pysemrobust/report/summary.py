@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from pysemrobust._version import __version__
-from pysemrobust.api.fit import Fit, fitted_of
-from pysemrobust.errors import OptionError
+from pysemrobust.core.checks import truth
 from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.estimates import parameter_estimates
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, as_html, as_text, number
@@ -39,7 +38,7 @@ class Summary(str):
 
 
 def summary(
-    fit: Fit,
+    fitted: FittedModel,
     *,
     fit_measures: bool = False,
     standardized: bool = False,
@@ -50,16 +49,12 @@ def summary(
     reword: Callable[[str], str] = str,
 ) -> Summary:
     """`reword` is applied to the warnings and reasons, for a caller that spells options otherwise."""
-    fitted = fitted_of(fit)
-    switches = {"fit_measures": fit_measures, "standardized": standardized, "rsquare": rsquare, "ci": ci}
-    for name, value in switches.items():
-        if not isinstance(value, bool | np.bool_):
-            raise OptionError(f"{name}= must be True or False, not {value!r}.")
-    shown = Shown(bool(standardized), bool(rsquare), bool(ci))
+    truth("fit_measures", fit_measures)
+    shown = Shown(truth("standardized", standardized), truth("rsquare", rsquare), truth("ci", ci))
     with noted_warnings() as cautions:
-        frame = fit.parameter_estimates(level=level, standardized=standardized, boot_ci_type=boot_ci_type)
+        frame = parameter_estimates(fitted, level, boot_ci_type, standardized)
     blocks, method = _opening(fitted, cautions, reword), []
-    for title, lines in facts(fit):
+    for title, lines in facts(fitted):
         own = title == "Estimation"
         method += [line for line in lines if own and line[0].startswith(_OF_ESTIMATES)]
         blocks.append(Block("" if own else f"{title}:", [line for line in lines if line not in method]))
@@ -79,7 +74,7 @@ def summary(
 
 def _opening(fitted: FittedModel, cautions: Sequence[str], reword: Callable[[str], str]) -> list[Block]:
     """How the search ended, and the warnings: the gravest first."""
-    if not fitted.asymptotics.solution.converged:
+    if not fitted.converged:
         ending = "did NOT converge: the values below are not estimates"
     elif fitted.failure:
         ending = "found the model NOT IDENTIFIED: the values below are arbitrary"
@@ -96,14 +91,16 @@ def _opening(fitted: FittedModel, cautions: Sequence[str], reword: Callable[[str
 def modification_text(table: pd.DataFrame, groups: int) -> str:
     """A table of modification indices in the summary's layout."""
     names = [name for name in table.columns if table[name].dtype.kind == "f"]
+    places = ["group"] if groups > 1 else []
+    places += ["level"] if "level" in table else []
     rows = [
         [
             f"{record['lhs']} {record['op']} {record['rhs']}".strip(),
-            *[str(record["group"])] * (groups > 1),
+            *(str(record[name]) for name in places),
             *(number(record[name], abs(record[name]) * 100 if name == "epc" else 1.0) for name in names),
         ]
         for record in table.to_dict("records")
     ]
-    header = [*["group"] * (groups > 1), *names] if rows else []
+    header = [*places, *names] if rows else []
     notes = [] if rows else ["No parameter could be freed."]
     return as_text([Block("Modification Indices:", rows, header, notes, label_width=18, cell_width=9)])

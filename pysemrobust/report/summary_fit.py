@@ -67,12 +67,12 @@ def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block
         if name not in (first, "standard"):
             test = fitted.test(name)
             rows = _statistics([test], "Bootstrap" if name == "bollen.stine" else "Chi-square")
-            blocks.append(Block(f"{_title(name)}:", rows, notes=[reword(test.note)] * bool(test.note)))
+            blocks.append(Block(f"{_title(name)}:", rows, notes=[reword(test.note)] if test.note else []))
     return blocks
 
 
 def _title(name: str) -> str:
-    return f"{_TITLES.get(name, 'FitTest')} ({name})"
+    return f"{_TITLES.get(name, 'Test')} ({name})"
 
 
 def _statistics(tests: Sequence[FitTest], reference: str) -> list[list[str]]:

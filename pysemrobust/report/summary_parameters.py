@@ -11,7 +11,15 @@ import pandas as pd
 from lavaan_syntax import Row
 from pysemrobust.fitted import FittedModel
 from pysemrobust.model.constraints import Functions
-from pysemrobust.postfit import estimates
+from pysemrobust.report.columns import (
+    Section,
+    df_cell,
+    explained,
+    extra_cell,
+    extra_columns,
+    kind_of,
+    section_of,
+)
 from pysemrobust.report.layout import LONGEST_LABEL, Block, number, width
 
 _SECTIONS = {
@@ -35,6 +43,7 @@ _HEADINGS = {
     "std_all": "Std.all",
     "se_source": "Source",
 }
+_T_HEADINGS = _HEADINGS | {"z": "t-value", "pvalue": "P(>|t|)"}
 _SOURCES = {
     "normal.theory": "the normal-theory standard error, which Theorem 1 guarantees",
     "theorem.fixed": "Theorem 1, for a fixed latent variable",
@@ -53,30 +62,32 @@ class Shown:
 
 
 def parameter_blocks(fitted: FittedModel, frame: pd.DataFrame, shown: Shown) -> list[Block]:
-    """`frame` is the table of estimates, whose rows are those of `results.reported`."""
-    columns = _columns(fitted, frame, shown)
-    header = ["Value"] if fitted.failure else [_HEADINGS[name] for name in columns]
-    sections: dict[int, dict[str, list[tuple[Row, list[str]]]]] = defaultdict(lambda: defaultdict(list))
+    """`frame` is the table of estimates, whose rows are those of `fitted.reported`."""
+    columns, headings = _columns(fitted, frame, shown), _T_HEADINGS if "df" in frame else _HEADINGS
+    header = ["Value"] if fitted.failure else [headings.get(name, name) for name in columns]
+    sections: dict[Section, dict[str, list[tuple[Row, list[str]]]]] = defaultdict(lambda: defaultdict(list))
+    dependent: dict[Section, set[str]] = defaultdict(set)
     for row, record in zip(fitted.reported.rows, frame.to_dict("records"), strict=True):
+        if row.op in ("=~", "~"):
+            dependent[section_of(record)].add(row.rhs if row.op == "=~" else row.lhs)
         if not row.exo:
-            kind = "variance" if row.op == "~~" and row.lhs == row.rhs else row.op
-            cells = _cells(row, record)
-            sections[row.group][kind].append((row, [cells[name] for name in columns]))
-    dependent = {
-        (row.group, row.rhs if row.op == "=~" else row.lhs)
-        for row in fitted.reported.rows
-        if row.op in ("=~", "~")
-    }
-    explained = _explained(fitted) if shown.rsquare and not fitted.failure else {}
-    groups, blocks = fitted.problem.sample.groups, []
-    for g in (*range(1, len(groups) + 1), 0):
-        if g and groups[g - 1].label:
-            blocks.append(Block(f"Group {g} [{groups[g - 1].label}]:"))
+            cells = _cells(row, record, columns)
+            sections[section_of(record)][kind_of(record)].append((row, cells))
+    shares = defaultdict(list)
+    for (section, name), share in (explained(fitted) if shown.rsquare and not fitted.failure else {}).items():
+        shares[section].append([f"  {name}", number(share)])
+    blocks, headed = [], {0}
+    for section in sorted(sections.keys() | shares.keys(), key=Section.order):
+        if section.group not in headed and (label := fitted.problem.sample.groups[section.group - 1].label):
+            blocks.append(Block(f"Group {section.group} [{label}]:"))
+        headed.add(section.group)
+        if section.level_title:
+            blocks.append(Block(f"{section.level_title}:"))
         for kind, title in _SECTIONS.items():
-            if kind in sections[g]:
-                blocks.append(_narrow(title, _labelled(kind, sections[g][kind], dependent), header))
-        if g in explained:
-            blocks.append(_narrow("R-Square:", explained[g], ["Estimate"]))
+            if members := sections[section][kind]:
+                blocks.append(_narrow(title, _labelled(kind, members, dependent[section]), header))
+        if section in shares:
+            blocks.append(_narrow("R-Square:", shares[section], ["Estimate"]))
     return blocks + _constraints(fitted)
 
 
@@ -93,17 +104,15 @@ def _narrow(title: str, rows: Sequence[Sequence[str]], header: Sequence[str]) ->
 def _columns(fitted: FittedModel, frame: pd.DataFrame, shown: Shown) -> list[str]:
     if fitted.failure:
         return ["est"]
-    inferred = fitted.plan.se != "none"
-    return [
-        "est",
-        *["se", "z", "pvalue"] * inferred,
-        *["ci_lower", "ci_upper"] * (inferred and shown.ci),
-        *["std_lv", "std_all"] * shown.standardized,
-        *["se_source"] * ("se_source" in frame),
-    ]
+    columns = ["est"]
+    if fitted.plan.se != "none":
+        columns += ["se", "z", "df", "pvalue"]
+        columns += ["ci_lower", "ci_upper"] if shown.ci else []
+    columns += ["std_lv", "std_all", *extra_columns(frame), "se_source"]
+    return [name for name in columns if name in frame]
 
 
-def _cells(row: Row, record: Mapping[Any, Any]) -> dict[str, str]:
+def _cells(row: Row, record: Mapping[Any, Any], columns: Sequence[str]) -> list[str]:
     est, se = record["est"], record["se"]
     fixed = row.op != ":=" and not row.free
     # What a constraint holds at zero is zero but for rounding, which is not worth a power of ten.
@@ -112,19 +121,17 @@ def _cells(row: Row, record: Mapping[Any, Any]) -> dict[str, str]:
     cells |= {name: number(record.get(name, math.nan)) for name in ("z", "pvalue", "std_all")}
     latent = record.get("std_lv", math.nan)
     cells["std_lv"] = number(latent, error * abs(latent / est) if est else 1.0)
-    cells["se_source"] = record.get("se_source", "")
+    cells["df"] = df_cell(record.get("df", math.nan))
     if fixed or se == 0:
-        cells |= {"se": "", "z": "", "pvalue": ""}
-    return cells
+        cells |= {"se": "", "z": "", "df": "", "pvalue": ""}
+    return [cells[name] if name in cells else extra_cell(record[name]) for name in columns]
 
 
-def _labelled(
-    kind: str, members: Sequence[tuple[Row, list[str]]], dependent: set[tuple[int, str]]
-) -> list[list[str]]:
+def _labelled(kind: str, members: Sequence[tuple[Row, list[str]]], dependent: set[str]) -> list[list[str]]:
     """The rows under lavaan's labels, where a dot marks a residual's moment or an intercept."""
 
     def name(row: Row, variable: str) -> str:
-        dotted = kind in ("~~", "~1", "variance") and (row.group, variable) in dependent
+        dotted = kind in ("~~", "~1", "variance") and variable in dependent
         return ("." if dotted else " ") + variable
 
     paired = kind in ("=~", "~", "~~")
@@ -144,14 +151,6 @@ def _labelled(
         heading = f"{name(row, row.lhs).strip()} {kind}" if paired else ""
         runs[heading].append([f" {text}", *cells])
     return [line for heading, run in runs.items() for line in ([[heading], *run] if heading else run)]
-
-
-def _explained(fitted: FittedModel) -> dict[int, list[list[str]]]:
-    rows = defaultdict(list)
-    for key, value in estimates.r_squared(fitted).items():
-        group, name = key if isinstance(key, tuple) else (1, key)
-        rows[group].append([f"  {name}", number(value)])
-    return rows
 
 
 def _constraints(fitted: FittedModel) -> list[Block]:

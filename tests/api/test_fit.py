@@ -56,7 +56,7 @@ def test_pickling(source, options):
         for _, name, _ in pickletools.genops(stored)
         if str(name).startswith(("pysem", "lavaan_", "pandas"))
     }
-    assert ours == {"pysemrobust.api.storage"}
+    assert ours == {"pysemrobust.storage"}
 
 
 def test_a_fit_stored_in_format_1_still_opens():

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.report.diagram.graph import Graph, Link, Node, content_of
 from pysemrobust.report.diagram.layout import lay_out
 from pysemrobust.report.diagram.sheet import compose
@@ -15,7 +16,7 @@ TIMES = np.linspace(0, 1, 400)
 
 
 def layouts(name, standardized=False):
-    return [tile.layout for tile in compose(content_of(fitted(name), standardized)).tiles]
+    return [tile.layout for tile in compose(content_of(fitted_of(fitted(name)), standardized)).tiles]
 
 
 def overlap(a, b):

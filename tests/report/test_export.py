@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.report.export import csv_text, estimates_csv
 from tests.report.test_summary import EXAMPLES, MODEL, fitted
 
@@ -55,7 +56,7 @@ def test_a_fit_without_a_solution_is_marked_in_both_formats():
     assert not (found["converged"] or found["identified"] or found["admissible"])
     assert found["fit_measures"] is found["standardized_solution"] is found["tests"][0]["stat"] is None
     assert "did not converge" in found["warnings"][0]
-    table = pd.read_csv(io.StringIO(estimates_csv(fit, fit.parameter_estimates())))
+    table = pd.read_csv(io.StringIO(estimates_csv(fitted_of(fit), fit.parameter_estimates())))
     assert set(table.warning) == {"not converged"}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
+from pysemrobust.api.fit import fitted_of
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import number, width
 
@@ -37,7 +38,7 @@ def cells(text, *path):
 
 
 def stated(fit):
-    return {label: value for _, lines in facts(fit) for label, value in lines}
+    return {label: value for _, lines in facts(fitted_of(fit)) for label, value in lines}
 
 
 def test_the_figures_are_those_of_lavaans_summary_with_the_robust_ones_first(data):

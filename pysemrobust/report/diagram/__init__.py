@@ -7,10 +7,9 @@ groups; `svg` and `dot` write the result. Graphviz only turns the finished drawi
 import os
 from pathlib import Path
 
-import numpy as np
-
-from pysemrobust.api.fit import Fit, PathLike, fitted_of
+from pysemrobust.core.checks import truth
 from pysemrobust.errors import OptionError
+from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
 from pysemrobust.report.diagram.dot import render, to_dot
 from pysemrobust.report.diagram.graph import content_of
@@ -47,7 +46,7 @@ class Diagram:
         """It needs pygraphviz."""
         return render(self._sheet, "pdf")
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write it in the format that the name ends in: .svg, .png, .pdf, or .dot or .gv."""
         write_atomically(path, getattr(self, _format_of(path)), inputs=self._inputs)
 
@@ -59,18 +58,17 @@ class Diagram:
         return self.svg
 
 
-def diagram(fit: Fit, path: PathLike | None = None, *, standardized: bool = False) -> Diagram:
+def diagram(
+    fitted: FittedModel, path: str | os.PathLike[str] | None = None, *, standardized: bool = False
+) -> Diagram:
     """Draw a fit, with a panel for each group, and save it if `path` is given."""
-    problem = fitted_of(fit).problem
-    if not isinstance(standardized, bool | np.bool_):
-        raise OptionError(f"standardized= must be True or False, not {standardized!r}.")
-    drawn = Diagram(compose(content_of(fit, bool(standardized))), problem.inputs)
+    drawn = Diagram(compose(content_of(fitted, truth("standardized", standardized))), fitted.problem.inputs)
     if path is not None:
         drawn.save(path)
     return drawn
 
 
-def _format_of(path: PathLike) -> str:
+def _format_of(path: str | os.PathLike[str]) -> str:
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS:
         raise OptionError(
             f"A diagram's file must end in .svg, .png, .pdf or .dot, and {str(path)!r} does not."

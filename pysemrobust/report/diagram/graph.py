@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from lavaan_syntax import Row
-from pysemrobust.api.fit import Fit, fitted_of
+from pysemrobust.fitted import FittedModel
 
 Kind = Literal["loading", "regression", "covariance", "variance", "mean"]
 #: The covariances of more fixed covariates than this would hide the model.
@@ -59,8 +59,7 @@ class Content:
     caption: str
 
 
-def content_of(fit: Fit, standardized: bool) -> Content:
-    fitted = fitted_of(fit)
+def content_of(fitted: FittedModel, standardized: bool) -> Content:
     table, reported, points = fitted.problem.table, fitted.reported, fitted.asymptotics.points
     rows = reported.rows[: reported.parameters]
     if fitted.failure:
@@ -83,7 +82,7 @@ def content_of(fit: Fit, standardized: bool) -> Content:
         }
         title = f"{sample.label} (n = {sample.count})" if table.groups > 1 else ""
         panels.append(Panel(title, Graph(tuple(nodes), tuple(drawn)), tuple(drawn.values())))
-    return Content(tuple(panels), _alert(fit), _caption(fit, standardized, panels))
+    return Content(tuple(panels), _alert(fitted), _caption(fitted, standardized, panels))
 
 
 def _link(row: Row) -> Link | None:
@@ -125,18 +124,20 @@ def _value(row: Row, link: Link, number: float, failed: bool) -> Value:
     return Value(text.replace("-", "−"), not row.free, link.kind == "variance" and number < 0)
 
 
-def _alert(fit: Fit) -> str:
-    if not fit.identified:
-        cause = "the model is not identified" if fit.converged else "the fit did not converge"
+def _alert(fitted: FittedModel) -> str:
+    if fitted.failure:
+        cause = "the model is not identified" if fitted.converged else "the fit did not converge"
         return f"No solution: {cause}. Only its structure is drawn."
-    return "" if fit.admissible else "Improper solution: read the fit's warnings before using these numbers."
+    return (
+        "" if fitted.admissible else "Improper solution: read the fit's warnings before using these numbers."
+    )
 
 
-def _caption(fit: Fit, standardized: bool, panels: list[Panel]) -> str:
-    table = fitted_of(fit).problem.table
-    fixed = "were fixed before standardising" if standardized and fit.identified else "are fixed"
+def _caption(fitted: FittedModel, standardized: bool, panels: list[Panel]) -> str:
+    table = fitted.problem.table
+    fixed = "were fixed before standardising" if standardized and not fitted.failure else "are fixed"
     sentences = {
-        "Standardised estimates." if standardized else "Unstandardised estimates.": fit.identified,
+        "Standardised estimates." if standardized else "Unstandardised estimates.": not fitted.failure,
         f"Dashed paths {fixed}.": any(value.fixed for panel in panels for value in panel.values),
         "A shaded box is an ordinal variable's latent response; thresholds are not drawn.": any(
             node.ordinal for panel in panels for node in panel.graph.nodes

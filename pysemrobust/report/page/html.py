@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pysemrobust.api.fit import Fit, PathLike, fitted_of
+from pysemrobust.core.checks import confidence_level
 from pysemrobust.errors import OptionError, SemError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
+from pysemrobust.postfit.audit.robustness import audit as audit_of
+from pysemrobust.report.diagram import diagram
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, printable
 from pysemrobust.report.page import tables as page_tables
@@ -26,23 +28,35 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def to_html(fit: Fit, path: PathLike | None = None, *, crosscheck: "CrossCheck | None" = None) -> str:
+def to_html(
+    fitted: FittedModel,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    crosscheck: "CrossCheck | None" = None,
+    level: float = 0.95,
+    boot_ci_type: str | None = None,
+) -> str:
     """The report, also written to `path` if one is given."""
-    fitted = fitted_of(fit)
+    confidence_level(level)
     if not isinstance(path, str | os.PathLike | None):
         raise OptionError(f"to_html() takes the name of a file, not {type(path).__name__}.")
     template, problem = _template(), fitted.problem
     text = template.render(
-        fit=fit,
+        solved=not fitted.failure,
+        converged=fitted.converged,
+        admissible=fitted.admissible,
+        warnings=fitted.notes,
+        cases=sum(group.count for group in problem.sample.groups),
+        groups=len(problem.sample.groups),
         source=problem.path.name if problem.path else "",
         estimator=fitted.plan.estimator,
         df=fitted.asymptotics.df,
-        facts=facts(fit),
-        diagram=fit.diagram(standardized=True).svg,
+        facts=facts(fitted),
+        diagram=diagram(fitted, standardized=True).svg,
         crosscheck=crosscheck,
         compared="" if crosscheck is None else _compared(crosscheck),
         repeat=repetition(fitted),
-        **({} if fitted.failure else _solved(fit, fitted)),
+        **({} if fitted.failure else _solved(fitted, level, boot_ci_type)),
     )
     if path is not None:
         write_atomically(path, text, inputs=problem.inputs)
@@ -58,21 +72,21 @@ def _compared(crosscheck: object) -> str:
     return crosscheck._repr_html_()
 
 
-def _solved(fit: Fit, fitted: FittedModel) -> dict[str, Any]:
+def _solved(fitted: FittedModel, level: float, boot_ci_type: str | None) -> dict[str, Any]:
     """The parts that need a solution."""
-    audit, no_audit = _attempt(fit.robustness)
-    maps, no_maps = _attempt(lambda: heat_maps(fit))
+    audit, no_audit = _attempt(lambda: audit_of(fitted))
+    maps, no_maps = _attempt(lambda: heat_maps(fitted))
     return {
         "tests": _tests(fitted),
         "measures": measures(fitted, str),
-        "raw_diagram": fit.diagram().svg,
-        "estimates": page_tables.estimates(fit),
+        "raw_diagram": diagram(fitted).svg,
+        "estimates": page_tables.estimates(fitted, level, boot_ci_type),
         "maps": maps,
         "no_maps": no_maps,
         "legend": legend(),
         "audit": audit,
         "no_audit": no_audit,
-        "audited": None if audit is None else page_tables.audit(fit, audit),
+        "audited": None if audit is None else page_tables.audit(fitted, audit),
     }
 
 

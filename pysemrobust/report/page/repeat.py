@@ -33,7 +33,7 @@ def repetition(fitted: FittedModel) -> Repetition:
     arguments = ["model"]
     if problem.path is not None:
         arguments.append(repr(problem.path.name))
-    elif "sample_cov" not in options:
+    elif problem.sample.groups[0].rows is not None:
         arguments.append("data")
         supplied.append("data")
     for name, value in options.items():

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import SemError
+from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.residuals import residuals as residuals_of
 
 #: The scale is the same in every report, so that a good fit looks pale.
 _DARKEST = 0.2
@@ -39,33 +40,35 @@ class HeatMap:
     note: str
 
 
-def heat_maps(fit: Fit) -> list[HeatMap]:
-    residuals, note = fit.residuals("cor.bentler"), ""
+def heat_maps(fitted: FittedModel) -> list[HeatMap]:
+    residuals, note = residuals_of(fitted, "cor.bentler", None), ""
     try:
-        z = fit.residuals("standardized")
+        z = residuals_of(fitted, "standardized", None)
     except SemError as error:
         z, note = residuals * np.nan, f"No cell is marked. {error}"
-    groups = fitted_of(fit).problem.sample.groups
+    groups = fitted.problem.sample.groups
     if len(groups) == 1:
-        return [_heat_map(fit, "", residuals, z, note)]
+        return [_heat_map(fitted, "", residuals, z, note)]
     return [
         _heat_map(
-            fit, f"Group {g}: {group.label}", pd.DataFrame(residuals.loc[g]), pd.DataFrame(z.loc[g]), note
+            fitted, f"Group {g}: {group.label}", pd.DataFrame(residuals.loc[g]), pd.DataFrame(z.loc[g]), note
         )
         for g, group in enumerate(groups, 1)
     ]
 
 
-def _heat_map(fit: Fit, title: str, residuals: pd.DataFrame, z: pd.DataFrame, note: str) -> HeatMap:
+def _heat_map(
+    fitted: FittedModel, title: str, residuals: pd.DataFrame, z: pd.DataFrame, note: str
+) -> HeatMap:
     """The lower triangle, and then the columns of means, slopes and thresholds."""
-    names, labels = list(residuals.index), fitted_of(fit).problem.variable_labels
+    names, labels = list(residuals.index), fitted.problem.variable_labels
     columns = names + [name for name in residuals if name not in names and residuals[name].notna().any()]
     values, scores = residuals[columns].to_numpy(copy=True), z[columns].to_numpy()
     values[np.triu_indices(len(names), 1)] = np.nan
     cells: list[list[Cell | None]] = [[None] * len(columns) for _ in names]
     sizes = []
     for i, j in np.argwhere(np.isfinite(values)).tolist():
-        moment = f"{names[i]} {'~~ ' * (j < len(names))}{columns[j]}"
+        moment = f"{names[i]} ~~ {columns[j]}" if j < len(names) else f"{names[i]} {columns[j]}"
         cells[i][j] = cell = _cell(moment, float(values[i, j]), float(scores[i, j]))
         sizes.append((-abs(values[i, j]), cell.title))
     largest = [text for size, text in sorted(sizes)[:_LISTED] if size <= -0.0005]

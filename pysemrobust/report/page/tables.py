@@ -1,19 +1,29 @@
 """The HTML report's tables of estimates, of the audit and of the cross-check, as text."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from lavaan_syntax import Row
-from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.errors import SemWarning
+from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.audit.robustness import Robustness
+from pysemrobust.postfit.estimates import parameter_estimates
+from pysemrobust.report.columns import (
+    Section,
+    bootstrap_intervals,
+    df_cell,
+    explained,
+    extra_cell,
+    extra_columns,
+    kind_of,
+    section_of,
+)
 from pysemrobust.report.layout import number
 from pysemrobust.report.summary_parameters import source_notes
-
-if TYPE_CHECKING:
-    from pysemrobust.postfit.audit.robustness import Robustness
 
 _KINDS = {
     "=~": "Loadings",
@@ -46,98 +56,96 @@ class Tables:
     notes: Sequence[str]
 
 
-def estimates(fit: Fit) -> Tables:
-    fitted = fitted_of(fit)
+def estimates(fitted: FittedModel, level: float, boot_ci_type: str | None) -> Tables:
     # What the intervals warn of belongs beside them, where the report's reader sees it.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SemWarning)
-        frame = fit.parameter_estimates(standardized=True)
-    inferred, sourced = fitted.plan.se != "none", "se_source" in frame
-    explained = {key if isinstance(key, tuple) else (1, key): r2 for key, r2 in fit.r_squared().items()}
-    lines = []
+        frame = parameter_estimates(fitted, level, boot_ci_type, standardized=True)
+    header = {"est": "Estimate"}
+    if fitted.plan.se != "none":
+        header["se"] = "SE"
+        header |= {"z": "t", "df": "df"} if "df" in frame else {"z": "z"}
+        header |= {"pvalue": "p", "interval": f"{100 * level:g}% interval"}
+    header |= {"std_all": "Std.all", "r2": "R²"}
+    extra = {name: name for name in extra_columns(frame)}
+    extra |= {"se_source": "SE from"} if "se_source" in frame else {}
+    header |= extra
+    shares, lines = explained(fitted), []
     for row, record in zip(fitted.reported.rows, frame.to_dict("records"), strict=True):
         if row.exo:
             continue
-        variance = _kind(row) == "variance"
-        r2 = explained.get((row.group, row.lhs)) if variance else None
-        cells = _inference(row, record)[: None if inferred else 1]
-        cells += [number(record["std_all"]), "" if r2 is None else number(r2)]
-        cells += [record["se_source"]] if sourced else []
-        lines.append((row, cells, variance and record["est"] < 0))
-    header = [
-        "Estimate",
-        *["SE", "z", "p", "95% interval"] * inferred,
-        "Std.all",
-        "R²",
-        *["SE from"] * sourced,
-    ]
+        variance = kind_of(record) == "variance"
+        cells = _inference(row, record) | {name: extra_cell(record[name]) for name in extra}
+        cells["std_all"] = number(record["std_all"])
+        if variance and (share := shares.get((section_of(record), row.lhs))) is not None:
+            cells["r2"] = number(share)
+        lines.append((record, [cells.get(name, "") for name in header], variance and record["est"] < 0))
     notes = ["Std.all is the estimate with every variable standardised."]
-    if explained:
+    if shares:
         notes.append("The variances and covariances of dependent variables are those of their residuals.")
     if fitted.plan.se == "bootstrap":
-        notes.append("The intervals are the bootstrap's percentiles.")
+        notes.append(f"The intervals are the bootstrap's {bootstrap_intervals(boot_ci_type)}.")
     notes += [str(each.message) for each in caught if issubclass(each.category, SemWarning)]
-    return Tables(header, _grouped(fit, lines), notes + source_notes(frame))
+    return Tables(list(header.values()), _grouped(fitted, lines), notes + source_notes(frame))
 
 
-def _inference(row: Row, record: Mapping[Any, Any]) -> list[str]:
+def _inference(row: Row, record: Mapping[Any, Any]) -> dict[str, str]:
     est, se, p = record["est"], record["se"], record["pvalue"]
     fixed = row.op != ":=" and not row.free
     if fixed or se == 0:
         implied = fixed and row.value != est
-        return [
-            number(est, abs(est) if abs(est) > 1e-10 else 1),
-            "implied" if implied else "fixed",
-            "",
-            "",
-            "",
-        ]
+        return {
+            "est": number(est, abs(est) if abs(est) > 1e-10 else 1),
+            "se": "implied" if implied else "fixed",
+        }
     error = se if se > 0 else abs(est)
-    interval = f"[{number(record['ci_lower'], error)}, {number(record['ci_upper'], error)}]"
-    return [
-        number(est, error),
-        number(se, error),
-        number(record["z"]),
-        "< 0.001" if p < 0.001 else number(p),
-        interval,
-    ]
+    return {
+        "est": number(est, error),
+        "se": number(se, error),
+        "z": number(record["z"]),
+        "df": df_cell(record.get("df", math.nan)),
+        "pvalue": "< 0.001" if p < 0.001 else number(p),
+        "interval": f"[{number(record['ci_lower'], error)}, {number(record['ci_upper'], error)}]",
+    }
 
 
-def audit(fit: Fit, found: "Robustness") -> Tables:
+def audit(fitted: FittedModel, found: Robustness) -> Tables:
     """The two standard errors of each estimate. The notes are the reasons, which the lines cite by number."""
     lines, reasons = [], dict[str, int]()
-    for row, record in zip(fitted_of(fit).reported.rows, found.table.to_dict("records"), strict=True):
+    for record in found.table.to_dict("records"):
         if (error := record["se_standard"]) > 0:
             if record["guaranteed"]:
                 verdict = "yes, but they differ" if record["gap"] else "yes"
             else:
                 verdict = f"no ({reasons.setdefault(record['reason'], len(reasons) + 1)})"
             cells = [number(record[name], error) for name in ("est", "se_standard", "se_robust")]
-            lines.append((row, [*cells, number(record["ratio"]), verdict], record["gap"]))
+            lines.append((record, [*cells, number(record["ratio"]), verdict], record["gap"]))
     header = ["Estimate", "Standard SE", "Robust SE", "Ratio", "Guaranteed"]
-    return Tables(header, _grouped(fit, lines), list(reasons))
-
-
-def _kind(row: Row) -> str:
-    return "variance" if row.op == "~~" and row.lhs == row.rhs else row.op
+    return Tables(header, _grouped(fitted, lines), list(reasons))
 
 
 def _grouped(
-    fit: Fit, lines: Sequence[tuple[Row, list[str], bool]]
+    fitted: FittedModel, lines: Sequence[tuple[Mapping[Any, Any], list[str], bool]]
 ) -> list[tuple[str, Mapping[str, Sequence[Line]]]]:
-    labels, samples = fitted_of(fit).problem.variable_labels, fitted_of(fit).problem.sample.groups
-    found: dict[int, dict[str, list[Line]]] = defaultdict(lambda: {title: [] for title in _KINDS.values()})
-    for row, cells, flagged in lines:
-        kind = _kind(row)
-        names = {"=~": [row.rhs], "|": [row.lhs], ":=": []}.get(kind, list(dict.fromkeys([row.lhs, row.rhs])))
-        names = [name for name in names if name]
-        meaning = f" {row.op} ".join(labels.get(name) or name for name in names) * any(map(labels.get, names))
-        name = f"{row.lhs} ~ 1" if kind == "~1" else f"{row.lhs} {row.op} {row.rhs}"
-        line = Line(name, "" if kind == ":=" else row.label, meaning, cells, flagged)
-        found[row.group if len(samples) > 1 else 1][_KINDS[kind]].append(line)
+    labels, samples = fitted.problem.variable_labels, fitted.problem.sample.groups
+    found: dict[Section, dict[str, list[Line]]] = defaultdict(
+        lambda: {title: [] for title in _KINDS.values()}
+    )
+    divided = len(samples) > 1 or any(section_of(record).level for record, _, _ in lines)
+    for record, cells, flagged in lines:
+        kind, lhs, op, rhs = kind_of(record), record["lhs"], record["op"], record["rhs"]
+        names = {"=~": [rhs], "|": [lhs], "~1": [lhs], ":=": []}.get(kind, list(dict.fromkeys([lhs, rhs])))
+        described = any(map(labels.get, names))
+        meaning = f" {op} ".join(labels.get(name) or name for name in names) if described else ""
+        name = f"{lhs} ~ 1" if kind == "~1" else f"{lhs} {op} {rhs}"
+        line = Line(name, "" if kind == ":=" else record["label"], meaning, cells, flagged)
+        found[section_of(record) if divided else Section(1, 0)][_KINDS[kind]].append(line)
     titles = {g: f"Group {g}: {each.label}" if each.label else "" for g, each in enumerate(samples, 1)}
+    titles[0] = "All groups" if len(samples) > 1 else "Both levels"
     return [
-        (title, {kind: own for kind, own in found[g].items() if own})
-        for g, title in (titles | {0: "All groups"}).items()
-        if g in found
+        (
+            ", ".join(filter(None, [titles[section.group], section.level_title])),
+            {kind: own for kind, own in found[section].items() if own},
+        )
+        for section in sorted(found, key=Section.order)
     ]
