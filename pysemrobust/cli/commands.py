@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lavaan_syntax import CALL_DEFAULTS, Model
-from pysemrobust.api.fit import Fit
+from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import fit_model
 from pysemrobust.cli.console import DONE, NO_RESULT, warn
 from pysemrobust.cli.flags import respell
@@ -42,7 +42,7 @@ def crosscheck(given: Mapping[str, Any]) -> int:
         if request.format == "json":
             outcome = {name: getattr(check, name) for name in ("ok", "lavaan_version", "verdict", "notes")}
             outcome["table"] = export.records(check.table)
-            text = export.json_text(export.document(result) | {"crosscheck": outcome})
+            text = export.json_text(export.document(fitted_of(result)) | {"crosscheck": outcome})
         else:
             text = export.csv_text(check.table) if request.format == "csv" else f"{check}\n"
         request.deliver(text, result.to_html(crosscheck=check) if request.html else None)
@@ -81,7 +81,7 @@ def _indices(result: Fit) -> pd.DataFrame:
 def _text(result: Fit, request: Request) -> str:
     parts: list[object] = [
         summary(
-            result,
+            fitted_of(result),
             fit_measures="fit_measures" in request.parts,
             standardized="standardized" in request.parts,
             rsquare="rsquare" in request.parts,
@@ -99,7 +99,7 @@ def _text(result: Fit, request: Request) -> str:
 
 
 def _json(result: Fit, request: Request) -> str:
-    document = export.document(result, level=request.level, boot_ci_type=request.boot_ci_type)
+    document = export.document(fitted_of(result), level=request.level, boot_ci_type=request.boot_ci_type)
     if "modification_indices" in request.parts:
         document["modification_indices"] = export.records(_indices(result)) if result.identified else None
     if "robustness" in request.parts:
@@ -117,4 +117,6 @@ def _csv(result: Fit, request: Request) -> str:
     table = result.parameter_estimates(
         level=request.level, standardized="standardized" in request.parts, boot_ci_type=request.boot_ci_type
     )
-    return export.estimates_csv(result, table if "ci" in request.parts else table.drop(columns=[*_INTERVAL]))
+    return export.estimates_csv(
+        fitted_of(result), table if "ci" in request.parts else table.drop(columns=[*_INTERVAL])
+    )
