@@ -26,7 +26,9 @@ def fit(given: Mapping[str, Any]) -> int:
     request = checked_request(given)
     with _fitted(given) as result:
         text = {"text": _text, "json": _json, "csv": _csv}[request.format](result, request)
-        page = result.to_html() if request.html else None
+        page = (
+            result.to_html(level=request.level, boot_ci_type=request.boot_ci_type) if request.html else None
+        )
         if request.diagram:
             result.diagram(request.diagram, standardized=given.get("standardized", False))
         request.deliver(text, page)

@@ -77,6 +77,11 @@ def _parts(kind: str, given: Mapping[str, Any]) -> frozenset[str]:
             if given.get("ci") is False:
                 raise OptionError(f"{spelling(name)} does not go with --no-ci.")
             parts.add("ci")
+    for name in ("ci", "level", "boot_ci_type"):
+        if given.get(name) and given.get("se", "").strip().lower() == "none":
+            raise OptionError(f"{spelling(name)} needs standard errors, so it does not go with --se none.")
+    if given.get("fit_measures") and [test.strip().lower() for test in given.get("test", ())] == ["none"]:
+        raise OptionError("--fit-measures needs a test, so it does not go with --test none.")
     for name in _PARTS:
         if kind == "csv" and name in parts and name not in ("ci", "standardized"):
             raise OptionError(f"--format csv holds only the estimates. For {spelling(name)}, use json.")

@@ -175,6 +175,17 @@ def test_results_go_to_files(run):
     assert "visual" in Path("fit.svg").read_text(encoding="utf-8")
 
 
+def test_the_report_has_the_intervals_that_were_asked_for(run):
+    given = "--se bootstrap --bootstrap 8 --seed 1 --level 0.8 --boot-ci-type norm --html fit.html"
+    assert run(*FIT, *given.split())[0] == 0
+    fit = psr.sem(*FILES, se="bootstrap", bootstrap=8, seed=1)
+    page = Path("fit.html").read_text(encoding="utf-8")
+    assert "80%" in page
+    assert all(
+        f"{end:.3f}" in page for end in fit.parameter_estimates(level=0.8, boot_ci_type="norm").ci_upper
+    )
+
+
 def test_the_outputs_ending_sets_the_format_unless_one_is_given(run):
     run(*FIT, "--output", "fit.JSON")
     assert json.loads(Path("fit.JSON").read_text())["converged"]
@@ -217,6 +228,8 @@ def test_no_solution_is_status_1(run, given, warning, kind):
         ("--level 95", "--level must be between 0 and 1"),
         ("--level 0.9 --no-ci", "--level does not go with --no-ci"),
         ("--boot-ci-type bc", "--boot-ci-type needs a fit with --se bootstrap"),
+        ("--se None --level 0.9", "--level needs standard errors"),
+        ("--test none --fit-measures", "--fit-measures needs a test"),
         ("--format csv --robustness", "For --robustness, use json"),
         ("--format json --no-rsquare", "Leave out --no-rsquare"),
         ("--na-values -9,x1=3", "not both"),
