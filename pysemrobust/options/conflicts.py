@@ -1,6 +1,6 @@
-"""The combinations of options that are refused, each by name."""
+"""The combinations of options that are refused, each by name, and those that leave an option idle."""
 
-from pysemrobust.errors import OptionError
+from pysemrobust.errors import ModelWarning, Note, OptionError, notes_of
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import DESIGN_OPTIONS, SATORRA_TESTS, YUAN_TESTS, Plan
 
@@ -108,3 +108,32 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     )
     found = given("bootstrap", "seed", "n_jobs")
     refuse(found and not plan.bootstrap, f"{found} needs se='bootstrap' or test='bollen.stine'.")
+
+
+def idle_options(plan: Plan, options: FitOptions) -> list[Note]:
+    """Warnings of options that the standard errors and tests of this plan make no use of.
+
+    They are not refused, since what is asked of the fit later may use them.
+    """
+    found = []
+    robust = plan.middle or plan.scaled_test
+    if not robust and plan.se in ("none", "bootstrap"):
+        found += [
+            f"{name}={options.get(name)!r} changes no error or test with se={plan.se!r}. Leave it out."
+            for name, usual in (("information", "expected"), ("h1_information", "structured"))
+            if options.get(name, usual) != usual
+        ]
+    elif not robust and plan.information == "observed" and plan.h1_information == "unstructured":
+        found.append(
+            "h1_information='unstructured' changes no standard error or test, since the observed information "
+            "is the Hessian. Add information='expected', or leave it out."
+        )
+    weighs = "wls_v" not in options and (
+        plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
+    )
+    if "nacov" in options and not (weighs or plan.middle == "moments" or set(plan.tests) & set(_GAMMA_TESTS)):
+        found.append(
+            f"nacov= is not used: with estimator={plan.estimator!r} these standard errors and tests assume "
+            "normality. Add se='robust.sem' and test='satorra.bentler'."
+        )
+    return notes_of(ModelWarning, found)
