@@ -121,6 +121,7 @@ class _Parser(argparse.ArgumentParser):
             for flag in members:
                 action = group.add_argument(spelling(flag.name), **_settings(flag))
                 (self._switches if flag.kind == "switch" else self._valued).extend(action.option_strings)
+        self.add_argument_group("Help").add_argument(*_HELP, action="help", help="Show this message.")
 
     def error(self, message: str) -> NoReturn:
         raise OptionError(f"{message[0].upper()}{message[1:]}\nTry '{self.prog} --help' for help.")

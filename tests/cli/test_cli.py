@@ -55,7 +55,7 @@ def test_every_option_has_its_flag_and_every_choice_is_in_the_help_and_every_fla
     for command in ("fit", "crosscheck"):
         words = {word.rstrip(".,") for word in run(command, "--help")[1].split()}
         assert set(map(flags.spelling, psr.FitOptions.__annotations__)) <= words
-        assert {"--no-std-lv", "WLSMV", "satorra.bentler", "fiml", "lv.variances"} <= words
+        assert {"--help", "--no-std-lv", "WLSMV", "satorra.bentler", "fiml", "lv.variances"} <= words
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     own = flags.MODEL + flags.OUTPUT + flags.RESULTS
     assert [flag.name for flag in own if flags.spelling(flag.name) not in page] == []
