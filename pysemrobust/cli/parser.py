@@ -4,6 +4,7 @@ A command is one entry in `COMMANDS`, and the function of that name in `commands
 """
 
 import argparse
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -110,7 +111,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, name: str, command: Command) -> None:
         forms = {None: "{}", "?": "[{}]", "+": "{}..."}
         usage = " ".join(forms[each.nargs].format(each.name.upper()) for each in command.arguments)
-        super().__init__(f"pysemrobust {name}", f"%(prog)s {usage} [OPTIONS]", command.help, add_help=False)
+        program = f"pysemrobust {name}"
+        super().__init__(program, f"{program} {usage} [OPTIONS]", command.help, add_help=False)
         self._switches: list[str] = [*_HELP]
         self._valued: list[str] = []
         group = self.add_argument_group("Arguments")
@@ -124,7 +126,9 @@ class _Parser(argparse.ArgumentParser):
         self.add_argument_group("Help").add_argument(*_HELP, action="help", help="Show this message.")
 
     def error(self, message: str) -> NoReturn:
-        raise OptionError(f"{message[0].upper()}{message[1:]}\nTry '{self.prog} --help' for help.")
+        tell(f"Usage: {self.usage}\nTry '{self.prog} -h' for help.\n")
+        message = re.sub(r"^argument (\S+): ", r"Invalid value for '\1': ", message)
+        raise OptionError(message[0].upper() + message[1:])
 
     def separate(self, words: Sequence[str]) -> tuple[list[str], list[str]]:
         """The flags, each joined to its value, and the other words.
@@ -151,7 +155,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _settings(flag: Option) -> dict[str, Any]:
-    text = respell(flag.description).replace("`", "'" if flag.name == "decimal" else "").replace("%", "%%")
+    text = re.sub(r"`(\W)`", r"'\1'", respell(flag.description)).replace("`", "").replace("%", "%%")
     settings = {
         **_KINDS[flag.kind],
         "help": f"{text} Once for each group." if flag.kind == "matrix" else text,

@@ -42,7 +42,11 @@ class ReadOptions(TypedDict, total=False):
 
     na_values: Annotated[
         Code | Sequence[Code] | Mapping[str, Code | Sequence[Code]] | None,
-        Option("Codes for a missing value: for all columns, or by column.", check=as_given, metavar="CODES"),
+        Option(
+            "Codes for a missing value: for all columns, or by column.",
+            check=as_given,
+            metavar="[COLUMN=]CODE,...",
+        ),
     ]
     encoding: Annotated[str | None, Option("The character set, such as `cp1251`.")]
     delimiter: Annotated[

@@ -223,7 +223,7 @@ def test_no_solution_is_status_1(run, given, warning, kind):
         ("--group-equal loadings", "--group-equal needs two or more groups. Name their column in --group."),
         ("--group ,", "','"),
         ("--group-label ,", "--group-label takes one or more values"),
-        ("--seed x", "--seed"),
+        ("--seed x", "Error: Invalid value for '--seed'"),
         ("--call efa", "--call efa is not available"),
         ("--level 95", "--level must be between 0 and 1"),
         ("--level 0.9 --no-ci", "--level does not go with --no-ci"),
