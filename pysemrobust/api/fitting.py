@@ -15,32 +15,89 @@ from pysemrobust.errors import issue
 from pysemrobust.fitted import FittedModel, analyse
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import FitOptions, checked_options
+from pysemrobust.options.docstrings import explains_options
 from pysemrobust.problem import prepare
 
 ModelLike: TypeAlias = str | os.PathLike[str] | Model | pd.DataFrame
 
 
+@explains_options
 def cfa(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
     """Fit a confirmatory factor model.
 
-    `model` is lavaan syntax, a file of it, a parsed model or a parameter table. `data` is a data frame or a
-    file; `sample_cov`, `sample_mean` and `sample_nobs` can stand in for it. `FitOptions` lists the options.
+    Args:
+        model: lavaan syntax, a file of it, a parsed model or a parameter table.
+        data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
+        **options: lavaan's in snake case, and a few more. Words may be in any letter case.
+
+    Returns:
+        The fit. Its `converged`, `identified` and `admissible` say whether to trust it.
+
+    Examples:
+        >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta", estimator="MLM")
+        >>> print(f"{fit.fit_measures()['chisq.scaled']:.3f}")
+        80.872
     """
     return _warned(fit_model("cfa", model, data, options))
 
 
+@explains_options
 def sem(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
-    """Fit a structural equation model. The arguments and the defaults are those of `cfa`."""
+    """Fit a structural equation model. The defaults are those of `cfa`.
+
+    Args:
+        model: lavaan syntax, a file of it, a parsed model or a parameter table.
+        data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
+        **options: lavaan's in snake case, and a few more. Words may be in any letter case.
+
+    Returns:
+        The fit. Its `converged`, `identified` and `admissible` say whether to trust it.
+
+    Examples:
+        >>> fit = psr.sem("examples/democracy.lav", "examples/democracy.csv")
+        >>> print(f"{fit.fit_measures()['chisq']:.3f}")
+        38.125
+    """
     return _warned(fit_model("sem", model, data, options))
 
 
+@explains_options
 def growth(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
-    """Fit a growth curve: as `sem`, with the observed intercepts fixed at zero and the latent means free."""
+    """Fit a growth curve: as `sem`, with the observed intercepts fixed at zero and the latent means free.
+
+    Args:
+        model: lavaan syntax, a file of it, a parsed model or a parameter table.
+        data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
+        **options: lavaan's in snake case, and a few more. Words may be in any letter case.
+
+    Returns:
+        The fit. Its `converged`, `identified` and `admissible` say whether to trust it.
+
+    Examples:
+        >>> fit = psr.growth("examples/growth.lav", "examples/growth.csv")
+        >>> fit.converged
+        True
+    """
     return _warned(fit_model("growth", model, data, options))
 
 
+@explains_options
 def lavaan(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fit:
-    """Fit the model just as it is written: no variance, covariance or marker is added unless asked for."""
+    """Fit the model just as it is written: no variance, covariance or marker is added unless asked for.
+
+    Args:
+        model: lavaan syntax, a file of it, a parsed model or a parameter table.
+        data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
+        **options: lavaan's in snake case, and a few more. Words may be in any letter case.
+
+    Returns:
+        The fit. Its `converged`, `identified` and `admissible` say whether to trust it.
+
+    Examples:
+        >>> fit = psr.lavaan("f =~ 1*x1 + x2 + x3 + x4", "examples/holzinger.csv", auto_var=True)
+        >>> int(fit.fit_measures()["df"])
+        2
+    """
     return _warned(fit_model("lavaan", model, data, options))
 
 

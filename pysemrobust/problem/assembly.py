@@ -11,6 +11,7 @@ from pysemrobust.errors import OptionError
 from pysemrobust.model.constraints import Constraints, build_constraints
 from pysemrobust.model.structure import Ordinal, Structure, build_structure
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.tables import idle_notes
 from pysemrobust.sample.rows.dataset import Dataset
@@ -66,6 +67,7 @@ def assemble(
         )
     notes = (
         *plan.notes,
+        *idle_options(plan, options),
         *idle_notes(model, options, table),
         *(note[0].upper() + note[1:] + "." for note in table.notes),
         *sample.notes,
