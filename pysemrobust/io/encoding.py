@@ -2,14 +2,13 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from pysemrobust.errors import OptionError, SemError, SemWarning
+from pysemrobust.errors import DataWarning, Note, OptionError, SemError, issue
 
 _BLOCK = 1 << 20
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -74,12 +73,11 @@ def text_file(path: Path, encoding: str | None, error: type[SemError]) -> TextFi
     codec = "utf-8" if mostly_utf8 else _code_page(invalid)
     if codec is None:
         raise error(f"{path.name} is not UTF-8 text. Name its encoding, as in encoding='cp1251'.")
-    warnings.warn(
+    text = (
         f"{path.name} is not valid UTF-8, and was read as {'UTF-8 with cp1252' if mostly_utf8 else codec}. "
-        f"If {invalid[0].decode(codec, _STRAY_BYTES)[:30]!r} is misspelt, set encoding=.",
-        SemWarning,
-        stacklevel=2,
+        f"If {invalid[0].decode(codec, _STRAY_BYTES)[:30]!r} is misspelt, set encoding=."
     )
+    issue([Note(text, DataWarning)])
     return TextFile(path, codec, error, _STRAY_BYTES)
 
 

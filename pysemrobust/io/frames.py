@@ -15,13 +15,21 @@ class FrameReader(Reader):
         self.frame = frame
         columns = tuple(frame.columns.tolist())
         self.names = tuple(map(str, columns))
-        self.plain = columns == self.names and len(set(columns)) == len(columns)
-        """Whether its columns have distinct names, all of them text."""
+        self._dictionaries = {at for at, dtype in enumerate(frame.dtypes.tolist()) if _is_dictionary(dtype)}
+        self.plain = columns == self.names and len(set(columns)) == len(columns) and not self._dictionaries
+        """Whether its columns have distinct names, all of them text, and need no conversion."""
         self.value_labels = frame.attrs.get("value_labels", {})
         self.variable_labels = frame.attrs.get("variable_labels", {})
+        self.measurement_levels = frame.attrs.get("measurement_levels", {})
+        self.weight = frame.attrs.get("weighted_by")
 
     def read(self, positions: Sequence[int]) -> pd.DataFrame:
-        return self.frame.iloc[:, list(positions)]
+        frame = self.frame.iloc[:, list(positions)].copy(deep=False)
+        for place, position in enumerate(positions):
+            if position in self._dictionaries:
+                column: Any = frame.iloc[:, place].array
+                frame.isetitem(place, column.__arrow_array__().to_pandas().array)
+        return frame
 
     def estimated_rows(self) -> int:
         return len(self.frame)
@@ -32,6 +40,11 @@ class FrameReader(Reader):
         if self.frame.columns.nlevels > 1:
             return " Its columns have several levels of names: flatten them to one."
         return super().mend_for(name)
+
+
+def _is_dictionary(dtype: object) -> bool:
+    """Tell Arrow's form of a categorical."""
+    return isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary")
 
 
 class PolarsReader(Reader):

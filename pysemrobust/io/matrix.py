@@ -1,7 +1,6 @@
 """Reading a covariance or correlation matrix, with its standard deviations, means and sample size."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pysemrobust.errors import DataError, SemWarning
+from pysemrobust.errors import DataError, DataWarning, Note, issue
 from pysemrobust.io import formats
+from pysemrobust.io.names import clean_text
 from pysemrobust.io.options import ReadOptions, given_options, refuse_others
 from pysemrobust.io.paths import readable_file
-from pysemrobust.io.reader import clean_text
 from pysemrobust.io.text.cells import Notation, find_notation, is_number
 from pysemrobust.io.text.delimited import DelimitedText
 from pysemrobust.io.text.layout import Row
@@ -42,6 +41,27 @@ def read_moments(path: str | os.PathLike[str], **read_options: Unpack[ReadOption
 
     Rows or columns named SD, mean and N are taken too, and so is SPSS's ROWTYPE_ layout. Correlations
     are turned into covariances with the standard deviations.
+
+    Args:
+        path: The file, which holds one group.
+        **read_options: Those of `read_data`, except `na_values` and `pad_rows`.
+
+    Returns:
+        The `cov`, `mean` and `nobs` that a fit takes as `sample_cov`, `sample_mean` and `sample_nobs`.
+        The last two are None if the file does not give them.
+
+    Raises:
+        DataError: If the file holds no such matrix, or its parts disagree.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import pysemrobust as psr
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "table.csv")
+        ...     _ = path.write_text("name,SD,x,y\\nx,2,1\\ny,3,.5,1\\nN = 120\\n")
+        ...     moments = psr.read_moments(path)
+        >>> moments.cov.to_numpy().tolist(), moments.nobs
+        ([[4.0, 3.0], [3.0, 9.0]], 120)
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_moments takes the path of a file, not {type(path).__name__}.")
@@ -199,4 +219,4 @@ class _Builder:
         return None
 
     def _warn(self, message: str) -> None:
-        warnings.warn(f"{self.file} {message}", SemWarning, stacklevel=5)
+        issue([Note(f"{self.file} {message}", DataWarning)])

@@ -27,7 +27,21 @@ def read_model(
 ) -> Model:
     """Read the lavaan model in a file. R code (.R, .Rmd, .qmd) is searched for it, and never run.
 
-    Where R code holds several models, `name` is the variable to take.
+    Args:
+        path: A file of lavaan syntax, or of R code.
+        name: The variable to take, where R code holds several models. "m:12" is `m` as set on line 12.
+        encoding: The file's character set, if it is not UTF-8 or UTF-16.
+
+    Returns:
+        The parsed model, which any fit takes.
+
+    Raises:
+        ModelError: If the file holds no model, or several. A `ModelSyntaxError` has the line and column.
+
+    Examples:
+        >>> import pysemrobust as psr
+        >>> list(psr.read_model("examples/holzinger.lav").latent)
+        ['visual', 'textual', 'speed']
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"read_model takes the path of a file, not {type(path).__name__}.")

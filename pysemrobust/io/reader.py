@@ -1,16 +1,20 @@
 """What every kind of data source provides."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import pandas as pd
 
 from pysemrobust.errors import DataError, SemError, suggest
+from pysemrobust.io.names import syntactic_name
+
+#: How ReadStat reports text that it cannot decode.
+_BAD_TEXT = re.compile(r"requested encoding|character set")
 
 
 class Reader(ABC):
@@ -19,6 +23,12 @@ class Reader(ABC):
     names: tuple[str, ...]
     value_labels: Mapping[str, Mapping[Any, str]] = {}
     variable_labels: Mapping[str, str] = {}
+    measurement_levels: Mapping[str, str] = {}
+    """By column, "nominal", "ordinal" or "scale", where the file says."""
+    weight: str | None = None
+    """The column that the file was saved as weighted by."""
+    identifiers: frozenset[int] = frozenset()
+    """The positions of the columns that are known to tell rows apart, and not to measure."""
 
     @abstractmethod
     def read(self, positions: Sequence[int]) -> pd.DataFrame:
@@ -36,12 +46,10 @@ class Reader(ABC):
         """Return a sentence on what to do about a column that is not there, after a space."""
         shown = ", ".join(repr(known[:30]) for known in self.names[:8])
         listing = f" Its columns are {shown}{', ...' if len(self.names) > 8 else '.'}" if shown else ""
-        return suggest(str(name), self.names) or listing
-
-
-def clean_text(text: str) -> str:
-    """Trim a name or a value, and compose its accents, so that text which looks equal is equal."""
-    return normalize("NFC", text.strip().strip("\0\ufeff\u200b").strip())
+        for known in self.names:
+            if known.casefold().split()[:1] == [name.casefold()] and " " in known.strip():
+                return f" In a model, the column {known!r} is written {syntactic_name(known)}."
+        return suggest(name, self.names) or listing
 
 
 def optional_library(module: str, path: Path) -> Any:
@@ -60,10 +68,15 @@ def damage_reported(path: Path, kind: str, mend: str = "Copy or export it again.
     """Turn a library's failure on a file, which may be of any type, into a DataError."""
     try:
         yield
-    except (SemError, Warning):
+    except (SemError, Warning, MemoryError):
         raise
     except Exception as cause:
         reason = (str(cause).strip() or type(cause).__name__).splitlines()[0][:120].rstrip(".")
+        if isinstance(cause, UnicodeError) or _BAD_TEXT.search(reason):
+            raise DataError(
+                f"The text in {path.name} is not in the encoding tried ({reason}). "
+                "Name the right one, as in encoding='cp1252'."
+            ) from cause
         raise DataError(
             f"{path.name} cannot be read as {kind}, and may be truncated or damaged ({reason}). {mend}"
         ) from cause

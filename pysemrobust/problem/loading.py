@@ -20,6 +20,7 @@ _CHUNK_CELLS = 500_000
 
 def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], options: FitOptions) -> Dataset:
     roles = {role: cast(str, options.get(role)) for role in _ROLES if role in options}
+    source.mark_identifiers(column for role, column in roles.items() if role != "sampling_weights")
     known = set(source.names)
     columns = [*(part for name in names for part in parts(name, known)), *roles.values()]
     if (rows := chunk_rows(source, len(columns), bool(ordered), options)) is not None:

@@ -201,4 +201,9 @@ def test_reading_stata_imports_no_other_library():
     """
     command = [sys.executable, "-c", code, EXAMPLES / "holzinger.dta"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True, cwd=EXAMPLES.parent).stdout
-    assert set(imported.split()) - sys.stdlib_module_names <= {"pysemrobust", "pandas", "numpy"}
+    assert set(imported.split()) - sys.stdlib_module_names <= {
+        "pysemrobust",
+        "lavaan_syntax",
+        "pandas",
+        "numpy",
+    }

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from pysemrobust.io.names import clean_text
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.reader import Reader, clean_text, damage_reported, optional_library
+from pysemrobust.io.reader import Reader, damage_reported, optional_library
 
 
 class ParquetReader(Reader):

@@ -1,5 +1,10 @@
 """R's .rds and .RData files. rdata parses them; only the table that is wanted is converted."""
 
+import bz2
+import gzip
+import lzma
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +13,17 @@ import pandas as pd
 
 from pysemrobust.errors import DataError, OptionError, suggest
 from pysemrobust.io.frames import FrameReader
+from pysemrobust.io.names import clean_text
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.reader import clean_text, damage_reported, optional_library
+from pysemrobust.io.reader import damage_reported, optional_library
 
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
 _ATOMIC = ("REAL", "INT", "LGL", "STR")
+_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZ": bz2.decompress,
+    b"\xfd7": lzma.decompress,
+}
 
 
 def open_reader(path: Path, options: ReadOptions) -> FrameReader:
@@ -20,29 +31,23 @@ def open_reader(path: Path, options: ReadOptions) -> FrameReader:
     rdata = optional_library("rdata", path)
     mend = "If R can load it, save the data frame alone with saveRDS()."
     with damage_reported(path, "an R data file", mend):
-        content = path.read_bytes()
         try:
-            parsed = rdata.parser.parse_data(content, extension=_extension(content))
-        except RecursionError:
-            raise DataError(f"{path.name} holds too many objects. {mend}") from None
+            parsed = _parse(rdata, path.read_bytes())
+        except (RecursionError, NotImplementedError, KeyError) as cause:
+            raise DataError(f"{path.name} holds R objects that cannot be read without R. {mend}") from cause
         objects = _Objects(options.get("encoding") or parsed.extra.encoding or "utf-8")
         return FrameReader(objects.frame(_choose(objects, parsed.object, options.get("table"), path.name)))
 
 
-def _extension(content: bytes) -> str:
-    """Return the extension that suits the content, since save() and saveRDS() accept any."""
-    import bz2
-    import lzma
-    import zlib
+def _parse(rdata: Any, content: bytes) -> Any:
+    from pysemrobust.io.binary.r_parser import parse_portable
 
-    unpackers: dict[bytes, Any] = {
-        b"\x1f\x8b": zlib.decompressobj(31),
-        b"BZ": bz2.BZ2Decompressor(),
-        b"\xfd7": lzma.LZMADecompressor(),
-    }
-    unpacker = unpackers.get(content[:2])
-    start = unpacker.decompress(content, 2) if unpacker else content
-    return ".rda" if start.startswith(b"RD") else ".rds"
+    if content[:2] in _UNPACKERS:
+        content = _UNPACKERS[content[:2]](content)
+    if mark := re.match(rb"(RDX[23]\n)?X\n", content):
+        return parse_portable(content[mark.end() :])
+    # The extension is the one that suits the content, since save() and saveRDS() accept any.
+    return rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
 
 
 class _Objects:
@@ -73,11 +78,13 @@ class _Objects:
         return [self.text(item) for item in vector.value] if _type(vector) == "STR" else []
 
     def is_table(self, item: Any) -> bool:
+        if _type(item) not in ("VEC", "REAL", "INT"):
+            return False
         attributes = self.pairs(item.attributes)
         if _type(item) == "VEC":
             return "data.frame" in self.strings(attributes.get("class"))
         names = attributes["dimnames"].value if "dimnames" in attributes else []
-        return _type(item) in ("REAL", "INT") and len(names) == 2 and bool(self.strings(names[1]))
+        return len(names) == 2 and bool(self.strings(names[1]))
 
     def frame(self, table: Any) -> pd.DataFrame:
         attributes = self.pairs(table.attributes)

@@ -30,6 +30,8 @@ class _Dictionary:
     bias: float
     case_size: int
     missing: bytes
+    weight: bytes
+    """The name of the variable that WEIGHT BY was set to, if any."""
 
     def with_cases(self, data: bytes) -> bytes:
         header = bytearray(self.content)
@@ -60,19 +62,35 @@ def small_files(path: Path) -> Iterator[bytes]:
             raise ValueError(f"it ends after row {done}")
 
 
+def weight_name(path: Path, encoding: str | None) -> str | None:
+    """Return the variable that the file was saved as weighted by, which pyreadstat does not tell."""
+    with path.open("rb") as stream:
+        if not any(stream.read(_HEADER_SIZE)[76:80]):
+            return None
+        stream.seek(0)
+        name = _read_dictionary(stream).weight
+    try:
+        return name.decode(encoding or "utf-8", "replace") or None
+    except LookupError:
+        return name.decode("latin-1") or None
+
+
 def _read_dictionary(stream: BinaryIO) -> _Dictionary:
     header = stream.read(_HEADER_SIZE)
     order = "<" if struct.unpack_from("<i", header, 64)[0] in (2, 3) else ">"
-    compression, _, cases, bias = struct.unpack_from(order + "iiid", header, 72)
+    compression, weight_slot, cases, bias = struct.unpack_from(order + "iiid", header, 72)
 
     def integers(count: int) -> tuple[int, ...]:
         return struct.unpack(f"{order}{count}i", stream.read(4 * count))
 
     slots, missing = 0, struct.pack(order + "d", np.finfo(float).min)
+    weight = b""
     while (record := integers(1)[0]) != 999:
         if record == 2:  # A variable, or eight more bytes of a string.
             slots += 1
-            _, labelled, codes, *_ = integers(7)
+            _, labelled, codes, *_ = integers(5)
+            short_name = stream.read(8).rstrip()
+            weight = short_name if slots == weight_slot else weight
             stream.read(-(-integers(1)[0] // 4) * 4 if labelled else 0)
             stream.read(8 * abs(codes))
         elif record == 3:  # Value labels.
@@ -84,11 +102,13 @@ def _read_dictionary(stream: BinaryIO) -> _Dictionary:
             subtype, size, count = integers(3)
             content = stream.read(size * count)
             missing = content[:8] if subtype == 4 else missing
+            if subtype == 13:  # The long names, as SHORT=Long.
+                weight = dict(pair.partition(b"=")[::2] for pair in content.split(b"\t")).get(weight, weight)
         else:
             raise ValueError(f"unknown record {record}")
     length = stream.tell() + 4
     stream.seek(0)
-    return _Dictionary(stream.read(length), order, compression, cases, bias, 8 * slots, missing)
+    return _Dictionary(stream.read(length), order, compression, cases, bias, 8 * slots, missing, weight)
 
 
 def _blocks(stream: BinaryIO) -> Iterator[bytes]:

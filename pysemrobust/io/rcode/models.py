@@ -10,6 +10,9 @@ from pysemrobust.io.rcode.values import Text
 
 _CHUNK_START = re.compile(r"[\s>]*`{3,}\s*\{\s*[rR][\s,}]")
 _OPERATOR = re.compile(r"=~|~~|<~|~\*~|:=|[\w.]\s*~(?![/\\]|\d[/\\])|\w\s*\|\s*t\d|\s~\s")
+_READS_FILE = re.compile(
+    r"""^[^#\n]*?\b(?:readLines|readChar|read_file|read_lines|scan)\([^"'\n]*["']([^"'\n]+)""", re.M
+)
 
 
 def model_in_script(source: str, file: str, name: str | None, *, document: bool) -> Model:
@@ -25,6 +28,11 @@ def model_in_script(source: str, file: str, name: str | None, *, document: bool)
             known = f" It has {_listed(models)}." if models else ""
             raise ModelError(f"{file} has no model {name!r}.{suggest(name, (m.name for m in models))}{known}")
         models = named
+    if all(item.text is None for item in models) and (files := _READS_FILE.findall(script)):
+        raise ModelError(
+            f"The model of {file} is built when the script runs, which reads "
+            f"{' and '.join(map(repr, files))}. Give the model's own file in place of the script."
+        )
     if not models:
         raise ModelError(f"{file} assigns no model text to a name, as in model <- 'f =~ x1 + x2 + x3'.")
     if len({item.text.value if item.text else None for item in models}) > 1:

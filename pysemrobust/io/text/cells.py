@@ -1,6 +1,7 @@
 """From the text of cells to numbers, logical values or words."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -12,7 +13,7 @@ from pandas.api.extensions import ExtensionArray
 
 from pysemrobust.errors import DataError
 from pysemrobust.io.missing_codes import Codes
-from pysemrobust.io.reader import clean_text
+from pysemrobust.io.names import clean_text
 
 Kind = Literal["empty", "number", "logical", "text"]
 Column = NDArray[np.float64] | NDArray[np.object_] | ExtensionArray
@@ -30,6 +31,9 @@ _NO_NUMBER = frozenset(
     ]
 )
 _ENOUGH_VOTES = 200
+#: Two different options of a question that allows several, or the two parts of an identifier.
+_PAIR = re.compile(r"([12]?\d)(?<!^0)[.,](?!\1$|0)[12]?\d")
+_ANSWER_LIST = re.compile(r"\d+(,\d{1,2}){2,}")
 _LOGICAL = {"true": True, "false": False}
 _SPACES = " '’\u00a0\u202f"
 # A typeset minus, and the full-width digits and signs of East Asian keyboards.
@@ -71,20 +75,40 @@ def find_notation(rows: Iterable[Sequence[str]], decimal: str | None, delimiter:
     """Return the given notation, or the one shown by the first cells that can be read in one way only."""
     if decimal is not None:
         return Notation(decimal, thousands=True)
-    votes = {".": 0, ",": 0}
-    for cell in (cell.strip() for row in rows if has_marks(row) for cell in row if has_marks([cell])):
+    firm, weak = _votes(rows)
+    if delimiter == "," and (firm[","] or weak[","]):
+        return Notation(".") if firm["."] or weak["."] else Notation(",", doubtful=True)
+    if firm:
+        return Notation(max(".,", key=firm.__getitem__), thousands=len(firm) == 1)
+    # Semicolons come from the countries where 1.234 is more than a thousand.
+    if weak:
+        mark = max(",." if delimiter == ";" else ".,", key=weak.__contains__)
+        return Notation(mark, thousands=delimiter == ",", doubtful=True)
+    return Notation(None if delimiter == ";" else ".", doubtful=True)
+
+
+def _votes(rows: Iterable[Sequence[str]]) -> tuple[Counter[str], Counter[str]]:
+    """Count the cells that show each decimal mark, apart for the columns that may not hold numbers.
+
+    Those hold only pairs like 1,2. They must not make 4.667, in another column, a thousand and more.
+    """
+    votes: list[tuple[int, str]] = []
+    firm, lists = set(), set()
+    marked = ((at, c.strip()) for row in rows if has_marks(row) for at, c in enumerate(row) if has_marks([c]))
+    for field, cell in marked:
         point, comma = _spells(cell, "."), _spells(cell, ",")
+        if _ANSWER_LIST.fullmatch(cell):
+            lists.add(field)
+        elif (point or comma) and not _PAIR.fullmatch(cell):
+            firm.add(field)
         if point != comma:
-            votes["." if point else ","] += 1
-            if sum(votes.values()) == _ENOUGH_VOTES:
+            votes.append((field, "." if point else ","))
+            if len(votes) == _ENOUGH_VOTES:
                 break
-    if not any(votes.values()):
-        # Semicolons come from the countries where 1.234 is more than a thousand.
-        return Notation(None if delimiter == ";" else ".", doubtful=True)
-    if delimiter == "," and votes[","]:
-        # A quoted "1,2" may be a list of answers, which must not make 1.234 a thousand and more.
-        return Notation(".") if votes["."] else Notation(",", doubtful=True)
-    return Notation(max(votes, key=votes.__getitem__), thousands=not all(votes.values()))
+    return (
+        Counter(mark for field, mark in votes if field in firm - lists),
+        Counter(mark for field, mark in votes if field not in firm | lists),
+    )
 
 
 def has_marks(cells: Sequence[str]) -> bool:
@@ -130,6 +154,23 @@ def convert(cells: Sequence[str], name: str, notation: Notation, codes: Codes) -
     return "empty" if np.isnan(numbers).all() else "number", numbers
 
 
+def may_be_numbering(numbers: NDArray[np.float64]) -> bool:
+    """Tell whether numbers could be identifiers like 1.1, 1.2, ..., 1.10, whose second part counts from 1."""
+    with np.errstate(invalid="ignore"):
+        parts = numbers % 1 * 1000
+        return not ((numbers < 1) | (parts < 99.5) | (abs(parts - parts.round()) > 1e-3)).any()
+
+
+def spelt_twice(cells: Iterable[str]) -> tuple[str, str] | None:
+    """Return two cells that differ only in zeros after their last decimal, like 1.1 and 1.10."""
+    first: dict[str, str] = {}
+    for cell in sorted({cell.strip() for cell in cells}):
+        match = re.fullmatch(r"(\d+[.,]\d*[1-9])0*", cell)
+        if match and first.setdefault(match[1], cell) != cell:
+            return first[match[1]], cell
+    return None
+
+
 def words(cells: Sequence[str], codes: Codes) -> NDArray[np.object_]:
     """Return the cells as trimmed text, with None where a value is missing."""
     distinct = {cell: clean_text(cell) for cell in set(cells)}
@@ -163,7 +204,7 @@ def _numbers(present: dict[str, str], name: str, notation: Notation) -> dict[str
         number = notation.number(text)
         if number is not None:
             values[cell] = number
-        elif notation.doubtful and all(map(is_number, present.values())):
+        elif notation.doubtful and not _PAIR.fullmatch(text) and all(map(is_number, present.values())):
             raise DataError(
                 f"Column {name!r} holds {text!r}, and the file does not show its decimal mark. "
                 "Set decimal=',' or decimal='.'."

@@ -1,7 +1,6 @@
 """A table made of text cells: what delimited files and spreadsheets share."""
 
 import sys
-import warnings
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
@@ -12,16 +11,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pysemrobust.errors import DataError, SemWarning
+from pysemrobust.errors import DataError, DataWarning, Note, issue
 from pysemrobust.io.missing_codes import Codes, declared_codes
+from pysemrobust.io.names import spelt_as
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.reader import Reader
-from pysemrobust.io.text.cells import Column, Kind, Notation, convert, find_notation, has_marks, words
-from pysemrobust.io.text.layout import Row, describe, find_layout, footer_length
+from pysemrobust.io.text.cells import (
+    Column,
+    Kind,
+    Notation,
+    convert,
+    find_notation,
+    has_marks,
+    may_be_numbering,
+    spelt_twice,
+    words,
+)
+from pysemrobust.io.text.footer import FOOTER_SEARCH, find_footer
+from pysemrobust.io.text.layout import Row, find_layout
 from pysemrobust.io.text.plain import Block
 
 _BATCH_CELLS = 100_000
-_FOOTER_SEARCH = 12
 
 Cells = list[str] | NDArray[np.float64]
 """Part of a column: its text, or its numbers where they have been parsed already."""
@@ -98,17 +108,44 @@ class GridReader(Reader):
     def _survey(self, positions: Sequence[int]) -> Iterator[list[tuple[Kind, Column]]]:
         """Yield each batch in its own narrowest types, and record the types of the whole columns."""
         seen: list[set[Kind]] = [set() for _ in positions]
+        numbering = set() if "decimal" in self._options else set(positions) - self.identifiers
+        fractional = set()
         for batch in self._batches(positions, warn=not self._kinds):
             converted = [self._convert(cells, at) for cells, at in zip(batch, positions, strict=True)]
-            for kinds, (kind, _) in zip(seen, converted, strict=True):
+            for at, kinds, (kind, column) in zip(positions, seen, converted, strict=True):
                 kinds.add(kind)
+                if kind == "number" and at in self.identifiers and (np.modf(np.asarray(column))[0] > 0).any():
+                    fractional.add(at)
+                if kind == "number" and at in numbering and not may_be_numbering(np.asarray(column)):
+                    numbering.remove(at)
             yield converted
         for position, kinds in zip(positions, seen, strict=True):
             filled: set[Kind] = kinds - {"empty"} or {"empty"}
             self._kinds[position] = filled.pop() if len(filled) == 1 else "text"
+        if doubtful := [at for at in sorted(numbering | fractional) if self._kinds[at] == "number"]:
+            self._keep_identifiers(doubtful)
+
+    def _keep_identifiers(self, positions: list[int]) -> None:
+        """Make text of those of these columns in which numbers would merge two values."""
+        self._kinds |= dict.fromkeys(positions, "text")
+        spellings: list[set[str]] = [set() for _ in positions]
+        for batch in self._batches(positions, warn=False):
+            for distinct, cells in zip(spellings, batch, strict=True):
+                distinct.update(cells)
+        for position, distinct in zip(positions, spellings, strict=True):
+            if pair := spelt_twice(distinct):
+                text = (
+                    f"{self._grid.name}: {self.names[position]!r} holds both {pair[0]} and {pair[1]}, which "
+                    "were kept apart as text. If they are one number, spell it in one way."
+                )
+                issue([Note(text, DataWarning)])
+            else:
+                self._kinds[position] = "number"
 
     def _codes_of(self, position: int) -> Codes:
-        return self._codes.get(None) or self._codes.get(self.names[position]) or Codes()
+        return (
+            self._codes.get(None) or self._codes.get(spelt_as(self.names[position], self._codes)) or Codes()
+        )
 
     def _convert(self, cells: Cells, position: int) -> tuple[Kind, Column]:
         if not isinstance(cells, list):
@@ -128,7 +165,7 @@ class GridReader(Reader):
         """Yield the cells of these columns, for some thousand rows at a time."""
         width, fields = len(self._layout.fields), [self._fields[position] for position in positions]
         size, first_line = max(_BATCH_CELLS // width, 100), self._first_line
-        held = max(self._options.get("skip_footer") or 0, _FOOTER_SEARCH)
+        held = max(self._options.get("skip_footer") or 0, FOOTER_SEARCH)
         numeric = [self._fields[at] for at in positions if self._kinds.get(at) != "text"]
         with closing(self._grid.plain_blocks(first_line, width, size)) as blocks:
             for (block, next_line), (following, _) in pairwise(blocks):
@@ -149,14 +186,13 @@ class GridReader(Reader):
             while more := list(islice(rows, size)):
                 yield batch[:size]
                 batch = batch[size:] + more
-        footer = footer_length(batch[-held:], self._layout) if given is None else given
-        if footer and given is None and warn:
-            warnings.warn(
-                f"{self._grid.name}: {describe(batch[-footer:])} seems to be a note or a summary, and was "
-                "left out. If it is data, set skip_footer=0.",
-                SemWarning,
-                stacklevel=2,
+        footer = given or 0
+        if given is None and batch:
+            footer, notes = find_footer(
+                batch, self._layout, self._grid.name, whole=batch[0][0] == self._first_line
             )
+            if warn:
+                issue(notes)
         if len(batch) > footer:
             yield batch[: len(batch) - footer]
 

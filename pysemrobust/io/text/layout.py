@@ -1,26 +1,21 @@
 """Where the names and the data stand in a sheet or a text file, among titles, notes and totals."""
 
-import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pysemrobust.errors import DataError, OptionError, SemWarning
+from pysemrobust.errors import DataError, DataWarning, DroppedRowsWarning, Note, OptionError, issue, listed
 from pysemrobust.io.missing_codes import declared_codes
+from pysemrobust.io.names import clean_text
 from pysemrobust.io.options import ReadOptions
-from pysemrobust.io.reader import clean_text
 from pysemrobust.io.text.cells import is_missing, is_number
 
 Row = tuple[int, list[str]]
 """A row that is not empty: its line number, and its cells."""
 
 _HEADER_SEARCH = 60
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|totale|totaal|sum|summe|suma|somme|gesamt|means?|mittelwert|moyenne|average"
-    r"|median|sd|std\.? ?dev\.?|variance|min|max|minimum|maximum|count|итого|合计|合計)\s*:?",
-    re.IGNORECASE,
-)
+#: The share of distinct cells at which a row of short names is preferred to longer texts below it.
+_FEW_REPEATS = 0.6
 
 
 @dataclass(frozen=True)
@@ -58,14 +53,19 @@ def find_layout(head: Sequence[Row], file: str, options: ReadOptions) -> Layout:
     end = header + 1
     while end < len(top) and top[end][0] in wordy:
         end += 1
-    if end > header + 1:
-        warnings.warn(
-            f"{file}: {describe(top[header + 1 : end])} below the column names held text, not data, and "
-            "was left out. If the names are there, set skip_rows=.",
-            SemWarning,
-            stacklevel=2,
-        )
     fields = _align([clean_text(cell) for cell in top[header][1]], head[end:], width, file)
+    if end > header + 1:
+        text = (
+            f"{file}: {describe(top[header + 1 : end])} below the column names held text, not data, and "
+            "was left out. If the names are there, set skip_rows=."
+        )
+        # Survey tools let two questions have one name.
+        repeated = {name for name, count in Counter(fields).items() if name and count > 1}
+        renamed = {at: f"{name}...{at + 1}" for at, name in enumerate(fields) if name in repeated}
+        if renamed:
+            fields = tuple(renamed.get(at, name) for at, name in enumerate(fields))
+            text += f" Repeated names got their column's number: {listed(list(renamed.values()))}."
+        issue([Note(text, DroppedRowsWarning)])
     return Layout(fields, top[end - 1][0], numeric)
 
 
@@ -95,9 +95,13 @@ def _header_index(
     used = sum(any(map(str.strip, cells)) for cells in zip(*body, strict=True))
     full = [index for index, (_, cells) in enumerate(top) if 2 * sum(bool(c.strip()) for c in cells) >= used]
     candidates = [index for index in full if top[index][0] in wordy]
-    candidates = [index for index in candidates if not top[index][1][0].startswith("# ")] or candidates
+    candidates = [
+        index for index in candidates if not top[index][1][0].startswith(("# ", '{"'))
+    ] or candidates
     if candidates:
-        return max(candidates, key=lambda index: len({c.strip() for c in top[index][1]} - {""}))
+        distinct = {index: {cell.strip() for cell in top[index][1]} - {""} for index in candidates}
+        best = max(candidates, key=lambda index: len(distinct[index]))
+        return best - 1 if _names_above_questions(top, best, distinct) else best
     index = next((index for index in full if len(top[index][1]) >= len(body[0]) - 1), 0)
     line, cells = top[index]
     if numeric and all(is_number(c) or is_missing(c) for field, c in enumerate(cells) if field in numeric):
@@ -108,6 +112,17 @@ def _header_index(
     return index
 
 
+def _names_above_questions(top: Sequence[Row], index: int, distinct: dict[int, set[str]]) -> bool:
+    """Tell whether a row holds question texts, under names of which some are repeated."""
+    if index - 1 not in distinct:
+        return False
+    if index + 1 < len(top) and top[index + 1][1][0].startswith('{"ImportId"'):  # Qualtrics' third row.
+        return True
+    names, texts = distinct[index - 1], distinct[index]
+    shorter = sum(" " in name for name in names) < sum(" " in text for text in texts) / 2
+    return shorter and all(map(str.strip, top[index - 1][1])) and len(names) >= _FEW_REPEATS * len(texts)
+
+
 def _align(names: list[str], data: Sequence[Row], width: int, file: str) -> tuple[str, ...]:
     """Allow for the row names that R's write.table leaves without a heading."""
     firsts = [cells[0].strip() for _, cells in data]
@@ -116,27 +131,12 @@ def _align(names: list[str], data: Sequence[Row], width: int, file: str) -> tupl
         return tuple(names)
     counting = all(map(str.isdecimal, firsts)) and firsts == sorted(firsts, key=float)
     if all(map(is_number, firsts)) and not counting:
-        warnings.warn(
+        text = (
             f"{file} has one more column than names, so the first ({firsts[0]!r}, ...) was taken for R's row "
-            "names. If it is data, the names are out of line: add the missing one to the header.",
-            SemWarning,
-            stacklevel=2,
+            "names. If it is data, the names are out of line: add the missing one to the header."
         )
+        issue([Note(text, DataWarning)])
     return ("", *names)
-
-
-def footer_length(tail: Sequence[Row], layout: Layout) -> int:
-    """Count the last rows that are notes or summaries, such as "Source: ..." and "Total"."""
-    labels = [next((f, cell.strip()) for f, cell in enumerate(cells) if cell.strip()) for _, cells in tail]
-    for count, ((_, cells), (field, label)) in enumerate(zip(tail[::-1], labels[::-1], strict=True)):
-        # A word that labels several rows is a category, like "Average" beside "Good".
-        summary = _SUMMARY.fullmatch(label) and labels.count((field, label)) == 1
-        alone = len(layout.fields) > 1 and sum(bool(cell.strip()) for cell in cells) == 1
-        misplaced = len(cells) == 1 or field in layout.numeric
-        note = alone and misplaced and not (is_number(label) or is_missing(label))
-        if not (summary or note):
-            return count
-    return 0
 
 
 def describe(rows: Sequence[Row]) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pysemrobust.core.arrays import Floats, Ints, blocks
 from pysemrobust.errors import DataError, OptionError, suggest
+from pysemrobust.io.names import spelt_as
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import Source, open_source
 from pysemrobust.problem import Problem
@@ -81,9 +82,10 @@ class Scoring:
     def _columns(self, source: Source) -> tuple[dict[str, str], list[str]]:
         """The group's column by its role, and the columns of the model's variables."""
         known = set(source.names)
-        if self.column is not None and self.column not in known:
+        if self.column is not None and self.column not in source:
             labels = ", ".join(group.label for group in self.problem.sample.groups)
             raise DataError(f"The rows to score need a column {self.column!r} with their group: {labels}.")
+        source.mark_identifiers([] if self.column is None else [self.column])
         variables = dict.fromkeys(part for name in self.problem.model.observed for part in parts(name, known))
         return {} if self.column is None else {"group": self.column}, list(variables)
 
@@ -97,7 +99,11 @@ class Scoring:
         codes = options.get("na_values")
         if isinstance(codes, Mapping):
             used = {part for name in self.problem.model.observed for part in (name, *name.split(":"))}
-            codes = {name: value for name, value in codes.items() if name in used or name == self.column}
+            codes = {
+                name: value
+                for name, value in codes.items()
+                if spelt_as(name, used) in used or name == self.column
+            }
         return open_source(data, **cast(ReadOptions, reading | {"na_values": codes}))
 
     def _recoded(self, frame: pd.DataFrame, variables: list[str]) -> pd.DataFrame:

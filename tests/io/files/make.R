@@ -32,3 +32,9 @@ writeLines(capture.output(print(cov(tests[c("x1", "x2", "x3")]))), "cov.txt")
 fit <- lavaan::cfa("f =~ x1 + x2 + x3\ng =~ x4 + a*x5 + a*x6\nb := 2*a", tests, group = "school", group.equal = "loadings")
 saveRDS(lavaan::parTable(fit), "table.rds")
 write.csv(lavaan::parTable(fit), "table.csv")
+
+answers <- data.frame(q1 = c(1.5, 2, 3), q2 = c(2, 4, 5.5))
+closure <- (function(k) function(x) x * k)(2)
+bytes <- structure(as.raw(1:3), note = "raw")
+generic <- mean
+save(closure, bytes, generic, answers, file = "workspace.RData")
