@@ -5,15 +5,20 @@ import os
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pysemrobust.core.arrays import Floats
-from pysemrobust.errors import DataError, OptionError, suggest
+from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.errors import DataError, OptionError, issue, suggest
+from pysemrobust.io.missing_codes import suspected_codes, suspected_keys
+from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
+from pysemrobust.sample.rows.waves import text_order, wave_numbers, wave_order
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 #: A variable's columns in wide form: by wave, or in order for waves 1, 2, ...
@@ -26,15 +31,36 @@ def wide_to_long(
     *,
     subject: str = "subject",
     time: str = "wave",
+    **read_options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Turn one row for each subject into one row for each subject and wave, sorted by wave.
 
-    `variables` are stems, such as "sales" for the columns sales2001, sales2002 (or sales_2001, or
-    sales.2001), or a mapping from each new name to its columns. Other columns are repeated in each wave.
-    A subject has no row in a wave where all of `variables` are missing. The rows are numbered into a
-    column "subject" unless `subject` names their identifier. `time` names the new column of waves.
+    Other columns are repeated in each wave. A subject has no row in a wave where all of `variables` are
+    missing.
+
+    Args:
+        data: A data frame or the path of a data file, with one row for each subject.
+        variables: Stems, such as "sales" for the columns sales2001, sales2002 (or sales_2001, or
+            sales.2001); or a mapping from each new name to its columns, by wave or in order.
+        subject: The column that identifies the subjects. By default the rows are numbered into "subject".
+        time: The name of the new column of waves.
+        **read_options: How to read the data, as in `read_data`; `na_values` applies to a frame too.
+
+    Returns:
+        The long data. Waves whose names do not show their order, as "pre" and "post" do, become ordered
+        categories, in the order given.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import pysemrobust as psr
+        >>> wide = pd.DataFrame({"id": [7, 8], "score1": [3.0, None], "score2": [4.0, 6.0]})
+        >>> psr.wide_to_long(wide, "score", subject="id")
+           id  wave  score
+        0   7     1    3.0
+        1   7     2    4.0
+        2   8     2    6.0
     """
-    frame = _read(data, [] if subject == "subject" else [subject])
+    frame = _read(data, [] if subject == "subject" else [subject], [], read_options)
     columns = _wave_columns(variables, list(frame.columns))
     used = [column for by_wave in columns.values() for column in by_wave.values()]
     _require(frame, used)
@@ -45,13 +71,15 @@ def wide_to_long(
     for name, count in Counter([*kept, time, *columns]).items():
         if count > 1:
             raise DataError(f"The long data would have two columns named {name!r}. Rename one.")
-    waves = list(dict.fromkeys(wave for by_wave in columns.values() for wave in by_wave))
+    waves = _waves_in_order(columns.values())
     pieces = []
-    for wave in sorted(waves) if all(isinstance(wave, Real) for wave in waves) else waves:  # type: ignore[type-var]
+    for wave in waves:
         present = {name: frame[by_wave[wave]] for name, by_wave in columns.items() if wave in by_wave}
-        piece = frame[kept].assign(**{time: wave}, **present)  # type: ignore[arg-type]
+        piece = frame[kept].assign(**{time: wave}, **present)
         pieces.append(piece.dropna(subset=list(present), how="all"))
     long = pd.concat(pieces, ignore_index=True)[[subject, time, *kept[1:], *columns]]
+    if any(isinstance(wave, str) for wave in waves) and text_order(list(map(str, waves))) is None:
+        long[time] = pd.Categorical(long[time], waves, ordered=True)
     long.attrs = _long_labels(frame, kept, columns)
     return long
 
@@ -65,18 +93,42 @@ def differences(
     log: bool = False,
     step: float = 1,
     prefix: str | None = None,
+    **read_options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Return the data with each variable's change since the same subject's row `step` earlier in `time`.
 
-    The change is missing where there is no such row: in a subject's first wave, and after a gap. It is
-    named "d_" and the variable's name, or "dlog_" with `log=True`, which takes changes of the logarithm.
+    The change is missing where there is no such row: in a subject's first wave, and after a gap. A value
+    that looks like a missing code gets a warning, since no fit could see it in the changes.
+
+    Args:
+        data: A data frame or the path of a data file, with one row for each subject and wave.
+        variables: The column or columns to take changes of.
+        subject: The column that identifies the subjects.
+        time: The column of waves: numbers, pandas periods, or names that count, as "w2" does. Stages such
+            as "pre" and "post", and ordered categories, are 1 apart.
+        log: Whether to take changes of the logarithm. The values must then be positive.
+        step: The time between the two rows.
+        prefix: What the new names start with; by default "d_", or "dlog_" with `log`.
+        **read_options: How to read the data, as in `read_data`; `na_values` applies to a frame too.
+
+    Returns:
+        The data, in the same order, with a new column for each variable.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import pysemrobust as psr
+        >>> panel = pd.DataFrame({"id": [1, 1, 1], "year": [2019, 2020, 2022], "pay": [30, 34, 35]})
+        >>> psr.differences(panel, "pay", subject="id", time="year")["d_pay"].tolist()
+        [nan, 4.0, nan]
     """
     names = _names(variables)
     if isinstance(step, bool) or not isinstance(step, Real) or not 0 < step < math.inf:
         raise OptionError(f"step= must be the positive time between waves, not {step!r}.")
-    frame = _read(data, [subject, time, *names])
+    frame = _read(data, [subject, time], names, read_options)
+    _warn_of_codes(frame, [subject, time], names)
     _check_keys(frame, [subject, time])
     subjects, clock = pd.factorize(frame[subject])[0], _clock(frame[time]) / step
+    _waves(frame, time)  # This warns if the codes go against their labels.
     # Rounding lets 0.3 follow 0.2 at a step of 0.1.
     rows = pd.MultiIndex.from_arrays([subjects, clock.round(4)])
     if not rows.is_unique:
@@ -97,26 +149,48 @@ def differences(
 
 
 def participation(
-    data: Data, *, subject: str, time: str, variables: str | Sequence[str] | None = None
+    data: Data,
+    *,
+    subject: str,
+    time: str,
+    variables: str | Sequence[str] | None = None,
+    **read_options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Count the subjects with each pattern of waves, as in Papadopoulos and Amemiya's (2005) Table 4.
 
-    The index is the pattern, such as "1011". The column "subjects" has the count, which is repeated
-    under each wave that they take part in, so that the columns sum to the waves' sizes. With
-    `variables`, only rows that have all of them count, as in a fit with listwise deletion.
+    Args:
+        data: A data frame or the path of a data file, with one row for each subject and wave.
+        subject: The column that identifies the subjects.
+        time: The column of waves, which are ordered as in a fit with `subject=`.
+        variables: If given, only rows that have all of these count, as in a fit with listwise deletion.
+        **read_options: How to read the data, as in `read_data`; `na_values` applies to a frame too.
+
+    Returns:
+        A row for each pattern, such as "1011". The column "subjects" has the count, which is repeated
+        under each wave that they take part in, so that the columns sum to the waves' sizes.
+
+    Examples:
+        >>> import pysemrobust as psr
+        >>> table = psr.participation("examples/firms.dta", subject="firm", time="year")
+        >>> int(table["subjects"].sum()), int(table.loc["111111111", "subjects"])
+        (140, 14)
     """
     names = [] if variables is None else _names(variables)
-    frame = _read(data, [subject, time, *names]).dropna(subset=names)
+    frame = _read(data, [subject, time], names, read_options).dropna(subset=names)
     if frame.empty:
         raise DataError(f"No row has all of {', '.join(names)}." if names else "The data have no rows.")
+    _warn_of_codes(frame, [subject, time], names)
     _check_keys(frame, [subject, time])
     subjects = pd.factorize(frame[subject])[0]
-    positions, waves = pd.factorize(frame[time], sort=True)
+    positions, waves = _waves(frame, time)
     present = np.zeros((subjects.max() + 1, len(waves)), dtype=np.uint8)
     present[subjects, positions] = 1
     texts, counts = np.unique((present + ord("0")).view(f"S{len(waves)}").ravel(), return_counts=True)
     patterns = texts.view(np.uint8).reshape(len(texts), -1) - ord("0")
     labels = [int(wave) if isinstance(wave, float) and wave.is_integer() else wave for wave in waves]
+    periods = frame.attrs.get("value_labels", {}).get(time, {})
+    if all(re.fullmatch(r"\d+[wmqh]\d+", str(periods.get(wave))) for wave in waves):
+        labels = [periods[wave] for wave in waves]  # Stata's 2019q1 is stored as 236.
     return pd.DataFrame(
         np.column_stack([counts, patterns * counts[:, None]]),
         index=pd.Index(texts.astype(str), name="pattern"),
@@ -124,11 +198,52 @@ def participation(
     )
 
 
-def _read(data: Data, needed: Iterable[str]) -> pd.DataFrame:
-    source = open_source(data)
+def _read(data: Data, keys: list[str], names: list[str], options: ReadOptions) -> pd.DataFrame:
+    source = open_source(data, **options)
+    source.mark_identifiers(keys)
     frame = source.read(source.names)
-    _require(frame, needed)
+    _require(frame, [*keys, *names])
     return frame
+
+
+def _warn_of_codes(frame: pd.DataFrame, keys: list[str], names: list[str]) -> None:
+    labels = frame.attrs.get("value_labels", {})
+    numeric = [name for name in names if pd.api.types.is_numeric_dtype(frame[name])]
+    issue(suspected_codes(frame[numeric].to_numpy(dtype=float, na_value=np.nan), numeric, labels))
+    for key in keys:
+        codes, values = pd.factorize(frame[key])
+        issue(suspected_keys(codes, pd.Index(values), key, labels.get(key, {}), fill=True))
+
+
+def _waves(frame: pd.DataFrame, time: str) -> tuple[Ints, list[Any]]:
+    """Each row's wave, numbered from 0 in the order of time, and the waves."""
+    codes, values = pd.factorize(frame[time])
+    mend = "Number the waves, or make them an ordered categorical."
+    order, doubts = wave_order(
+        pd.Index(values), frame.attrs.get("value_labels", {}).get(time, {}), time, mend
+    )
+    issue(doubts)
+    return np.argsort(order)[codes], values.take(order).tolist()
+
+
+def _waves_in_order(variables: Iterable[Iterable[Any]]) -> list[Any]:
+    """The waves of all variables: as their values or names show, else as each variable lists its own."""
+    given: TopologicalSorter[Any] = TopologicalSorter()
+    waves: dict[Any, None] = {}
+    for own in map(list, variables):
+        waves |= dict.fromkeys(own)
+        for at, wave in enumerate(own):
+            given.add(wave, *own[:at])
+    found = list(waves)
+    if not any(isinstance(wave, str) for wave in found):
+        with suppress(TypeError):
+            return sorted(found)
+    if (order := text_order([str(wave) for wave in found])) is not None:
+        return [found[at] for at in order]
+    try:
+        return list(given.static_order())
+    except CycleError:
+        raise OptionError("The variables list their waves in different orders. List all by time.") from None
 
 
 def _require(frame: pd.DataFrame, names: Iterable[str]) -> None:
@@ -193,7 +308,14 @@ def _long_labels(
     """The labels of the columns kept, and those that all of a variable's waves agree on."""
     sources = {name: [name] for name in kept} | {name: list(c.values()) for name, c in columns.items()}
     attrs: dict[Hashable, object] = {}
-    for kind in ("value_labels", "variable_labels"):
+    if weight := frame.attrs.get("weighted_by"):
+        attrs["weighted_by"] = weight
+    if by_column := frame.attrs.get("value_labels"):
+        merged = {
+            name: _agreed([by_column.get(column, {}) for column in own]) for name, own in sources.items()
+        }
+        attrs["value_labels"] = {name: labels for name, labels in merged.items() if labels}
+    for kind in ("variable_labels", "measurement_levels"):
         if labels := frame.attrs.get(kind):
             attrs[kind] = {
                 name: labels[first]
@@ -203,16 +325,36 @@ def _long_labels(
     return attrs
 
 
+def _agreed(waves: list[Mapping[Any, str]]) -> dict[Any, str]:
+    """The labels of the values that no two waves label differently."""
+    pairs = dict.fromkeys(pair for labels in waves for pair in labels.items())
+    counts = Counter(value for value, _ in pairs)
+    return {value: text for value, text in pairs if counts[value] == 1}
+
+
 def _clock(times: pd.Series) -> Floats:
     """Time as numbers from 0."""
     if isinstance(times.dtype, pd.PeriodDtype):
         times = times.astype("int64") / pd.PeriodIndex(times).freq.n  # type: ignore[union-attr]
+    elif isinstance(times.dtype, pd.CategoricalDtype) and times.dtype.ordered:
+        times = times.cat.codes
+    elif (counts := _counts(times)) is not None:
+        times = counts
     elif not pd.api.types.is_numeric_dtype(times):
         raise DataError(
-            f"{times.name} must hold numbers or pandas periods, for gaps to be seen. "
-            "Number the waves, or convert dates with .dt.year or .dt.to_period()."
+            f"{times.name} must hold numbers, pandas periods or ordered categories, for gaps to be seen. "
+            "Number the waves, or convert dates with pd.to_datetime and .dt.year or .dt.to_period()."
         )
     return _numbers(times - times.min())
+
+
+def _counts(times: pd.Series) -> pd.Series | None:
+    """The times that names show: 10 for "w10", and the ranks of stages that have no numbers."""
+    if pd.api.types.is_numeric_dtype(times):
+        return None
+    codes, names = pd.factorize(times)
+    counts = wave_numbers(names.tolist()) if all(isinstance(name, str) for name in names) else None
+    return None if counts is None else pd.Series(np.array(counts)[codes], name=times.name)
 
 
 def _numbers(column: pd.Series) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from pysemrobust.core.arrays import Bools, Floats, Ints
-from pysemrobust.errors import DataError
+from pysemrobust.errors import DataError, DataWarning, Note
 from pysemrobust.sample.contributions import Rows
 
 
@@ -41,7 +41,8 @@ class Dataset:
     """Every row of the data. `values` is (variables, rows), with NaN for a missing value.
 
     A categorical variable holds the ranks of its `levels`, from 1; `ranked` names those whose levels are
-    ordered. `keys` are by role: "group", "cluster", "strata" and "subject".
+    ordered. `keys` are by role: "group", "cluster", "strata" and "subject". The labels, and the
+    measurement levels ("nominal", "ordinal" or "scale"), are by column, for the keys and weights too.
     """
 
     names: tuple[str, ...]
@@ -55,6 +56,9 @@ class Dataset:
     notes: tuple[str, ...] = ()
     ranked: frozenset[str] = frozenset()
     weights_name: str = ""
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    measurement_levels: Mapping[str, str] = field(default_factory=dict)
+    weighted_by: str | None = None  # the column of an SPSS file's WEIGHT BY, used or not
 
     def absent(self, name: str) -> Bools:
         absent: Bools = np.isnan(self.values[self.names.index(name)])
@@ -80,8 +84,12 @@ class Dataset:
         for key in self.keys.values():
             columns.setdefault(key.name, key.values.array.take(key.codes, allow_fill=True))
         frame = pd.DataFrame(columns, index=self.index)
-        labels = {key.name: dict(key.value_labels) for key in self.keys.values()}
-        frame.attrs = {"value_labels": labels, "variable_labels": dict(self.variable_labels)}
+        frame.attrs = {
+            "value_labels": {name: dict(labels) for name, labels in self.value_labels.items()},
+            "variable_labels": dict(self.variable_labels),
+            "measurement_levels": dict(self.measurement_levels),
+            "weighted_by": self.weighted_by,
+        }
         return frame
 
 
@@ -116,7 +124,11 @@ def take_dataset(
             numbers = _numbers(frame[part], part, declared, levels, notes)
             row[:] = row * numbers if rank else numbers
     incomplete = _incomplete(values, names, frame.index)
-    labels = attrs.get("value_labels", {})
+    taken = {*roles.values(), *(part for name in names for part in parts(name, columns))}
+    labels, described, measured = (
+        {name: fact for name, fact in attrs.get(kind, {}).items() if name in taken and fact}
+        for kind in ("value_labels", "variable_labels", "measurement_levels")
+    )
     keys = {
         role: _key(frame[name], name, labels.get(name, {}))
         for role, name in roles.items()
@@ -127,7 +139,6 @@ def take_dataset(
         if isinstance(frame[column].dtype, pd.CategoricalDtype):
             raise DataError(f"The sampling weights {column!r} are categories. Convert them to numbers.")
         weights = np.array(_numbers(frame[column], column, False, {}, []))
-    described = {name: str(text) for name, text in attrs.get("variable_labels", {}).items() if name in names}
     distinct = tuple(dict.fromkeys(notes))
     ranked = frozenset(name for name in levels if name in names and frame[name].cat.ordered)
     return Dataset(
@@ -138,10 +149,13 @@ def take_dataset(
         levels,
         keys,
         weights,
-        described,
+        {name: str(text) for name, text in described.items()},
         distinct,
         ranked,
         column or "",
+        labels,
+        measured,
+        attrs.get("weighted_by"),
     )
 
 
@@ -162,7 +176,7 @@ def _numbers(
             )
         if not dtype.ordered and len(found) > 1:
             coding = ", ".join(f"{level} = {rank}" for rank, level in enumerate(found, 1))
-            notes.append(f"The unordered categories of {name!r} are coded {coding}.")
+            notes.append(Note(f"The unordered categories of {name!r} are coded {coding}.", DataWarning))
         codes = column.cat.codes.to_numpy()
         return np.where(codes < 0, np.nan, codes + 1.0)
     if dtype.kind in "mMc" or isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype):

@@ -1,14 +1,14 @@
 """Which rows form which group, and which were sampled together."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints
-from pysemrobust.errors import DataError, OptionError, suggest
+from pysemrobust.errors import DataError, DataWarning, ModelWarning, Note, OptionError, suggest
 from pysemrobust.sample.design import Design, stratified, unstratified
 from pysemrobust.sample.rows.dataset import Dataset, Key, row_text, value_text
+from pysemrobust.sample.rows.waves import wave_order
 
 
 def choose_groups(
@@ -17,30 +17,34 @@ def choose_groups(
     """The codes of the groups in the order fitted, and notes on that.
 
     The order is that of `wanted`; else of the model's blocks, if their labels name the groups; else that of
-    the values for `waves`, and of first appearance otherwise.
+    time for `waves`, and of first appearance otherwise.
     """
     if not len(key.values):
         raise DataError(f"The group column {key.name!r} has no values.")
     order = list(range(len(key.values)))
-    if waves:
-        with suppress(TypeError):
-            order = key.values.argsort().tolist()
+    doubts: list[str] = []
+    if waves and wanted is None:
+        order, found = wave_order(key.values, key.value_labels, key.name, "Give the order as group_label=.")
+        doubts += found
     if wanted is not None:
         order = [_find(key, label) for label in wanted]
         if not order or len(set(order)) < len(order):
             raise OptionError("group_label= must name one or more groups, each once.")
     named = [_matches(key, label) for label in blocks]
-    by_name = [found[0] for found in named if len(found) == 1]
-    if len(by_name) != len(blocks) or sorted(by_name) != sorted(order) or by_name == order:
+    by_name = [codes[0] for codes in named if len(codes) == 1]
+    if len(by_name) != len(blocks) or sorted(by_name) != sorted(order):
+        return order, doubts
+    if by_name == order:
         return order, []
     if wanted is not None:
         listed = ", ".join(f"{block} is {key.label(code)}" for block, code in zip(blocks, order, strict=True))
-        return order, [f"The model's blocks follow the order of group_label=, not their labels: {listed}."]
+        note = f"The model's blocks follow the order of group_label=, not their labels: {listed}."
+        return order, [Note(note, ModelWarning)]
     note = (
         f"The model's blocks were matched to the groups of {key.name!r} by their labels. The groups first "
         "appear in another order, which lavaan would follow; group_label= sets the order in both."
     )
-    return by_name, [] if waves else [note]
+    return by_name, [] if waves else [Note(note, DataWarning)]
 
 
 def _matches(key: Key, label: object) -> list[int]:

@@ -93,7 +93,10 @@ class Spool:
 
 @dataclass(frozen=True, eq=False)
 class SpooledDataset(Dataset):
-    """`values` has only the first rows, and those with each chunk's extremes. All of them are in `spool`."""
+    """`values` has only the first rows, and each chunk's extremes and labelled values.
+
+    All the rows are in `spool`.
+    """
 
     spool: Spool = field(kw_only=True)
     gaps: Mapping[str, Sequence[tuple[int, int, Any]]] = field(kw_only=True)  # start, rows, packed bits
@@ -125,6 +128,7 @@ def spool_dataset(chunks: Iterable[pd.DataFrame], names: Sequence[str], roles: M
     gaps: dict[str, list[tuple[int, int, Any]]] = {}
     codes: dict[str, list[Ints]] = {}
     known: dict[str, dict[Any, int]] = {}
+    categories: dict[str, dict[Any, None]] = {}
     for chunk in chunks:
         part = take_dataset(chunk, names, roles, False)
         for name in part.levels:
@@ -137,20 +141,26 @@ def spool_dataset(chunks: Iterable[pd.DataFrame], names: Sequence[str], roles: M
             seen = known.setdefault(role, {})
             number = [seen.setdefault(value, len(seen)) for value in key.values.tolist()]
             codes.setdefault(role, []).append(np.array([*number, -1], dtype=np.int32)[key.codes])
+            if isinstance(key.values, pd.CategoricalIndex):
+                categories.setdefault(role, {}).update(dict.fromkeys(key.values.categories))
         weights += [] if part.weights is None else [part.weights]
         shown += [] if spool.count else [part.values[:, :5000].copy()]
         shown.append(
             np.column_stack([np.fmin.reduce(part.values, axis=1), np.fmax.reduce(part.values, axis=1)])
         )
+        for name, values in zip(names, part.values, strict=True):
+            if labels := part.value_labels.get(name):
+                distinct, first = np.unique(values, return_index=True)
+                shown.append(part.values[:, first[pd.Index(distinct).isin(list(labels))]])
         spool.write(spool.count, part.values.T)
     if not spool.count:
         raise DataError("The data have no rows.")
-    keys = {
-        role: Key(
-            key.name, np.concatenate(codes.pop(role)), pd.Index(list(known.pop(role))), key.value_labels
-        )
-        for role, key in part.keys.items()
-    }
+    keys = {}
+    for role, key in part.keys.items():
+        found = pd.Index(list(known.pop(role)))
+        if isinstance(key.values.dtype, pd.CategoricalDtype):
+            found = found.astype(pd.CategoricalDtype(list(categories[role]), key.values.dtype.ordered))
+        keys[role] = Key(key.name, np.concatenate(codes.pop(role)), found, key.value_labels)
     return SpooledDataset(
         tuple(names),
         np.hstack(shown),
@@ -159,6 +169,10 @@ def spool_dataset(chunks: Iterable[pd.DataFrame], names: Sequence[str], roles: M
         keys=keys,
         weights=np.concatenate(weights) if weights else None,
         variable_labels=part.variable_labels,
+        weights_name=part.weights_name,
+        value_labels=part.value_labels,
+        measurement_levels=part.measurement_levels,
+        weighted_by=part.weighted_by,
         spool=spool,
         gaps=gaps,
     )
