@@ -20,16 +20,15 @@ _LOW_CODES = frozenset([-7, -8, -9, *(-code for code in _HIGH_CODES)])
 #: Where a scale ends at 5 or so, surveys give these single digits to the answers that are not on it.
 _DIGIT_CODES = frozenset([7, 8, 9])
 _NO_ANSWER = re.compile(
-    r"\b(do(n['’´`]?t| not|es not|esn['’]?t) know|refus(ed|al|é|e to answer)"
-    r"|declined? to (answer|say|state)"
-    r"|no (answer|response|reply|data)|non-?response"
-    r"|(valid|legitimate) skip|(prefer|rather) not (to )?(say|answer)"
-    r"|inapplicable"
+    r"\b(do(n['’´`]?t| not|es not|esn['’]?t) know|refus(ed|al|é|e to answer)|declined? to (answer|say|state)"
+    r"|no (answer|response|reply|data)|non-?response|(valid|legitimate) skip|inapplicable"
+    r"|(prefer|rather) not (to )?(say|answer)"
     r"|not (applicable|answered|asked|ascertained|available|stated|reported|known|in universe)"
     r"|can(['’]?t| ?not) (choose|say|remember)|wei(ß|ss) nicht|keine angabe|verweigert|fehlend"
     r"|ne sai[st] pas|sans réponse|no sabe|no contesta|não sabe|non s[ao]|non risponde|weet (ik |het )?niet"
     r"|vet (ikke|ej|inte)|nie wiem|не знаю|затрудняюсь)\b"
-    r"|^\W*(dk|rf|na|n/a|n\.a|k\.a|dk/(na|rf|ref)|ns/nc|nsp|iap|nap|niu|refus|declined|unknown|skip(ped)?)\W*$"
+    r"|^\W*(dk|rf|na|n/a|n\.a|k\.a|dk/(na|rf|ref)|ns/nc|nsp|iap|nap|niu|refus)\W*$"
+    r"|^\W*(declined|unknown|skip(ped)?)\W*$"
     r"|^\W*((user|system)[- ])?missing( (value|data|by design))?\s*($|[^\w ])",
     re.IGNORECASE,
 )

@@ -46,10 +46,12 @@ class Reader(ABC):
         """Return a sentence on what to do about a column that is not there, after a space."""
         shown = ", ".join(repr(known[:30]) for known in self.names[:8])
         listing = f" Its columns are {shown}{', ...' if len(self.names) > 8 else '.'}" if shown else ""
+        mend = suggest(name, self.names)
         for known in self.names:
-            if known.casefold().split()[:1] == [name.casefold()] and " " in known.strip():
-                return f" In a model, the column {known!r} is written {syntactic_name(known)}."
-        return suggest(name, self.names) or listing
+            meant = repr(known) in mend or known.split()[:1] == [name]
+            if meant and " " in known.strip():
+                return f" Did you mean {known!r}? In a model, write it as {syntactic_name(known)}."
+        return mend or listing
 
 
 def optional_library(module: str, path: Path) -> Any:

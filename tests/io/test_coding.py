@@ -1,5 +1,7 @@
 """Missing codes, nominal codes and a file's own weight get a warning, whose mend works."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -115,4 +117,4 @@ def test_ordered_takes_either_spelling_of_a_name(frame):
     right = psr.sem("x ~ y", frame, ordered=["x"]).parameter_estimates()["est"]
     for name in ("Q 1", "Q.1"):
         fit = psr.sem("Q.1 ~ y", frame.rename(columns={"x": "Q 1"}), ordered=[name])
-        np.testing.assert_allclose(fit.parameter_estimates()["est"], right)
+        np.testing.assert_allclose(pickle.loads(pickle.dumps(fit)).parameter_estimates()["est"], right)

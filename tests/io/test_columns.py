@@ -36,6 +36,13 @@ def test_real_decimal_commas_still_show_the_thousands_mark(tmp_path):
     assert psr.read_data(path)["pay"].tolist() == [1500, 950]
 
 
+def test_between_tabs_that_is_announced(tmp_path):
+    path = written(tmp_path / "a.tsv", "score\tmedia\n4.667\t12,35\n3\t2\n")
+    with pytest.warns(DataWarning, match=r"4\.667 was read as 4667.*decimal="):
+        psr.read_data(path)
+    assert psr.read_data(path, decimal=".")["score"].tolist() == [4.667, 3]
+
+
 @pytest.mark.parametrize("cells", [100_000, 1])
 def test_numbered_identifiers_stay_apart(tmp_path, monkeypatch, cells):
     monkeypatch.setattr(grid, "_BATCH_CELLS", cells)

@@ -42,7 +42,17 @@ def test_names_that_show_their_order(names):
 
 
 @pytest.mark.parametrize(
-    "names", ["01/02/2020|02/01/2020", "spring|autumn", "post|week 4", "w1|w01", "a1 b2|a2 b1"]
+    "names",
+    [
+        "01/02/2020|02/01/2020",
+        "spring|autumn",
+        "post|week 4",
+        "w1|w01",
+        "w1.9|w1.10",
+        "pre1|post1|pre2",
+        "Nov 19|Dec 03",
+        "a1 b2|a2 b1",
+    ],
 )
 def test_names_that_do_not(names):
     assert text_order(names.split("|")) is None

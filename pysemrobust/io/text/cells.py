@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionArray
 
-from pysemrobust.errors import DataError
+from pysemrobust.errors import DataError, DataWarning, Note, issue
 from pysemrobust.io.missing_codes import Codes
 from pysemrobust.io.names import clean_text
 
@@ -56,6 +56,8 @@ class Notation:
     thousands: bool = False
     doubtful: bool = False
     """Whether a number that does not suit this notation casts doubt on it."""
+    expected: bool = True
+    """Whether the decimal mark is the usual one for the file's delimiter."""
 
     def number(self, cell: str) -> float | None:
         """Return the number that a trimmed cell spells, or None."""
@@ -79,7 +81,10 @@ def find_notation(rows: Iterable[Sequence[str]], decimal: str | None, delimiter:
     if delimiter == "," and (firm[","] or weak[","]):
         return Notation(".") if firm["."] or weak["."] else Notation(",", doubtful=True)
     if firm:
-        return Notation(max(".,", key=firm.__getitem__), thousands=len(firm) == 1)
+        mark = max(".,", key=firm.__getitem__)
+        return Notation(
+            mark, thousands=len(firm) == 1, expected=(delimiter, mark) in ((",", "."), (";", ","))
+        )
     # Semicolons come from the countries where 1.234 is more than a thousand.
     if weak:
         mark = max(",." if delimiter == ";" else ".,", key=weak.__contains__)
@@ -211,6 +216,19 @@ def _numbers(present: dict[str, str], name: str, notation: Notation) -> dict[str
             )
         else:
             return None
+    marked = [text for text in present.values() if has_marks([text])]
+    two_ways = marked and all(_spells(text, ".") and _spells(text, ",") for text in marked)
+    if (
+        two_ways
+        and notation.thousands
+        and not notation.expected
+        and _OTHER_MARK[notation.decimal or "."] in marked[0]
+    ):
+        text = (
+            f"In {name!r}, {marked[0]} was read as {notation.number(marked[0]):.10g}, since other numbers "
+            f"have the decimal mark {notation.decimal!r}. Set decimal= to confirm or change that."
+        )
+        issue([Note(text, DataWarning)])
     return values
 
 

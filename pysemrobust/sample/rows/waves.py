@@ -50,10 +50,10 @@ def wave_order(
                     _doubt(name, shown, "as they are coded, though their names suggest another", mend)
                 ]
             return order, []
-    known = text_order(texts)
+    known = text_order(texts) or text_order([str(value) for value in values])
     if known is not None:
         return known, []
-    order = sorted(range(len(texts)), key=lambda at: _natural(texts[at]))
+    order = sorted(range(len(texts)), key=lambda at: _natural(str(values[at])))
     return order, [
         _doubt(name, [texts[at] for at in order], "by the alphabet, as their names show no other", mend)
     ]
@@ -108,9 +108,11 @@ def _dates(texts: Sequence[str]) -> list[list[Any]]:
     for at, text in enumerate(spelt):
         text, named = _month_numbered(text), named and _month_numbered(text) != text
         spelt[at] = " ".join(re.sub(r"[-/.,]", " ", text).split())
-    shapes = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%m %Y", "%Y %m"]
+    shapes = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%m %Y", "%Y %m"]
     if named:
-        shapes = [shape.replace("%m", "m%m") for shape in [*shapes, "%m %y"]]
+        if "-" in texts[0]:  # Excel's Nov-19 has a year, where Nov 19 has a day.
+            shapes.append("%m %y")
+        shapes = [shape.replace("%m", "m%m") for shape in shapes if not shape.startswith("%y")]
     readings = []
     for shape in (shape + clock for shape in shapes for clock in _CLOCKS):
         with suppress(ValueError):
@@ -132,6 +134,8 @@ def _numbered(texts: Sequence[str]) -> list[Any] | None:
     parts = [_NUMBER.split(text) for text in texts]
     if len({tuple(part.strip() for part in each[::2]) for each in parts}) > 1:
         return None
+    if any(re.search(r"\d\.\d+0(?!\d)", text) for text in texts):
+        return None  # 1.10 may come after 1.9.
     columns = [
         [float(number) for number in column] for column in zip(*(each[1::2] for each in parts), strict=True)
     ]
@@ -160,6 +164,8 @@ def _stages(texts: Sequence[str]) -> list[Any] | None:
             timed = True
         else:
             return None
+    if len({stage for stage, number in keys if number}) > 1:
+        return None  # "pre 2" may come before or after "post 1".
     # Week 4 comes after a baseline, but may come before or after "post".
     return None if timed and any(2 < stage < len(_STAGES) for stage, _ in keys) else keys
 
