@@ -11,12 +11,13 @@ import numpy as np
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import DataError, ModelError, OptionError, listed, suggest
-from pysemrobust.io.missing_codes import suspected_codes
+from pysemrobust.io.names import spelt_as
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
 from pysemrobust.problem.assembly import Problem, assemble
+from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.tables import (
     covariate_positions,
@@ -64,7 +65,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     if sum(dropped):
         notes.append(_dropped_note(sum(dropped), sum(map(len, rows)), plan))
     groups = tuple(replace(group, dropped=lost) for group, lost in zip(sample.groups, dropped, strict=True))
-    notes = [*data.notes, *suspected_codes(data.values.T, data.names), *notes, *sample.notes]
+    notes = [*data.notes, *coding_notes(data, model, kept, ordinal), *notes, *sample.notes]
     if unweighted := sum(int((group.weights == 0).sum()) for group in groups if group.weights is not None):
         notes.append(
             f"{unweighted} rows have a weight of zero. They keep their place in the design, and as in "
@@ -91,10 +92,11 @@ def _declared_ordinal(model: Model, source: Source, options: FitOptions) -> bool
         return True
     if ordered is False and model.thresholded:
         raise OptionError(f"ordered=False does not go with the thresholds of {model.thresholded[0]!r}.")
-    for name in ordered or ():
-        if name not in source.names:
+    named = [spelt_as(name, model.observed) for name in ordered or ()]
+    for name in named:
+        if name not in source:
             raise DataError(f"ordered= names {name!r}, which is not a column.{suggest(name, source.names)}")
-    return (*(name for name in ordered or () if name in model.observed), *model.thresholded)
+    return (*(name for name in named if name in model.observed), *model.thresholded)
 
 
 def _groups(model: Model, data: Dataset, options: FitOptions) -> tuple[list[str], list[Ints], list[str]]:
