@@ -1,56 +1,55 @@
 """What a pickled fit holds: its inputs and its solution as plain data, from which the rest is rebuilt.
 
-No class of the package is stored, so a pickle outlives changes to them.
+No class of the package is stored, so a pickle outlives changes to them. Format 2 also holds the plan and the
+figures, which `storage_checks` compares with those that are rebuilt.
 """
 
+from collections import Counter
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lavaan_syntax import parse
+from lavaan_syntax import ParameterTable, parse
+from pysemrobust._version import __version__
+from pysemrobust.api import storage_checks as checks
+from pysemrobust.api.storage_plain import plain, rich
+from pysemrobust.core.arrays import Floats
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.errors import DataError, SemError
-from pysemrobust.fitted import FittedModel, Stored, analyse, parameter_names
+from pysemrobust.errors import SemError, issue
+from pysemrobust.fitted import FittedModel, Stored, analyse
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
 from pysemrobust.problem import Problem, prepare
 
-FORMAT_VERSION = 1
-_KIND = "stored as"
+FORMAT_VERSION = 2
 
 
 def stored(fitted: FittedModel) -> dict[str, Any]:
     problem, solution, draws = fitted.problem, fitted.asymptotics.solution, fitted.draws
     data, options = _inputs(problem)
+    with blas_threads(len(problem.model.observed)):
+        figures = checks.figures(fitted)
     return {
         "format_version": FORMAT_VERSION,
+        "release": __version__,
         "call": problem.call,
         "model": problem.model.source or str(problem.model),
         "from_table": problem.model.from_table,
-        "data": _plain(data),
-        "options": {name: _plain(value) for name, value in options.items()},
+        "data": plain(data),
+        "digest": checks.digest(data) if isinstance(data, str) else None,
+        "options": {name: plain(value) for name, value in options.items()},
         "path": problem.path and str(problem.path),
         "inputs": [str(path) for path in problem.inputs],
-        "estimates": dict(zip(fitted.names, solution.state.theta.tolist(), strict=True)),
-        "samples": _fingerprint(problem),
+        "estimates": dict(zip(_keys(problem.table), solution.state.theta.tolist(), strict=True)),
         "converged": solution.converged,
         "iterations": solution.iterations,
-        "warnings": list(fitted.notes),
-        "draws": None if draws is None else {each.name: getattr(draws, each.name) for each in fields(draws)},
+        "warnings": plain(list(fitted.notes)),
+        "draws": draws and {each.name: plain(getattr(draws, each.name)) for each in fields(draws)},
+        "plan": checks.settings(fitted.plan),
+        "figures": figures,
     }
-
-
-def _fingerprint(problem: Problem) -> list[float]:
-    """Numbers that change if the data do."""
-    groups = problem.sample.groups
-    return [
-        float(each)
-        for group in groups
-        for each in (group.size, np.abs(group.mean).sum() + 1, *np.abs(group.cov).sum(axis=0))
-    ]
 
 
 def _inputs(problem: Problem) -> tuple[object, dict[str, Any]]:
@@ -62,77 +61,57 @@ def _inputs(problem: Problem) -> tuple[object, dict[str, Any]]:
     return (None, options) if problem.data is None else (problem.data.frame(), options)
 
 
-def _plain(value: Any) -> Any:
-    """pandas objects as arrays and lists. Their own pickles depend on its release, and on pyarrow."""
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, pd.RangeIndex):
-        return {_KIND: "range", "range": range(value.start, value.stop, value.step), "name": value.name}
-    if isinstance(value, pd.Index):
-        return {_KIND: "index", "labels": value.tolist(), "names": list(value.names)}
-    if isinstance(value, pd.Series):
-        return {_KIND: "series", "values": value.to_numpy(), "index": _plain(value.index)}
-    if not isinstance(value, pd.DataFrame):
-        return value
-    columns = {
-        name: {
-            _KIND: "levels",
-            "codes": column.cat.codes.to_numpy(),
-            "levels": column.cat.categories.tolist(),
-            "ordered": column.cat.ordered,
-        }
-        if isinstance(column.dtype, pd.CategoricalDtype)
-        else column.to_numpy(dtype=None if isinstance(column.dtype, np.dtype) else object)
-        for name, column in value.items()
-    }
-    return {_KIND: "frame", "columns": columns, "index": _plain(value.index), "attrs": value.attrs}
-
-
-def _rich(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_rich(item) for item in value]
-    match value.get(_KIND) if isinstance(value, dict) else None:
-        case "range":
-            return pd.Index(value["range"], name=value["name"])
-        case "index":
-            return pd.Index(value["labels"]).set_names(value["names"])
-        case "series":
-            return pd.Series(value["values"], _rich(value["index"]))
-        case "levels":
-            return pd.Categorical.from_codes(value["codes"], value["levels"], value["ordered"])
-        case "frame":
-            columns = {name: _rich(column) for name, column in value["columns"].items()}
-            frame = pd.DataFrame(columns, _rich(value["index"]))
-            frame.attrs = value["attrs"]
-            return frame
-    return value
+def _keys(table: ParameterTable) -> list[tuple[str, str, str, int, int]]:
+    """For each element of θ: lhs, op, rhs and group of its first row, and how many such rows precede it."""
+    seen, first = Counter[tuple[str, str, str, int]](), dict[int, tuple[str, str, str, int, int]]()
+    for row in table:
+        name = row.lhs, row.op, row.rhs, row.group
+        first.setdefault(row.free, (*name, seen[name]))
+        seen[name] += 1
+    return [first[number] for number in range(1, table.free_count + 1)]
 
 
 def rebuilt(state: dict[str, Any]) -> FittedModel:
+    """The fit that was stored. One that this release cannot repeat is refused, or has a warning."""
     if state["format_version"] > FORMAT_VERSION:
         raise SemError("This fit was stored by a later release of pysemrobust. Upgrade to open it.")
-    model = parse(state["model"])
-    if state["from_table"]:
-        model = replace(model, from_table=True)
+    model = replace(parse(state["model"]), from_table=state["from_table"])
     with blas_threads(len(model.observed)):
-        options = checked_options({name: _rich(value) for name, value in state["options"].items()})
-        problem = prepare(state["call"], model, _rich(state["data"]), options)
+        checks.require_same_file(state)
+        options = checked_options({name: rich(value) for name, value in state["options"].items()})
+        problem = prepare(state["call"], model, rich(state["data"]), options)
         problem = replace(
             problem, path=state["path"] and Path(state["path"]), inputs=tuple(map(Path, state["inputs"]))
         )
-        if isinstance(state["data"], str):
-            then, now = state["samples"], _fingerprint(problem)
-            if len(then) != len(now) or not np.allclose(then, now, rtol=1e-9, atol=0):
-                raise DataError(
-                    f"{state['data']} has changed since this fit was stored. Fit the model again."
-                )
-        theta = np.array([state["estimates"][name] for name in parameter_names(problem.table)])
-        fitted = FittedModel(
-            problem, analyse(problem, Stored(theta, state["converged"], state["iterations"]))
-        )
-    fitted.notes = list(state["warnings"])
+        fitted = _fitted(problem, state)
+        if changes := checks.verify(fitted, state):
+            issue(changes)
+            fitted = _fitted(problem, state | {"warnings": [*state["warnings"], *changes]})
+    return fitted
+
+
+def _fitted(problem: Problem, state: dict[str, Any]) -> FittedModel:
+    """The problem at its stored solution, with the stored draws and notes."""
+    solution = Stored(_theta(problem, state), state["converged"], state["iterations"])
+    fitted = FittedModel(problem, analyse(problem, solution))
+    fitted.notes = rich(state["warnings"])
     if state["draws"] is not None:
         from pysemrobust.resampling.bootstrap import Draws
 
-        fitted.draws = Draws(**state["draws"])
+        fitted.draws = Draws(**{name: rich(value) for name, value in state["draws"].items()})
     return fitted
+
+
+def _theta(problem: Problem, state: dict[str, Any]) -> Floats:
+    estimates, keys = state["estimates"], list[Any](_keys(problem.table))
+    if state["format_version"] == 1:
+        keys = [f"{lhs}{op}{rhs}" + (f".g{group}" if group > 1 else "") for lhs, op, rhs, group, _ in keys]
+        if shared := [name for name, count in Counter(keys).items() if count > 1]:
+            raise SemError(
+                f"This fit was stored with two parameters under the name {shared[0]}, so the estimate of one "
+                "was lost. Fit the model again."
+            )
+    # The columns of the draws are in the stored order.
+    if set(keys) != set(estimates) or (state["draws"] is not None and keys != list(estimates)):
+        raise checks.refusal(problem.plan, state, "its free parameters")
+    return np.array([estimates[key] for key in keys])

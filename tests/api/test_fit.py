@@ -1,8 +1,8 @@
 """A result cannot be changed, survives pickling, and is the same from a file read in chunks."""
 
+import inspect
 import pickle
 import pickletools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pytest
 import pysemrobust as psr
 from pysemrobust.problem import loading
 from pysemrobust.sample.rows import spool
+from tests.report.gallery import fitted
 from tests.samples import EXAMPLES, ITEMS, TWO, data, quiet
 
 
@@ -57,12 +58,6 @@ def test_pickling(source, options):
         if str(name).startswith(("pysem", "lavaan_", "pandas"))
     }
     assert ours == {"pysemrobust.storage"}
-
-
-def test_a_fit_stored_in_format_1_still_opens():
-    fit = pickle.loads(Path(__file__).with_name("fit_format_1.pickle").read_bytes())
-    options = {"group": "school", "group_equal": ["loadings"], "estimator": "MLM"}
-    assert_same(fit, psr.cfa(TWO, EXAMPLES / "holzinger.dta", **options))
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".dta", ".sav", ".parquet"])
@@ -133,11 +128,22 @@ def test_theorem_1_warns_where_a_declared_normal_error_is_far_from_it():
     assert any("Theorem 1 and the sandwich differ" in note and "d_emp~~d_emp" in note for note in warned)
 
 
-def test_the_pickle_of_a_chunked_fit_notices_that_its_file_changed(tmp_path):
-    data().to_csv(path := tmp_path / "data.csv")
-    fit = psr.cfa(TWO, path, chunk_rows=100)
-    stored = pickle.dumps(fit)
-    assert_same(fit, pickle.loads(stored))
-    data().assign(x1=lambda frame: frame["x1"][::-1].to_numpy()).to_csv(path)
-    with pytest.raises(psr.DataError, match="has changed"):
-        pickle.loads(stored)
+@pytest.mark.parametrize(
+    ("method", "switch"),
+    [
+        (name, each.name)
+        for name, member in inspect.getmembers(psr.Fit, inspect.isfunction)
+        for each in inspect.signature(member).parameters.values()
+        if isinstance(each.default, bool)
+    ],
+)
+def test_a_switch_is_true_or_false(method, switch):
+    with pytest.raises(psr.OptionError, match=f"{switch}= must be True or False"):
+        getattr(fitted("mediation"), method)(**{switch: "no"})
+
+
+@pytest.mark.parametrize("name", [name for name in dir(psr.Fit) if not name.startswith("_")])
+def test_each_member_explains_its_parameters(name):
+    member = getattr(psr.Fit, name)
+    parameters = list(inspect.signature(member).parameters)[1:] if callable(member) else []
+    assert member.__doc__ and [each for each in parameters if f" {each}: " not in member.__doc__] == []

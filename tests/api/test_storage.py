@@ -1,0 +1,150 @@
+"""What a release stored still opens, and a stored fit never changes in silence."""
+
+import gzip
+import json
+import pickle
+import pickletools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pysemrobust as psr
+from pysemrobust.api import storage
+from pysemrobust.api.fit import fitted_of, restore
+from pysemrobust.options import plan
+from tests.api.released.content import content
+from tests.samples import TWO, data, quiet
+
+RELEASED = Path(__file__).parent / "released"
+FIRST = RELEASED / "format_1"
+STORED = [
+    pytest.param(path.parent, name, expected, id=f"{path.parent.name} {name}")
+    for path in RELEASED.glob("*/content.json")
+    for name, expected in json.loads(path.read_text()).items()
+    if (path.parent, name) != (FIRST, "colliding")
+]
+
+
+def opened(folder, name):
+    stored = gzip.decompress((folder / f"{name}.pickle.gz").read_bytes())
+    if b"pandas" in stored and int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("it holds a table of pandas 3, which an earlier pandas cannot read")
+    return pickle.loads(stored)
+
+
+@pytest.fixture
+def beside_its_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("chunked.csv").write_bytes(gzip.decompress((FIRST / "chunked.csv.gz").read_bytes()))
+
+
+def state_of(**options):
+    return storage.stored(fitted_of(quiet(TWO, data(), **options)))
+
+
+@pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")
+@pytest.mark.parametrize(("folder", "name", "expected"), STORED)
+def test_what_a_release_stored_gives_its_numbers(folder, name, expected, beside_its_file):
+    found = content(opened(folder, name))
+    assert found.get("words") == expected.get("words")
+    for column in expected.keys() - {"words"}:
+        np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-8, err_msg=column)
+
+
+def test_format_1_is_refused_where_it_lost_an_estimate():
+    with pytest.raises(psr.SemError, match=r"two parameters under the name f=~read\.g2"):
+        opened(FIRST, "colliding")
+
+
+def test_format_1_notices_a_change_of_sign_in_its_file(beside_its_file):
+    frame = pd.read_csv("chunked.csv")
+    frame.assign(x1=-frame["x1"]).to_csv("chunked.csv", index=False)
+    with pytest.raises(psr.DataError, match="has changed"):
+        opened(FIRST, "chunked")
+
+
+def test_names_that_read_alike_keep_their_own_estimates():
+    frame = data().rename(columns={"x5": "read", "x6": "read.g2"})
+    fit = psr.cfa("f =~ x3 + read + read.g2 + x4", frame, group="school")
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(fit)).parameter_estimates(), fit.parameter_estimates()
+    )
+
+
+@pytest.mark.parametrize("before_storing", [False, True])
+@pytest.mark.parametrize(
+    "change",
+    [{"x1": lambda frame: -frame["x1"]}, {"agemo": lambda frame: frame["agemo"].to_numpy()[::-1]}],
+    ids=["a sign", "the clusters"],
+)
+def test_a_chunked_fit_notices_that_its_file_changed(change, before_storing, tmp_path):
+    data().to_csv(path := tmp_path / "data.csv")
+    fit = quiet(TWO, path, chunk_rows=100, cluster="agemo")
+    stored = pickle.dumps(fit)
+    pd.testing.assert_frame_equal(pickle.loads(stored).parameter_estimates(), fit.parameter_estimates())
+    data().assign(**change).to_csv(path)
+    with pytest.raises(psr.DataError, match="has changed"):
+        pickle.loads(pickle.dumps(fit) if before_storing else stored)
+
+
+def test_a_chunked_fit_notices_even_a_change_that_moves_no_figure(tmp_path):
+    data().to_csv(path := tmp_path / "data.csv")
+    stored = pickle.dumps(psr.cfa(TWO, path, chunk_rows=100))
+    data()[::-1].to_csv(path)
+    with pytest.raises(psr.DataError, match="has changed"):
+        pickle.loads(stored)
+
+
+def test_a_new_default_for_the_errors_is_warned_of_and_kept(monkeypatch):
+    state = state_of()
+    monkeypatch.setattr(plan, "_standard_errors", lambda *_, **__: "robust.sem")
+    with pytest.warns(psr.InferenceWarning, match="se was 'standard' and is 'robust.sem'.*standard error of"):
+        fit = restore(state)
+    assert "other results have changed" in fit.warnings[-1]
+
+
+def test_a_new_default_for_the_estimator_is_refused(monkeypatch):
+    state, prepare = state_of(), storage.prepare
+    monkeypatch.setattr(
+        storage, "prepare", lambda *given: prepare(*given[:3], given[3] | {"estimator": "gls"})
+    )
+    with pytest.raises(psr.SemError, match=r"cannot be opened.*weight was 'ml' and is 'gls'"):
+        restore(state)
+
+
+def test_a_new_default_for_the_model_is_refused():
+    with pytest.raises(psr.SemError, match="would change its free parameters"):
+        restore(state_of() | {"options": {"std_lv": True}})
+
+
+def test_a_changed_formula_is_warned_of():
+    state = state_of()
+    state["figures"]["measure", "cfi"] = 0.5
+    with pytest.warns(psr.InferenceWarning, match=r"cfi was 0\.5 and is 0\.97"):
+        restore(state)
+
+
+@pytest.mark.filterwarnings("error")
+def test_plans_are_compared_by_the_fields_that_both_have():
+    state = state_of(estimator="MLR")
+    del state["plan"]["mimic"]
+    state["plan"]["dropped since"] = 1
+    assert restore(state).warnings == ()
+
+
+def test_notes_keep_their_class_though_no_class_is_stored():
+    fit = quiet(TWO, data())
+    problem = replace(fitted_of(fit).problem, notes=(psr.errors.Note("Mind.", psr.DroppedRowsWarning),))
+    stored = pickle.dumps(psr.Fit(type(fitted_of(fit))(problem, fitted_of(fit).asymptotics)))
+    (note,) = fitted_of(pickle.loads(stored)).notes
+    assert note == "Mind." and note.category is psr.DroppedRowsWarning
+    named = {str(name) for _, name, _ in pickletools.genops(stored)}
+    assert {name for name in named if name.startswith("pysemrobust")} == {"pysemrobust.storage"}
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(psr.SemError, match="later release"):
+        restore(state_of() | {"format_version": storage.FORMAT_VERSION + 1})
