@@ -110,8 +110,22 @@ class Fit:
     ) -> pd.DataFrame:
         """Each parameter and definition, with its standard error, z test and interval.
 
-        `standardized` adds the columns `std_lv`, `std_all` and `std_nox`. After a bootstrap, `boot_ci_type`
-        is "perc" (the default), "bca.simple" (bias-corrected), "norm" or "basic".
+        Args:
+            level: The intervals' confidence level, between 0 and 1.
+            standardized: Whether to add the columns `std_lv`, `std_all` and `std_nox`.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple" (bias-corrected), "norm" or
+                "basic".
+
+        Returns:
+            A row for each, with `lhs op rhs group label est se z pvalue ci_lower ci_upper`.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.parameter_estimates().loc[1, ["lhs", "op", "rhs"]].tolist()
+            ['visual', '=~', 'x2']
+            >>> fit.parameter_estimates()["est"].head(3).round(2).tolist()
+            [1.0, 0.55, 0.73]
         """
         return estimates.parameter_estimates(
             self._fitted, level, boot_ci_type, truth("standardized", standardized)
@@ -121,19 +135,52 @@ class Fit:
     def standardized_solution(
         self, type: str = "std.all", *, level: float = 0.95, boot_ci_type: str | None = None
     ) -> pd.DataFrame:
-        """The same rows standardised: all variables, the latent ones ("std.lv"), or all but covariates
-        ("std.nox").
+        """The rows of `parameter_estimates` standardised, with standard errors of their own.
+
+        Args:
+            type: Which variables are standardised: "std.all", the latent ones ("std.lv"), or all but the
+                covariates ("std.nox").
+            level: The intervals' confidence level, between 0 and 1.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple" (bias-corrected), "norm" or
+                "basic".
+
+        Returns:
+            The same columns, with `est_std` for `est`.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.standardized_solution()["est_std"].head(3).round(2).tolist()
+            [0.77, 0.42, 0.58]
         """
         return estimates.standardized_solution(self._fitted, type, level, boot_ci_type)
 
     @_computes
     def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
-        """All the fit measures, or those in `names`, under lavaan's names."""
+        """The fit measures, under lavaan's names.
+
+        Args:
+            names: One name or several, such as "cfi" or "rmsea.robust"; by default, all that the fit has.
+
+        Returns:
+            The values by name.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.fit_measures(["chisq", "df", "cfi"]).round(3).tolist()
+            [85.306, 24.0, 0.931]
+        """
         return measures.fit_measures(self._fitted, names)
 
     @_computes
     def tests(self) -> pd.DataFrame:
-        """The tests of the whole model, by name. `note` says why a number is undefined, or doubtful."""
+        """The tests of the whole model.
+
+        Returns:
+            A row for each by name, with `stat df pvalue scaling_factor shift`, and a `note` that says why a
+            number is undefined or doubtful.
+        """
         return measures.tests(self._fitted)
 
     @_computes
@@ -148,15 +195,31 @@ class Fit:
 
     @_computes
     def wald(self, constraints: str | Sequence[str]) -> "pd.Series[float]":
-        """Test equalities such as "a == b; c == 0" with the fit's own covariance matrix: stat, df, pvalue."""
+        """Test equalities among labelled parameters, with the fit's own covariance matrix.
+
+        Args:
+            constraints: Model syntax such as "a == b; c == 0", or a list of such lines.
+
+        Returns:
+            `stat`, `df` and `pvalue`.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> model = "visual =~ x1 + a*x2 + b*x3"
+            >>> int(psr.cfa(model, "examples/holzinger.dta").wald("a == b")["df"])
+            1
+        """
         return estimates.wald(self._fitted, constraints)
 
     @_computes
     def implied(self, *, latent: bool = False) -> pd.DataFrame:
-        """The fitted covariance matrix, with the means in a column "~1"; stacked by group if there are
-        several.
+        """The fitted moments.
 
-        With `latent`, it covers the latent variables too.
+        Args:
+            latent: Whether to cover the latent variables too.
+
+        Returns:
+            The covariance matrix, with any means in a column "~1"; stacked by group if there are several.
         """
         from pysemrobust.postfit.residuals import implied
 
@@ -164,11 +227,21 @@ class Fit:
 
     @_computes
     def residuals(self, type: str = "raw", *, se: str | None = None) -> pd.DataFrame:
-        """Sample less fitted moments, laid out as `implied` is.
+        """Sample less fitted moments.
 
-        `type` is "raw", "cor" (as "cor.bollen"), "cor.bentler", "se", "standardized" or "normalized"; "table"
-        gives a row for each moment with all of these. `se` is "standard" or "robust"; by default, as the
-        fit's.
+        Args:
+            type: "raw", "cor" (as "cor.bollen"), "cor.bentler", "se", "standardized" or "normalized"; or
+                "table", for all of these.
+            se: The errors behind the last four: "standard" or "robust". By default, as the fit's.
+
+        Returns:
+            A matrix laid out as `implied` is; for "table", a row for each moment.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> float(fit.residuals("cor").loc["x9", "x1"].round(2))
+            0.15
         """
         from pysemrobust.postfit.residuals import residuals
 
@@ -201,7 +274,22 @@ class Fit:
     def modification_indices(
         self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
     ) -> pd.DataFrame:
-        """For each parameter that could be freed, the fall in the chi-square and the change to expect."""
+        """For each parameter that could be freed, the fall in the chi-square and the change to expect.
+
+        Args:
+            sort: Whether the largest index comes first.
+            minimum_value: The least index that is listed.
+            maximum_number: The most rows that are listed; by default, all.
+
+        Returns:
+            A row for each, with its index `mi` and the expected change `epc`, raw and standardised.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.modification_indices(sort=True).iloc[0][["lhs", "op", "rhs"]].tolist()
+            ['visual', '=~', 'x9']
+        """
         from pysemrobust.postfit.modification.indices import modification_indices
 
         return modification_indices(self._fitted, truth("sort", sort), minimum_value, maximum_number)
@@ -215,7 +303,21 @@ class Fit:
 
     @_computes
     def predict(self, newdata: Any = None, *, method: str = "regression") -> pd.DataFrame:
-        """Factor scores by the "regression" or "Bartlett" method, under the data's own index."""
+        """Factor scores.
+
+        Args:
+            newdata: A data frame or file of other cases to score; by default, the fit's own.
+            method: "regression" or "Bartlett".
+
+        Returns:
+            A column for each factor, under the data's own index.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.predict().iloc[0].round(2).to_dict()
+            {'visual': -0.82, 'textual': -0.14, 'speed': 0.06}
+        """
         from pysemrobust.postfit.prediction.scores import predict
 
         return predict(self._fitted, newdata, method)
@@ -231,7 +333,27 @@ class Fit:
         level: float = 0.95,
         boot_ci_type: str | None = None,
     ) -> "Summary":
-        """The results as text, laid out as lavaan's are."""
+        """The results, laid out as lavaan's are.
+
+        Args:
+            fit_measures: Whether to add the baseline model, CFI, TLI, RMSEA, SRMR and the information
+                criteria.
+            standardized: Whether to add the columns Std.lv and Std.all.
+            rsquare: Whether to add R² for each dependent variable.
+            ci: Whether to add confidence intervals.
+            level: The intervals' confidence level, between 0 and 1.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple" (bias-corrected), "norm" or
+                "basic".
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> "Comparative Fit Index (CFI)" in fit.summary(fit_measures=True)
+            True
+        """
         from pysemrobust.report.summary import summary
 
         return summary(
@@ -246,14 +368,35 @@ class Fit:
 
     @_computes
     def to_json(self, path: PathLike | None = None) -> str:
-        """The results as JSON with a `format_version`, also written to `path` if one is given."""
+        """The results for programs.
+
+        Args:
+            path: A file to write them to as well.
+
+        Returns:
+            JSON text with a `format_version`.
+        """
         from pysemrobust.report.export import to_json
 
         return to_json(self._fitted, path)
 
     @_computes
     def diagram(self, path: PathLike | None = None, *, standardized: bool = False) -> "Diagram":
-        """The path diagram, also written to `path` (.svg, .png, .pdf or .dot) if one is given."""
+        """The path diagram, with a panel for each group.
+
+        Args:
+            path: A file to write it to as well: .svg, .png, .pdf or .dot.
+            standardized: Whether the values are those of "std.all".
+
+        Returns:
+            A diagram, which a notebook shows as a picture.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> ">visual</text>" in fit.diagram(standardized=True).svg
+            True
+        """
         from pysemrobust.report.diagram import diagram
 
         return diagram(self._fitted, path, standardized=standardized)
@@ -267,7 +410,18 @@ class Fit:
         level: float = 0.95,
         boot_ci_type: str | None = None,
     ) -> str:
-        """One self-contained report, also written to `path` if one is given."""
+        """One self-contained report. It needs Jinja2.
+
+        Args:
+            path: A file to write it to as well.
+            crosscheck: What `crosscheck(fit)` returned, to be shown in the report.
+            level: The intervals' confidence level, between 0 and 1.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple" (bias-corrected), "norm" or
+                "basic".
+
+        Returns:
+            The page's text.
+        """
         from pysemrobust.report.page.html import to_html
 
         return to_html(self._fitted, path, crosscheck=crosscheck, level=level, boot_ci_type=boot_ci_type)
@@ -282,7 +436,14 @@ class Fit:
         return to_lavaan(self._fitted)
 
     def to_r(self, path: PathLike) -> tuple[Path, ...]:
-        """Write an R script that repeats the fit in lavaan, with its data beside it. It needs no R."""
+        """Write an R script that repeats the fit in lavaan, with its data beside it. It needs no R.
+
+        Args:
+            path: The script's file.
+
+        Returns:
+            The files that were written.
+        """
         from pysemrobust.bridge.script import to_r
 
         return to_r(self._fitted, path)
