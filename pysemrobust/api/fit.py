@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, NoReturn, ParamSpec, TypeAlias, TypeVar
@@ -381,12 +381,40 @@ class Fit:
         return to_json(self._fitted, path)
 
     @_computes
-    def diagram(self, path: PathLike | None = None, *, standardized: bool = False) -> "Diagram":
+    def diagram(
+        self,
+        path: PathLike | None = None,
+        *,
+        standardized: bool = False,
+        layout: Sequence[Sequence[str | None]] | None = None,
+        labels: bool | Mapping[str, str] = False,
+        stars: bool = False,
+        se: bool = False,
+        ci: bool = False,
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+        covariates: bool | Sequence[str] = True,
+        indicators: bool = True,
+        intercepts: bool = True,
+        residuals: bool = True,
+    ) -> "Diagram":
         """The path diagram, with a panel for each group.
 
         Args:
             path: A file to write it to as well: .svg, .png, .pdf or .dot.
             standardized: Whether the values are those of "std.all".
+            layout: Rows of variables' names, with None for a gap. By default the places are chosen.
+            labels: True for the data file's variable labels, or texts by variable's name.
+            stars: Whether to mark p < .05, .01 and .001 with stars.
+            se: Whether to put each standard error under its estimate.
+            ci: Whether to put each confidence interval under its estimate.
+            level: The intervals' confidence level, between 0 and 1.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple", "norm" or "basic".
+            covariates: Whether to draw the observed variables that are only causes; or a list of those to
+                draw.
+            indicators: Whether to draw the factors' indicators.
+            intercepts: Whether to draw means and intercepts.
+            residuals: Whether to draw the loops of variances and residual variances.
 
         Returns:
             A diagram, which a notebook shows as a picture.
@@ -399,7 +427,22 @@ class Fit:
         """
         from pysemrobust.report.diagram import diagram
 
-        return diagram(self._fitted, path, standardized=standardized)
+        return diagram(
+            self._fitted,
+            path,
+            standardized=standardized,
+            layout=layout,
+            labels=labels,
+            stars=stars,
+            se=se,
+            ci=ci,
+            level=level,
+            boot_ci_type=boot_ci_type,
+            covariates=covariates,
+            indicators=indicators,
+            intercepts=intercepts,
+            residuals=residuals,
+        )
 
     @_computes
     def to_html(

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pysemrobust.core.checks import confidence_level
+from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit.estimates import r_squared
 from pysemrobust.report.layout import number
@@ -78,6 +80,12 @@ def bootstrap_intervals(boot_ci_type: str | None) -> str:
     """The kind of interval, in words that follow "the bootstrap's"."""
     word = (boot_ci_type or "perc").strip().lower()
     return next((text for start, text in _BOOTSTRAP.items() if word.startswith(start)), word)
+
+
+def require_intervals(ci: bool, level: object, boot_ci_type: str | None) -> None:
+    """Refuse the options of intervals where none are shown."""
+    if (confidence_level(level) != 0.95 or boot_ci_type is not None) and not ci:
+        raise OptionError("level= and boot_ci_type= apply to the intervals. Add ci=True.")
 
 
 def stars_of(pvalue: float) -> str:

@@ -59,6 +59,11 @@ def printable(text: str) -> str:
     return "".join(ascii(char)[1:-1] if unicodedata.category(char) in unsafe else char for char in text)
 
 
+def drawable(text: str) -> str:
+    """The text without the characters that XML and Graphviz refuse."""
+    return printable(text).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")
+
+
 def width(text: str) -> int:
     """The columns that a text takes in a terminal."""
     if text.isascii():

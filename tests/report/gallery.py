@@ -1,6 +1,7 @@
 """Fits of many shapes, for the tests of diagrams and of the HTML report."""
 
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -118,3 +119,20 @@ MODELS = {
 @cache
 def fitted(name):
     return fit_model(*MODELS[name]())
+
+
+def cross_lagged(series="xy", waves=4, more=""):
+    """A random-intercept cross-lagged model, fitted to data that are drawn from one."""
+    rng, n, times = np.random.default_rng(1), 500, range(1, waves + 1)
+    traits = rng.normal(size=(n, len(series))) + 0.6 * rng.normal(size=(n, 1))
+    frame, within, lines = pd.DataFrame({"age": traits[:, 0] + rng.normal(size=n)}), 0 * traits, [more]
+    for t in times:
+        shocks = rng.normal(size=traits.shape) + 0.5 * rng.normal(size=(n, 1))
+        within = 0.25 * within + 0.1 * within.sum(axis=1, keepdims=True) + shocks
+        frame[[f"{name}{t}" for name in series]] = traits + within
+        lines += [f"w{name}{t} =~ 1*{name}{t}; w{name}{t} ~~ w{name}{t}" for name in series]
+        lines += [f"w{a}{t} ~ w{b}{t - 1}" for a in series for b in series if t > 1]
+        lines += [f"w{a}{t} ~~ w{b}{t}" for a, b in combinations(series, 2)]
+    lines += [f"RI{name} =~ {' + '.join(f'1*{name}{t}' for t in times)}" for name in series]
+    lines += [f"RI{a} ~~ RI{b}" for a in series for b in series if a <= b]
+    return fit_model("lavaan", "\n".join(lines), frame, {"meanstructure": True, "int_ov_free": True})

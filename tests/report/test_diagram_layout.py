@@ -10,13 +10,16 @@ from pysemrobust.api.fit import fitted_of
 from pysemrobust.report.diagram.graph import Graph, Link, Node, content_of
 from pysemrobust.report.diagram.layout import lay_out
 from pysemrobust.report.diagram.sheet import compose
+from pysemrobust.report.diagram.values import Style
 from tests.report.gallery import MODELS, fitted
 
 TIMES = np.linspace(0, 1, 400)
 
 
 def layouts(name, standardized=False):
-    return [tile.layout for tile in compose(content_of(fitted_of(fitted(name)), standardized)).tiles]
+    return [
+        tile.layout for tile in compose(content_of(fitted_of(fitted(name)), Style(standardized), {})).tiles
+    ]
 
 
 def overlap(a, b):

@@ -203,3 +203,11 @@ def test_without_jinja_the_mend_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(psr.SemError, match=r'pip install "\.\[report\]"'):
         fitted("mediation").to_html()
+
+
+@pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")
+def test_the_intervals_follow_their_options():
+    fit = psr.sem("x4 ~ x1", PUPILS, se="bootstrap", bootstrap=30, seed=1)
+    row = fit.parameter_estimates(level=0.8, boot_ci_type="basic").iloc[0]
+    html = fit.to_html(level=0.8, boot_ci_type="basic")
+    assert f"[{row.ci_lower:.3f}, {row.ci_upper:.3f}]" in html and "80% interval" in html and "basic" in html

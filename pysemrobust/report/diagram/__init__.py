@@ -1,20 +1,26 @@
 """Path diagrams.
 
-`graph` says what is drawn; `levels`, `positions`, `routes` and `layout` say where; `sheet` arranges the
-groups; `svg` and `dot` write the result. Graphviz only turns the finished drawing into PNG or PDF.
+`graph` and `values` say what is drawn; `levels`, `positions`, `grid`, `routes` and `layout` say where;
+`sheet` arranges the groups; `svg` and `dot` write the result. Graphviz only turns the finished drawing
+into PNG or PDF.
 """
 
 import os
 from pathlib import Path
+from typing import Any
 
 from pysemrobust.core.checks import truth
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
+from pysemrobust.report.columns import require_intervals
 from pysemrobust.report.diagram.dot import render, to_dot
 from pysemrobust.report.diagram.graph import content_of
+from pysemrobust.report.diagram.grid import checked_cells
 from pysemrobust.report.diagram.sheet import Sheet, compose
 from pysemrobust.report.diagram.svg import to_svg
+from pysemrobust.report.diagram.values import Style
+from pysemrobust.report.labels import display_names
 
 __all__ = ["Diagram", "diagram"]
 
@@ -29,6 +35,7 @@ class Diagram:
 
     @property
     def svg(self) -> str:
+        """Its text as SVG."""
         return to_svg(self._sheet)
 
     @property
@@ -47,7 +54,11 @@ class Diagram:
         return render(self._sheet, "pdf")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it in the format that the name ends in: .svg, .png, .pdf, or .dot or .gv."""
+        """Write it to a file, whole or not at all.
+
+        Args:
+            path: A name that ends in .svg, .png, .pdf, .dot or .gv, which sets the format.
+        """
         write_atomically(path, getattr(self, _format_of(path)), inputs=self._inputs)
 
     def __repr__(self) -> str:
@@ -59,13 +70,38 @@ class Diagram:
 
 
 def diagram(
-    fitted: FittedModel, path: str | os.PathLike[str] | None = None, *, standardized: bool = False
+    fitted: FittedModel,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    layout: object = None,
+    labels: object = False,
+    **options: Any,
 ) -> Diagram:
-    """Draw a fit, with a panel for each group, and save it if `path` is given."""
-    drawn = Diagram(compose(content_of(fitted, truth("standardized", standardized))), fitted.problem.inputs)
+    """Draw a fit, and save it if `path` is given. `options` are the fields of a `Style`."""
+    content = content_of(fitted, _style(fitted, options), display_names([fitted], labels, over_file=False))
+    model, cells = fitted.problem.model, None
+    if layout is not None:
+        shown = dict.fromkeys(node.name for panel in content.panels for node in panel.graph.nodes)
+        cells = checked_cells(layout, {*model.latent, *model.observed, *shown}, shown)
+    drawn = Diagram(compose(content, cells), fitted.problem.inputs)
     if path is not None:
         drawn.save(path)
     return drawn
+
+
+def _style(fitted: FittedModel, options: dict[str, Any]) -> Style:
+    for name, value in options.items():
+        if name == "covariates" and isinstance(value, list | tuple):
+            options[name] = tuple(value)
+        elif isinstance(getattr(Style, name), bool):
+            options[name] = truth(name, value)
+    style = Style(**options)
+    if style.inferred and fitted.plan.se == "none":
+        raise OptionError(
+            "stars=, se= and ci= need standard errors, and do not go with a fit with se='none'."
+        )
+    require_intervals(style.ci, style.level, style.boot_ci_type)
+    return style
 
 
 def _format_of(path: str | os.PathLike[str]) -> str:

@@ -15,14 +15,15 @@ from pysemrobust.report.diagram.sheet import (
     RULE,
     Sheet,
     Tile,
-    drawable,
 )
+from pysemrobust.report.layout import drawable
 
 _GROUND = (
     '<table border="0" cellpadding="0" cellspacing="0" bgcolor="white">'
     '<tr><td width="{width}">{text}</td></tr></table>'
 )
 _PROBE = "iW\u0378"
+_LOOP_DASHES = 7
 _DPI = 200.0
 #: A larger sheet is drawn at a lower resolution, to keep its longer side within this many pixels.
 _MOST_PIXELS = 10_000
@@ -66,7 +67,7 @@ class _Writer:
             fill = LATENT if node.latent else ORDINAL if node.ordinal else OBSERVED
             form = "ellipse" if node.latent else "box"
             yield self._node(
-                node.name, node.name, layout.shapes[node.name], f'shape={form}, fillcolor="{fill}"'
+                node.name, node.lines, layout.shapes[node.name], f'shape={form}, fillcolor="{fill}"'
             )
         for link, value in zip(graph.links, self.tile.panel.values, strict=True):
             mark, tail = layout.marks[link], link.tail
@@ -74,7 +75,7 @@ class _Writer:
                 tail = f"{link.head} ~ 1"
                 yield self._node(
                     tail,
-                    "1",
+                    ["1"],
                     mark.constant,
                     f"shape=triangle, fillcolor=white, fontsize={VALUE_SIZE:g}, labelloc=b",
                 )
@@ -84,17 +85,23 @@ class _Writer:
                 style.append("dir=both")
             if value.fixed:
                 style.append("style=dashed")
+            if value.fixed and link.kind == "variance":
+                style.append(f'color="{_dashes(ALARM if value.improper else INK)}"')
+            elif value.improper:
+                style.append(f'color="{ALARM}"')
             if value.improper:
-                style.append(f'color="{ALARM}", fontcolor="{ALARM}"')
+                style.append(f'fontcolor="{ALARM}"')
             if value.text:
-                cell = _GROUND.format(width=round(2 * mark.value.half.real), text=value.text)
+                cell = _GROUND.format(
+                    width=round(2 * mark.value.half.real), text=value.text.replace("\n", "<br/>")
+                )
                 style.append(f'label=<{cell}>, lp="{self._at(mark.value.centre)}"')
             style.append(f'pos="{tips} {" ".join(map(self._at, curve))}"')
             yield f"{self._id(tail)} -> {self._id(link.head)} [{', '.join(style)}];"
 
-    def _node(self, name: str, label: str, shape: Shape, style: str) -> str:
+    def _node(self, name: str, lines: list[str], shape: Shape, style: str) -> str:
         size = f"width={shape.half.real / 36:.3f}, height={shape.half.imag / 36:.3f}"
-        return f'{self._id(name)} [{style}, label={_quoted(label)}, {size}, pos="{self._at(shape.centre)}"];'
+        return f'{self._id(name)} [{style}, label={_quoted(*lines)}, {size}, pos="{self._at(shape.centre)}"];'
 
     def _id(self, name: str) -> str:
         return _quoted(name + self.suffix)
@@ -103,13 +110,20 @@ class _Writer:
         return _xy(self.sheet, point + self.tile.shift)
 
 
+def _dashes(colour: str) -> str:
+    """A line's colours, by its shares. Graphviz's own dashes are so long that they leave little of a loop."""
+    share = 1 / (2 * _LOOP_DASHES - 1)
+    return f"{colour};{share:.3f}:transparent;{share:.3f}:" * (_LOOP_DASHES - 1) + colour
+
+
 def _xy(sheet: Sheet, point: complex) -> str:
     return f"{point.real:.1f},{sheet.size.imag - point.imag:.1f}"
 
 
-def _quoted(text: str) -> str:
+def _quoted(*lines: str) -> str:
     """Graphviz reads both backslashes and HTML's entities in a label."""
-    return '"' + escape(drawable(text), quote=False).replace("\\", "\\\\").replace('"', '\\"') + '"'
+    texts = (escape(drawable(line), quote=False).replace("\\", "\\\\").replace('"', '\\"') for line in lines)
+    return '"' + "\\n".join(texts) + '"'
 
 
 def render(sheet: Sheet, format: str) -> bytes:

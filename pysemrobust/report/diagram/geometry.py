@@ -1,7 +1,7 @@
 """Shapes and curves. A point is a complex number, in points of 1/72 inch, and y runs down the page."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +14,8 @@ Points: TypeAlias = NDArray[np.complex128]
 
 NAME_SIZE, VALUE_SIZE, TITLE_SIZE = 12.0, 10.0, 13.0
 ARROW = 7.0
+#: The distance from one line of text to the next, in ems.
+LEADING = 1.15
 
 
 def text_width(text: str, size: float) -> float:
@@ -25,6 +27,11 @@ def text_width(text: str, size: float) -> float:
         return 0.36 if letter in " .,:;'-()fijlrt" else 0.76 if letter.isupper() else 0.64
 
     return size * sum(map(ems, text))
+
+
+def text_size(lines: Sequence[str], size: float) -> complex:
+    """The width of some lines, and the height that those after the first add."""
+    return complex(max(text_width(line, size) for line in lines), LEADING * size * (len(lines) - 1))
 
 
 def dot(a: complex, b: complex) -> float:

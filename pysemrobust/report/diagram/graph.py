@@ -1,21 +1,40 @@
 """What a diagram says: the variables and parameters of each group, before any has a place."""
 
 import math
+import textwrap
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from lavaan_syntax import Row
+from pysemrobust.errors import OptionError, SemWarning, listed
 from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.estimates import parameter_estimates, standardized_solution
+from pysemrobust.report.columns import STARS_NOTE, Section, section_of
+from pysemrobust.report.diagram.values import Style, value_text
 
 Kind = Literal["loading", "regression", "covariance", "variance", "mean"]
 #: The covariances of more fixed covariates than this would hide the model.
 _MOST_COVARIATES = 4
+#: A label is wrapped at about this many letters.
+_LINE = 14
 
 
 class Node(NamedTuple):
     name: str
     latent: bool
     ordinal: bool
+    label: str | None = None
+
+    @property
+    def lines(self) -> list[str]:
+        if self.label is None or self.label == self.name:
+            return [self.name]
+        width = max(_LINE, len(self.label) // 3)
+        parts = (textwrap.wrap(part, width, break_long_words=False) for part in self.label.splitlines())
+        return [line for part in parts for line in part] or [""]
 
 
 class Link(NamedTuple):
@@ -59,30 +78,69 @@ class Content:
     caption: str
 
 
-def content_of(fitted: FittedModel, standardized: bool) -> Content:
-    table, reported, points = fitted.problem.table, fitted.reported, fitted.asymptotics.points
-    rows = reported.rows[: reported.parameters]
-    if fitted.failure:
-        numbers = [math.nan if row.free or row.value is None else row.value for row in rows]
-    elif standardized:
-        numbers = reported.standardized(points, "std.all").values[: len(rows)].tolist()
-    else:
-        numbers = reported.gather([point.values for point in points]).tolist()
-    panels = []
-    for g, sample in enumerate(fitted.problem.sample.groups, 1):
-        variables = table.variables(g)
-        nodes = [Node(name, True, False) for name in variables.latent]
-        nodes += [Node(name, False, name in variables.ordinal) for name in variables.observed]
-        own = [(row, number) for row, number in zip(rows, numbers, strict=True) if row.group == g]
-        estimated = {row.lhs for row, _ in own if row.op == "=~" and row.free}
+def content_of(fitted: FittedModel, style: Style, names: Mapping[str, str]) -> Content:
+    """A panel for each group and level. `names` are the texts that stand for variables."""
+    table, sections = fitted.problem.table, defaultdict(list)
+    for row, record in zip(fitted.reported.rows, _records(fitted, style), strict=True):
+        if link := _link(row):
+            if fitted.failure:
+                record["est"] = math.nan if row.free or row.value is None else row.value
+            sections[section_of(record)].append((link, row, record))
+    hidden, panels = _hidden([link for own in sections.values() for link, _, _ in own], fitted, style), []
+    left_out = {"mean": not style.intercepts, "variance": not style.residuals}
+    for section in sorted(sections, key=Section.order):
+        own, variables = sections[section], table.variables(section.group)
+        present = {name for link, _, _ in own for name in (link.tail, link.head)} - set(hidden)
+        nodes = [
+            Node(name, name in variables.latent, name in variables.ordinal, names.get(name))
+            for name in (*variables.latent, *variables.observed)
+            if name in present
+        ]
+        if not nodes:
+            raise OptionError("With these variables hidden there is nothing to draw.")
+        estimated = {row.lhs for _, row, _ in own if row.op == "=~" and row.free}
+        covariates = len(present.intersection(variables.exogenous))
         drawn = {
-            link: _value(row, link, number, bool(fitted.failure))
-            for row, number in own
-            if (link := _link(row)) and _shown(row, number, estimated, len(variables.exogenous))
+            link: _value(row, record, style, bool(fitted.failure))
+            for link, row, record in own
+            if present.issuperset(link[1:]) and not left_out.get(link.kind)
+            if _shown(row, record["est"], estimated, covariates)
         }
-        title = f"{sample.label} (n = {sample.count})" if table.groups > 1 else ""
-        panels.append(Panel(title, Graph(tuple(nodes), tuple(drawn)), tuple(drawn.values())))
-    return Content(tuple(panels), _alert(fitted), _caption(fitted, standardized, panels))
+        sample = fitted.problem.sample.groups[section.group - 1]
+        titles = f"{sample.label} (n = {sample.count})" if table.groups > 1 else "", section.level_title
+        graph = Graph(tuple(nodes), tuple(drawn))
+        panels.append(Panel(", ".join(filter(None, titles)), graph, tuple(drawn.values())))
+    return Content(tuple(panels), _alert(fitted), _caption(fitted, style, panels, hidden, names))
+
+
+def _records(fitted: FittedModel, style: Style) -> list[dict[Any, Any]]:
+    with warnings.catch_warnings():
+        if not style.inferred:  # These warnings are of errors and intervals.
+            warnings.simplefilter("ignore", SemWarning)
+        if style.standardized and not fitted.failure:
+            frame = standardized_solution(fitted, "std.all", style.level, style.boot_ci_type)
+        else:
+            frame = parameter_estimates(fitted, style.level, style.boot_ci_type)
+    return frame.rename(columns={"est_std": "est"}).to_dict("records")
+
+
+def _hidden(links: Sequence[Link], fitted: FittedModel, style: Style) -> dict[str, str]:
+    """The variables that are not drawn, each with its role. A covariate is observed and only a cause."""
+    latent, caused = fitted.problem.model.latent, {link.head for link in links if link.directed}
+    causes = dict.fromkeys(link.tail for link in links if link.kind == "regression")
+    covariates = [name for name in causes if name not in caused and name not in latent]
+    kept = covariates if style.covariates is True else style.covariates or ()
+    for name in (name for name in kept if name not in covariates):
+        raise OptionError(
+            f"covariates= names {name!r}, but the covariates are: {listed(covariates) or 'none'}."
+        )
+    hidden = {name: "covariate" for name in covariates if name not in kept}
+    if not style.indicators:
+        structural = {name for link in links if link.kind == "regression" for name in link[1:]} | set(latent)
+        hidden |= {
+            link.head: "indicator" for link in links if link.kind == "loading" and link.head not in structural
+        }
+    return hidden
 
 
 def _link(row: Row) -> Link | None:
@@ -106,22 +164,11 @@ def _shown(row: Row, number: float, estimated: set[str], covariates: int) -> boo
     return not absent or (row.op == "=~" and row.lhs not in estimated)
 
 
-def _value(row: Row, link: Link, number: float, failed: bool) -> Value:
-    if not math.isfinite(number):
+def _value(row: Row, record: Mapping[Any, Any], style: Style, failed: bool) -> Value:
+    if not math.isfinite(record["est"]):
         return Value("" if failed else "NA", not row.free, not failed)
-    if not row.free and number == row.value and len(exact := f"{number:g}") <= 5:
-        text = exact
-    elif 0 < abs(number) < 0.005:
-        text = f"{number:.3f}" if abs(number) >= 0.0005 else f"{number:.0e}" if abs(number) > 1e-9 else "0.00"
-    else:
-        text = (
-            f"{number:.2f}"
-            if abs(number) < 100
-            else f"{number:.0f}"
-            if abs(number) < 1e6
-            else f"{number:.1e}"
-        )
-    return Value(text.replace("-", "−"), not row.free, link.kind == "variance" and number < 0)
+    negative = row.op == "~~" and row.lhs == row.rhs and record["est"] < 0
+    return Value(value_text(row, record, style), not row.free, negative)
 
 
 def _alert(fitted: FittedModel) -> str:
@@ -133,17 +180,37 @@ def _alert(fitted: FittedModel) -> str:
     )
 
 
-def _caption(fitted: FittedModel, standardized: bool, panels: list[Panel]) -> str:
-    table = fitted.problem.table
-    fixed = "were fixed before standardising" if standardized and not fitted.failure else "are fixed"
+def _caption(
+    fitted: FittedModel,
+    style: Style,
+    panels: list[Panel],
+    hidden: Mapping[str, str],
+    names: Mapping[str, str],
+) -> str:
+    table, solved = fitted.problem.table, not fitted.failure
+    fixed = "were fixed before standardising" if style.standardized and solved else "are fixed"
+    covariates = [names.get(name, name) for name, role in hidden.items() if role == "covariate"]
+    parts = {
+        "indicators": "indicator" in hidden.values(),
+        "means and intercepts": not style.intercepts and table.meanstructure,
+        "variances": not style.residuals,
+        f"the covariates {listed(covariates)}": bool(covariates),
+    }
+    omitted = [part for part, applies in parts.items() if applies]
     sentences = {
-        "Standardised estimates." if standardized else "Unstandardised estimates.": not fitted.failure,
+        "Standardised estimates." if style.standardized else "Unstandardised estimates.": solved,
+        "Standard errors are in parentheses.": style.se and solved,
+        f"{100 * style.level:g}% confidence intervals are in brackets.": style.ci and solved,
         f"Dashed paths {fixed}.": any(value.fixed for panel in panels for value in panel.values),
         "A shaded box is an ordinal variable's latent response; thresholds are not drawn.": any(
             node.ordinal for panel in panels for node in panel.graph.nodes
         ),
         "Covariances of covariates are not drawn.": any(
-            row.exo and len(table.variables(row.group).exogenous) > _MOST_COVARIATES for row in table
+            row.exo and len(set(table.variables(row.group).exogenous) - set(hidden)) > _MOST_COVARIATES
+            for row in table
         ),
+        f"Not drawn: {'; '.join(omitted)}.": bool(omitted),
+        # The spaces within each level do not break.
+        STARS_NOTE.replace(" ", "\xa0").replace(",\xa0", ", "): style.stars and solved,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

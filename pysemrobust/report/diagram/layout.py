@@ -17,6 +17,7 @@ from pysemrobust.report.diagram.geometry import (
     unit,
 )
 from pysemrobust.report.diagram.graph import Graph, Link
+from pysemrobust.report.diagram.grid import Cells, cross_lagged_cells, place_on_grid
 from pysemrobust.report.diagram.levels import assign_levels
 from pysemrobust.report.diagram.positions import Placement, place
 from pysemrobust.report.diagram.room import Room
@@ -51,11 +52,17 @@ class Layout:
     frame: Shape
 
 
-def lay_out(graph: Graph, widths: Mapping[Link, float]) -> Layout:
-    """Lay a panel out, given the width of each parameter's value."""
+def lay_out(graph: Graph, sizes: Mapping[Link, complex], cells: Cells | None = None) -> Layout:
+    """Lay a panel out, given the `text_size` of each parameter's value, and any grid of the user's."""
     levels, tried = assign_levels(graph), []
+    cells = cells or cross_lagged_cells(graph, levels)
+    widest = max([22.0, *(size.real for size in sizes.values())])
+    value = complex(widest, 12 + max((size.imag for size in sizes.values()), default=0))
     for scale in _SCALES if len(graph.links) <= _MOST_SPREAD else _SCALES[1:2]:
-        page = _Page(graph, place(graph, levels, max([22.0, *widths.values()]), scale), widths)
+        placed = (
+            place_on_grid(graph, levels, cells, value, scale) if cells else place(graph, levels, value, scale)
+        )
+        page = _Page(graph, placed, sizes)
         if not (clashes := page.clashes()):
             return page.layout()
         tried.append((clashes + 3 * scale, page))
@@ -65,10 +72,11 @@ def lay_out(graph: Graph, widths: Mapping[Link, float]) -> Layout:
 class _Page:
     """Each mark takes the best of its places, given the others, for a few rounds."""
 
-    def __init__(self, graph: Graph, placement: Placement, widths: Mapping[Link, float]) -> None:
+    def __init__(self, graph: Graph, placement: Placement, sizes: Mapping[Link, complex]) -> None:
         self.placement, self.leaves = placement, placement.levels.leaves
         self.halves = {
-            link: complex(max(widths[link], 9) / 2 + 1, VALUE_SIZE / 2 + 0.5) for link in graph.links
+            link: complex(max(sizes[link].real, 9) / 2 + 1, (VALUE_SIZE + sizes[link].imag) / 2 + 0.5)
+            for link in graph.links
         }
         self.curves = route(graph, placement)
         self.middle = bounds(np.array([shape.centre for shape in placement.shapes.values()])).centre

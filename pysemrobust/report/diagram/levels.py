@@ -45,8 +45,8 @@ def assign_levels(graph: Graph) -> Levels:
     base = {name for name in core if name in indicators and name not in upper}
     while reached := {head for tail, head in arrows if tail in base} - base:
         base |= reached
-    free = _heights(core, arrows)
-    height = _heights(core, [(tail, head) for tail, head in arrows if tail not in base])
+    free = heights(core, arrows)
+    height = heights(core, [(tail, head) for tail, head in arrows if tail not in base])
     top, caused = max(max(height.values(), default=0), int(bool(base))), {head for _, head in arrows}
     level = {
         name: 0 if name in base else -height[name] if name in caused else -top
@@ -85,7 +85,7 @@ def _upper_factors(graph: Graph, indicators: dict[str, list[str]], arrows: list[
         upper = {factor for factor in upper if tied.isdisjoint(indicators[factor])}
 
 
-def _heights(names: list[str], arrows: list[tuple[str, str]]) -> dict[str, int]:
+def heights(names: list[str], arrows: list[tuple[str, str]]) -> dict[str, int]:
     """The length of the longest path from each variable. Those of a feedback loop count as one."""
     place = {name: j for j, name in enumerate(names)}
     adjacent = np.zeros((len(names), len(names)))

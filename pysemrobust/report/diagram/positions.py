@@ -1,6 +1,6 @@
 """Where each variable goes: its place along its row, and the rows' distances."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from statistics import fmean
@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from pysemrobust.core.arrays import Floats, Ints
-from pysemrobust.report.diagram.geometry import NAME_SIZE, Shape, dot, text_width
-from pysemrobust.report.diagram.graph import Graph
+from pysemrobust.report.diagram.geometry import NAME_SIZE, Shape, dot, text_size
+from pysemrobust.report.diagram.graph import Graph, Link
 from pysemrobust.report.diagram.levels import Levels
 
 #: A wider row of indicators would be shrunk to fit a page, so it is drawn as a column.
@@ -38,21 +38,46 @@ class Placement:
             pull = -level[name]
         return -self.across if pull > 0 else self.across
 
+    def abreast(self, link: Link) -> bool:
+        """Whether both ends are in one row."""
+        return self.levels.level[link.tail] == self.levels.level[link.head]
 
-def place(graph: Graph, levels: Levels, value_width: float, scale: float) -> Placement:
+    def arch_side(self, link: Link) -> complex:
+        """The better side for an arch within a row."""
+        return self.outward(link.tail)
+
+    def facing(self, name: str, toward: complex) -> complex:
+        """The side on which a box is met from another row; 0 if any will do."""
+        return self.across * float(np.sign(dot(toward, self.across)))
+
+
+def half_sizes(graph: Graph, leaves: Collection[str]) -> dict[str, complex]:
+    """Shapes of one kind are equal, and hold the largest of their names."""
+    halves: dict[str, complex] = {}
+    for latent, leaf in ((True, False), (False, True), (False, False)):
+        nodes = [node for node in graph.nodes if (node.latent, node.name in leaves) == (latent, leaf)]
+        sizes = [text_size(node.lines, NAME_SIZE) / 2 for node in nodes]
+        x, y = max((size.real for size in sizes), default=0), max((size.imag for size in sizes), default=0)
+        if latent:
+            half = complex(max(1.12 * x + 10, 34), 23 + 1.2 * y)
+        else:
+            half = complex(max(x + 7, 20), (13 if leaf else 17) + y)
+        halves |= {node.name: half for node in nodes}
+    return halves
+
+
+def place(graph: Graph, levels: Levels, value: complex, scale: float) -> Placement:
     """Draw factor models downward if they fit a page, and the rest from left to right."""
-    if levels.indicators and _Rows(graph, levels, 1, value_width, 1).width() <= _WIDEST:
-        return _Rows(graph, levels, 1, value_width, scale).placement()
-    return _Rows(graph, levels, 1j, value_width, scale).placement()
+    if levels.indicators and _Rows(graph, levels, 1, value, 1).width() <= _WIDEST:
+        return _Rows(graph, levels, 1, value, scale).placement()
+    return _Rows(graph, levels, 1j, value, scale).placement()
 
 
 class _Rows:
-    def __init__(
-        self, graph: Graph, levels: Levels, along: complex, value_width: float, scale: float
-    ) -> None:
+    def __init__(self, graph: Graph, levels: Levels, along: complex, value: complex, scale: float) -> None:
         self.graph, self.levels, self.along, self.scale = graph, levels, along, scale
         self.across: complex = 1j if along == 1 else 1
-        self.value = complex(value_width, 12)
+        self.value = value
         self.leaves = levels.leaves
         loadings = sum(len(own) for factor, own in levels.indicators.items() if levels.level[factor] < 2)
         #: How many other factors an indicator has, as in a growth curve. Their arrows cross, and need room.
@@ -67,23 +92,15 @@ class _Rows:
             self._place_row(level)
 
     def _halves(self) -> dict[str, complex]:
-        """Shapes of one kind are equal, with room on a side for all that starts there."""
+        """An indicator has room on a side for all that starts there."""
         with_mean = any(link.kind == "mean" and link.head in self.leaves for link in self.graph.links)
         with_arc = any(link.kind == "covariance" and link.head in self.leaves for link in self.graph.links)
         with_arc |= 2 in self.levels.level.values()
         room = dot(self.value, self.along) / 2 + 2
         side = (2 * room - 3 if with_mean else room) + 8 * with_arc
-        halves: dict[str, complex] = {}
-        for latent, leaf in ((True, False), (False, True), (False, False)):
-            names = [n.name for n in self.graph.nodes if (n.latent, n.name in self.leaves) == (latent, leaf)]
-            text = max((text_width(name, NAME_SIZE) for name in names), default=0) / 2
-            half = (
-                complex(max(1.12 * text + 10, 34), 23)
-                if latent
-                else complex(max(text + 7, 20), 17 - 4 * leaf)
-            )
-            half += self.along * max(side - dot(half, self.along), 0) * leaf
-            halves |= dict.fromkeys(names, half)
+        halves = half_sizes(self.graph, self.leaves)
+        for name in self.leaves:
+            halves[name] += self.along * max(side - dot(halves[name], self.along), 0)
         return halves
 
     def _pitch(self, name: str) -> float:

@@ -23,7 +23,7 @@ def route(graph: Graph, placement: Placement) -> dict[Link, Curve]:
 
 class _Router:
     def __init__(self, graph: Graph, placement: Placement) -> None:
-        self.placement, self.shapes, self.level = placement, placement.shapes, placement.levels.level
+        self.placement, self.shapes, self.abreast = placement, placement.shapes, placement.abreast
         self.links = [link for link in graph.links if link.tail != link.head]
         self.arrows = {(link.tail, link.head) for link in self.links if link.directed}
         self.leaves, self.boxes = placement.levels.leaves, Boxes(self.shapes.values())
@@ -52,7 +52,7 @@ class _Router:
                 best, least = curve, cost
         assert best is not None
         # A row's covariances nest by their lengths, and would only tangle if they dodged each other.
-        if link.directed or self.level[link.tail] != self.level[link.head]:
+        if link.directed or not self.abreast(link):
             self.drawn.update((best.trace(_CELL) / _CELL).round().tolist())
         return best
 
@@ -67,8 +67,8 @@ class _Router:
             yield 0, self._bent(link, _BENDS[0])
         elif link.directed:
             yield 0, self._straight(link)
-        if self.level[link.tail] == self.level[link.head]:
-            outward = self.placement.outward(link.tail)
+        if self.abreast(link):
+            outward = self.placement.arch_side(link)
             if link.tail not in self.leaves and not link.directed and not self._blocked(link):
                 side = float(np.sign(dot(self.chord(link) * -1j, outward)))
                 yield 5.2, self._bent(link, side * _BENDS[0])
@@ -81,7 +81,7 @@ class _Router:
 
     def _straight(self, link: Link) -> Curve:
         tail, head, chord = self.shapes[link.tail], self.shapes[link.head], self.chord(link)
-        if self.level[link.tail] == self.level[link.head]:
+        if self.abreast(link):
             return Curve.line(tail.border(chord), head.border(-chord))
         start, end = self._facing(link.tail, chord), self._facing(link.head, -chord)
         return Curve.line(
@@ -94,7 +94,8 @@ class _Router:
         shape = self.shapes[name]
         if shape.ellipse:
             return shape.centre
-        side = self.placement.across * np.sign(dot(toward, self.placement.across))
+        if not (side := self.placement.facing(name, toward)):
+            return shape.border(toward)
         slant = dot(unit(toward), side * 1j)
         if name in self.leaves and side == self.placement.outward(name):
             return shape.port(side, 0.85 if slant > -1e-6 else -0.85)  # the middle is the variance's
@@ -125,7 +126,7 @@ class _Router:
         arches = [
             other
             for other in self.touching[name]
-            if self.level[other.tail] == self.level[other.head]
+            if self.abreast(other)
             and reach(other) * reach(link) > 0
             and (other == link or not other.directed or self._blocked(other))
         ]

@@ -5,10 +5,11 @@ import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pysemrobust.report.diagram.geometry import TITLE_SIZE, VALUE_SIZE, Shape, text_width
+from pysemrobust.report.diagram.geometry import TITLE_SIZE, VALUE_SIZE, Shape, text_size, text_width
 from pysemrobust.report.diagram.graph import Content, Graph, Link, Panel
+from pysemrobust.report.diagram.grid import Cells
 from pysemrobust.report.diagram.layout import Layout, lay_out
-from pysemrobust.report.layout import printable
+from pysemrobust.report.layout import drawable
 
 INK, FAINT, ALARM, RULE = "#1f2328", "#59636e", "#b3261e", "#c8ced4"
 LATENT, OBSERVED, ORDINAL = "#e8f0fa", "#ffffff", "#e4e4e4"
@@ -39,13 +40,8 @@ class Sheet:
     texts: tuple[Text, ...]
 
 
-def drawable(text: str) -> str:
-    """The text without the characters that XML and Graphviz refuse."""
-    return printable(text).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")
-
-
-def compose(content: Content) -> Sheet:
-    layouts = _layouts(content.panels)
+def compose(content: Content, cells: Cells | None = None) -> Sheet:
+    layouts = _layouts(content.panels, cells)
     frames = [layout.frame.half for layout in layouts.values()]
     width, height = 2 * max(half.real for half in frames), 2 * max(half.imag for half in frames)
     width = max(width, 200 if len(content.panels) > 1 else 320)
@@ -83,13 +79,14 @@ def compose(content: Content) -> Sheet:
     return Sheet(complex(math.ceil(full), math.ceil(y)), tuple(tiles), tuple(texts))
 
 
-def _layouts(panels: tuple[Panel, ...]) -> dict[Graph, Layout]:
+def _layouts(panels: tuple[Panel, ...], cells: Cells | None) -> dict[Graph, Layout]:
     """One layout for each distinct model, with room for the widest of its groups' values."""
-    widths: dict[Link, float] = {}
+    sizes: dict[Link, complex] = {}
     for panel in panels:
         for link, value in zip(panel.graph.links, panel.values, strict=True):
-            widths[link] = max(widths.get(link, 0.0), text_width(value.text, VALUE_SIZE))
-    return {graph: lay_out(graph, widths) for graph in dict.fromkeys(panel.graph for panel in panels)}
+            size, most = text_size(value.text.split("\n"), VALUE_SIZE), sizes.get(link, 0j)
+            sizes[link] = complex(max(size.real, most.real), max(size.imag, most.imag))
+    return {graph: lay_out(graph, sizes, cells) for graph in dict.fromkeys(panel.graph for panel in panels)}
 
 
 def _wrapped(text: str, size: float, width: float) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from html import escape
 
-from pysemrobust.report.diagram.geometry import ARROW, NAME_SIZE, VALUE_SIZE, Shape, unit
+from pysemrobust.report.diagram.geometry import ARROW, LEADING, NAME_SIZE, VALUE_SIZE, Shape, unit
 from pysemrobust.report.diagram.sheet import (
     ALARM,
     INK,
@@ -13,8 +13,8 @@ from pysemrobust.report.diagram.sheet import (
     RULE,
     Sheet,
     Tile,
-    drawable,
 )
+from pysemrobust.report.layout import drawable
 
 
 def to_svg(sheet: Sheet) -> str:
@@ -43,7 +43,8 @@ def _panel(tile: Tile) -> Iterator[str]:
         if link.kind in ("covariance", "variance"):
             curve = curve.reverse().shortened(ARROW).reverse()
             yield _arrowhead(curve.start, mark.curve.start, colour)
-        dashes = f' stroke-dasharray="{"2 1.5" if link.kind == "variance" else "4 3"}"' * value.fixed
+        pattern = "2 1.5" if link.kind == "variance" else "4 3"
+        dashes = f' stroke-dasharray="{pattern}"' if value.fixed else ""
         path = f"M{_xy(curve.start)} C{' '.join(map(_xy, curve[1:]))}"
         yield f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="0.9"{dashes}/>'
         if mark.constant:
@@ -53,12 +54,12 @@ def _panel(tile: Tile) -> Iterator[str]:
             yield _text("1", centre + 3.5j, VALUE_SIZE, INK)
         if value.text:
             labels.append(_rectangle(mark.value, 'fill="#ffffff"'))
-            labels.append(_text(value.text, mark.value.centre, VALUE_SIZE, colour))
+            labels += _lines(value.text.split("\n"), mark.value.centre, VALUE_SIZE, colour)
     for node in graph.nodes:
         shape = layout.shapes[node.name]
         paint = f'fill="{LATENT if node.latent else ORDINAL if node.ordinal else OBSERVED}" stroke="{INK}"'
         yield _ellipse(shape, paint) if node.latent else _rectangle(shape, paint)
-        yield _text(node.name, shape.centre, NAME_SIZE, INK)
+        yield from _lines(node.lines, shape.centre, NAME_SIZE, INK)
     yield from labels
 
 
@@ -82,6 +83,11 @@ def _ellipse(shape: Shape, paint: str) -> str:
 
 def _pair(first: str, second: str, point: complex) -> str:
     return f'{first}="{point.real:.1f}" {second}="{point.imag:.1f}"'
+
+
+def _lines(lines: list[str], centre: complex, size: float, colour: str) -> Iterator[str]:
+    for j, line in enumerate(lines):
+        yield _text(line, centre + 1j * LEADING * size * (j - (len(lines) - 1) / 2), size, colour)
 
 
 def _text(text: str, centre: complex, size: float, colour: str) -> str:

@@ -1,0 +1,88 @@
+"""The note under a table: how the models were estimated, and what the marks mean."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from pysemrobust.fitted import FittedModel
+from pysemrobust.report.columns import bootstrap_intervals
+from pysemrobust.report.facts import facts
+from pysemrobust.report.table.fit import index_kind
+from pysemrobust.report.table.parameters import Style
+
+_STANDARDIZED = {
+    "": "Estimates are unstandardised.",
+    "std.all": "Estimates are standardised.",
+    "std.lv": "Estimates have the latent variables standardised.",
+    "std.nox": "Estimates have all variables but the covariates standardised.",
+}
+
+
+def of_each(fits: Mapping[str, FittedModel], *tellers: Callable[[FittedModel], list[str]]) -> list[str]:
+    """The sentences that hold for all the fits, and then each fit's own, after its name."""
+    told = {name: [each for tell in tellers for each in tell(fitted)] for name, fitted in fits.items()}
+    first = next(iter(told.values()), [])
+    shared = [sentence for sentence in first if all(sentence in own for own in told.values())]
+    rest: dict[str, list[str]] = {}
+    for name, own in told.items():
+        rest.setdefault("; ".join(sentence for sentence in own if sentence not in shared), []).append(name)
+    sentences = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in shared]
+    return sentences + [f"{', '.join(names)}: {text}." for text, names in rest.items() if text]
+
+
+def estimation(fitted: FittedModel) -> list[str]:
+    plan, stated = fitted.plan, dict(line for _, lines in facts(fitted) for line in lines)
+    sentences = [f"N = {stated['Number of observations']}", f"estimated by {plan.estimator}"]
+    if treatment := stated.get("Treatment"):
+        sentences.append(f"missing data: {treatment if plan.fiml else treatment.lower()}")
+    design = {
+        "clusters": plan.cluster,
+        "strata": plan.strata,
+        "weights": plan.sampling_weights,
+        "subjects": plan.subject,
+    }
+    if named := [f"{role} ({column})" for role, column in design.items() if column]:
+        sentences.append(f"the design has {', '.join(named)}")
+    if not fitted.admissible:
+        sentences.append("there is NO SOLUTION" if fitted.failure else "the solution is IMPROPER")
+    return sentences
+
+
+def errors(fitted: FittedModel, style: Style) -> list[str]:
+    if fitted.plan.se == "none":
+        return []
+    stated = dict(line for _, lines in facts(fitted) for line in lines)
+    kind = stated["Standard errors"]
+    text = "conventional" if fitted.plan.se == "standard" else kind[0].lower() + kind[1:]
+    if fitted.plan.se != "bootstrap" or fitted.draws is None:
+        return [f"standard errors are {text}"]
+    sentences = [f"standard errors are from {fitted.draws.requested - fitted.draws.failed} bootstrap draws"]
+    if style.ci:
+        sentences.append(f"intervals are the bootstrap's {bootstrap_intervals(style.boot_ci_type)}")
+    return sentences
+
+
+def tests(fitted: FittedModel) -> list[str]:
+    plan = fitted.plan
+    if plan.scaled_test:
+        return [f"χ² is scaled ({plan.scaled_test})", f"CFI, TLI and RMSEA are {index_kind(fitted)}"]
+    return [] if plan.reference == "standard" else [f"χ² is the test {plan.reference}"]
+
+
+def scale(style: Style) -> str:
+    return _STANDARDIZED[style.standardized]
+
+
+def of_steps(steps: pd.DataFrame) -> list[str]:
+    """Which statistics a comparison shows, and what it warned of."""
+    sentences = ["Each model is tested against the one before it."]
+    if scaled := [method for method in dict.fromkeys(steps["method"]) if method not in ("", "standard")]:
+        own = "scaled" if "chisq_scaled" in steps else "not scaled"
+        sentences.append(
+            f"χ² is {own}; Δχ² is the scaled difference ({scaled[0]}), not that of the χ² shown."
+        )
+    elif "chisq_scaled" in steps:
+        sentences.append("χ² is scaled; Δχ² is not.")
+    if "indices" in steps and (kind := steps["indices"].iloc[0]) != "standard":
+        sentences.append(f"{'CFI, TLI' if 'tli' in steps else 'CFI'} and RMSEA are {kind}.")
+    return sentences + [f"{name}: {note}" for name, note in steps.get("note", {}).items() if note]
