@@ -501,15 +501,6 @@ def restore(state: dict[str, Any]) -> Fit:
 restore.__module__ = "pysemrobust.storage"
 
 
-def restore(state: dict[str, Any]) -> Fit:
-    """The fit that a pickle holds."""
-    return Fit(storage.rebuilt(state))
-
-
-# Pickles name it as the first release did, so that each release opens them or says why it cannot.
-restore.__module__ = "pysemrobust.storage"
-
-
 def fitted_of(fit: object) -> FittedModel:
     """The inside of a fit, for the package's own functions."""
     if not isinstance(fit, Fit):

@@ -44,7 +44,7 @@ class Section(NamedTuple):
 
 
 def section_of(record: Mapping[Any, Any]) -> Section:
-    group, level = int(record.get("group", 1)), record.get("level")
+    group, level = int(record.get("group", 1)), record.get("level", 0)
     return Section(group, int(level) if group and pd.notna(level) else 0)
 
 

@@ -65,7 +65,7 @@ def cross_lagged_cells(graph: Graph, levels: Levels) -> Cells | None:
     arrows = [(link.tail, link.head) for link in graph.links if link.directed]
     height, cells = heights(list(levels.level), arrows), {}
     for number, factors in enumerate(traits.values()):
-        outer, middle, inner = (-2, -1, 0)
+        outer, middle, inner = -2.0, -1.0, 0.0
         if number:
             inner = _FACING + 3 * (number - 1)
             middle, outer = inner + 1, inner + 2

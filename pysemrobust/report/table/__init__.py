@@ -5,6 +5,7 @@ write the result.
 """
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from pysemrobust.errors import OptionError
@@ -15,7 +16,7 @@ from pysemrobust.report.table.grid import Grid, spread
 
 __all__ = ["SUFFIXES", "Table"]
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[[Grid], str | bytes]] = {
     ".docx": office.to_docx,
     ".xlsx": office.to_xlsx,
     ".tex": markup.to_latex,

@@ -77,5 +77,11 @@ def _measured(fits: Mapping[str, FittedModel], digits: int, measures: Sequence[s
 
 def step_table(steps: pd.DataFrame, fits: Mapping[str, FittedModel], digits: int, title: str) -> Grid:
     """`fits` are those of the steps, if the comparison kept them."""
+    if "chisq_scaled" in steps and steps["chisq_scaled"].isna().all():
+        steps = steps.drop(columns="chisq_scaled")
+    if "chisq_scaled" in steps and fits:  # An adjusted test has degrees of freedom of its own.
+        steps = steps.assign(
+            df_scaled=[each.test(each.plan.scaled_test or "standard").df for each in fits.values()]
+        )
     header, body = step_lines(steps, digits)
     return made(title, [header], body, [*notes.of_each(fits, notes.estimation), *notes.of_steps(steps)])

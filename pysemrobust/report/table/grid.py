@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pysemrobust.report.layout import drawable
+from pysemrobust.report.layout import drawable, width
 
 #: Stands where a fixed parameter has no standard error.
 DASH = "—"
@@ -55,15 +55,22 @@ class Grid:
 
     def widths(self) -> list[int]:
         """The letters that the labels and then each column need."""
-        widths = [max(len(line.label) + 2 * line.depth for line in (*self.header, *self.body) if line.cells)]
+        widths = [
+            max(_letters(line.label) + 2 * line.depth for line in (*self.header, *self.body) if line.cells)
+        ]
         widths += [1] * self.columns
         placed = [each for line in (*self.header, *self.body) for each in positions(line.cells)]
         for start, cell in sorted(placed, key=lambda each: each[1].span):
             covered = range(start, start + cell.span)
-            lacking = len(cell.text) + (3 if cell.stars else 0) - sum(widths[j] + 2 for j in covered) + 2
+            lacking = _letters(cell.text) + (3 if cell.stars else 0) - sum(widths[j] + 2 for j in covered) + 2
             for j in covered:
                 widths[j] += max(math.ceil(lacking / cell.span), 0)
         return widths
+
+
+def _letters(text: str) -> int:
+    """A text's width in ordinary letters, of which a capital takes about one and a third."""
+    return width(text) + sum(map(str.isupper, text)) // 3
 
 
 def positions(cells: Sequence[Cell]) -> Iterator[tuple[int, Cell]]:
