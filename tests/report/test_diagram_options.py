@@ -123,6 +123,12 @@ def test_a_cross_lagged_model_runs_from_left_to_right(waves, options):
     assert_clear(diagram)
 
 
+def test_a_cross_lagged_model_keeps_its_rows_without_its_indicators():
+    at = centres(diagram := cross_lagged().diagram(indicators=False))
+    assert [len({at[f"w{name}{t}"].imag for t in range(1, 5)}) for name in "xy"] == [1, 1]
+    assert_clear(diagram)
+
+
 def test_a_fixed_loop_has_short_dashes_in_a_png():
     pytest.importorskip("pygraphviz")
     image, ndimage = pytest.importorskip("PIL.Image"), pytest.importorskip("scipy.ndimage")

@@ -103,6 +103,14 @@ def test_the_steps_of_invariance():
         psr.table(steps, standardized=True)
 
 
+def test_robust_steps_show_the_scaled_statistic_with_its_own_df():
+    steps = psr.invariance(TWO, data(), group="school", estimator="MLMVS")
+    chisq, df = steps.fits["metric"].fit_measures(["chisq.scaled", "df.scaled"])
+    table = psr.table(steps)
+    assert rows(table)["Metric"][:2] == [f"{chisq:.2f}", f"{df:.2f}"]
+    assert "χ² is scaled; Δχ² is the scaled difference" in table._grid.note
+
+
 @pytest.mark.parametrize(
     ("name", "said"),
     [
@@ -137,6 +145,11 @@ def test_intervals_after_a_bootstrap_are_the_bootstraps():
     table = psr.table(fit, ci=True, level=0.8, boot_ci_type="basic", digits=4)
     assert rows(table)["x1 → x4"][2] == f"[{row.ci_lower:.4f}, {row.ci_upper:.4f}]"
     assert "30 bootstrap draws" in table._grid.note and "basic" in table._grid.note
+
+
+def test_a_bootstrap_p_value_claims_no_more_than_its_draws_show():
+    fit = quiet(THREE, data(), test="bollen.stine", bootstrap=20, seed=1)
+    assert rows(psr.table(fit))["p (Bollen–Stine)"] == ["< .050"]
 
 
 @pytest.mark.parametrize(

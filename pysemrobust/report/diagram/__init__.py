@@ -16,7 +16,8 @@ from pysemrobust.io.output import write_atomically
 from pysemrobust.report.columns import require_intervals
 from pysemrobust.report.diagram.dot import render, to_dot
 from pysemrobust.report.diagram.graph import content_of
-from pysemrobust.report.diagram.grid import checked_cells
+from pysemrobust.report.diagram.grid import checked_cells, cross_lagged_cells
+from pysemrobust.report.diagram.levels import assign_levels
 from pysemrobust.report.diagram.sheet import Sheet, compose
 from pysemrobust.report.diagram.svg import to_svg
 from pysemrobust.report.diagram.values import Style
@@ -78,11 +79,17 @@ def diagram(
     **options: Any,
 ) -> Diagram:
     """Draw a fit, and save it if `path` is given. `options` are the fields of a `Style`."""
-    content = content_of(fitted, _style(fitted, options), display_names([fitted], labels, over_file=False))
+    style = _style(fitted, options)
+    content = content_of(fitted, style, display_names([fitted], labels, over_file=False))
     model, cells = fitted.problem.model, None
     if layout is not None:
         shown = dict.fromkeys(node.name for panel in content.panels for node in panel.graph.nodes)
         cells = checked_cells(layout, {*model.latent, *model.observed, *shown}, shown)
+    elif not style.indicators:  # Only its indicators show a cross-lagged model for what it is.
+        graphs = {panel.graph for panel in content_of(fitted, Style(covariates=style.covariates), {}).panels}
+        if len({graph.nodes for graph in graphs}) == 1:
+            whole = max(graphs, key=lambda graph: (len(graph.links), graph.links))
+            cells = cross_lagged_cells(whole, assign_levels(whole))
     drawn = Diagram(compose(content, cells), fitted.problem.inputs)
     if path is not None:
         drawn.save(path)

@@ -79,9 +79,10 @@ def step_table(steps: pd.DataFrame, fits: Mapping[str, FittedModel], digits: int
     """`fits` are those of the steps, if the comparison kept them."""
     if "chisq_scaled" in steps and steps["chisq_scaled"].isna().all():
         steps = steps.drop(columns="chisq_scaled")
-    if "chisq_scaled" in steps and fits:  # An adjusted test has degrees of freedom of its own.
+    # An adjusted test has degrees of freedom of its own.
+    if scaled := [each.test(each.plan.scaled_test) for each in fits.values() if each.plan.scaled_test]:
         steps = steps.assign(
-            df_scaled=[each.test(each.plan.scaled_test or "standard").df for each in fits.values()]
+            chisq_scaled=[test.stat for test in scaled], df_scaled=[test.df for test in scaled]
         )
     header, body = step_lines(steps, digits)
     return made(title, [header], body, [*notes.of_each(fits, notes.estimation), *notes.of_steps(steps)])

@@ -49,7 +49,7 @@ def fit_cells(fitted: FittedModel, digits: int, more: Sequence[str]) -> dict[str
         "p": _cell("pvalue", measure("pvalue", test), digits),
     }
     if "bollen.stine" in fitted.plan.tests:
-        cells["p (Bollen–Stine)"] = rounded(fitted.test("bollen.stine").pvalue, 3, bounded=True)
+        cells["p (Bollen–Stine)"] = _share_of_draws(fitted)
     cells |= {name.upper(): _cell(name, measure(name, index), digits) for name in ("cfi", "tli", "rmsea")}
     limits = measure("rmsea.ci.lower", index), measure("rmsea.ci.upper", index)
     cells["RMSEA 90% CI"] = interval(*limits, _INDEX_DECIMALS, bounded=True)
@@ -57,6 +57,14 @@ def fit_cells(fitted: FittedModel, digits: int, more: Sequence[str]) -> dict[str
     for name in (name for name in more if name in found):
         cells[name.upper() if name.isalpha() and len(name) <= 4 else name] = _cell(name, found[name], digits)
     return cells
+
+
+def _share_of_draws(fitted: FittedModel) -> Cell:
+    """If no draw reached the statistic, the p-value is only known to be below one in their number."""
+    pvalue, draws = fitted.test("bollen.stine").pvalue, fitted.draws
+    if pvalue != 0 or draws is None or draws.statistics is None:
+        return p_value(pvalue)
+    return Cell(f"< {rounded(math.ceil(1000 / len(draws.statistics)) / 1000, 3, bounded=True).text}")
 
 
 def checked_measures(fits: Sequence[FittedModel], measures: object) -> list[str]:
