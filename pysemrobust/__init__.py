@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
     from pysemrobust.api.panel import differences, participation, wide_to_long
+    from pysemrobust.api.table import table
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
     from pysemrobust.io.model import read_model
     from pysemrobust.options.table import FitOptions
     from pysemrobust.postfit.audit.robustness import Robustness
+    from pysemrobust.report.table import Table
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
 __all__ = [
@@ -58,6 +60,7 @@ __all__ = [
     "SemError",
     "SemWarning",
     "Study",
+    "Table",
     "cfa",
     "compare",
     "crosscheck",
@@ -72,6 +75,7 @@ __all__ = [
     "read_moments",
     "sem",
     "simulate",
+    "table",
     "wide_to_long",
 ]
 
@@ -84,6 +88,8 @@ _HOMES = {
     "options.table": ("FitOptions",),
     "api.panel": ("differences", "participation", "wide_to_long"),
     "api.fit": ("Fit",),
+    "api.table": ("table",),
+    "report.table": ("Table",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),
     "api.crosscheck": ("CrossCheck", "crosscheck"),
     "api.comparison": ("Invariance", "compare", "invariance"),
