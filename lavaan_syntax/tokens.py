@@ -9,8 +9,9 @@ from .limits import MAX_CHARACTERS, MAX_NAME, MAX_NESTING
 # Kind, text and offset. The kinds are name, number, string, operator and end; a sign is its own kind.
 Token = tuple[str, str, int]
 
-# Python's \w lacks the combining marks with which Indic scripts and Thai spell words.
-NAME = r"(?:[^\W\d]|\.(?![0-9]))[\w.\u0300-\u036f\u0900-\u0eff]*"
+# Python's \w lacks the combining marks: accents, and those of Hebrew, Arabic, Indic scripts, Thai and kana.
+_MARKS = r"\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0eff\u1dc0-\u1dff\u3099\u309a"
+NAME = rf"(?:[^\W\d]|\.(?![0-9]))[\w.{_MARKS}]*"
 
 _TOKEN = re.compile(
     rf"""[^\S\n]*(?:

@@ -10,6 +10,7 @@ from ..model import NO_MODIFIERS, Block, Constraint, Model, Modifiers, Term, par
 from ..tokens import Cursor, Token, clean
 from .arithmetic import Arithmetic
 from .modifiers import read_summand
+from .spaces import spaced_names, with_joined_names
 from .statements import Header, Statement, statements
 
 CONSTRAINT_OPS = (":=", "==", "<", ">")
@@ -26,7 +27,9 @@ def parse(text: str) -> Model:
     constraints: list[Constraint] = []
     blocks: list[Block] = []
     notes: dict[str, None] = {}
-    written = 0
+    written, spaced = 0, spaced_names(source)
+    for name in spaced:
+        notes[f"the factor's name '{name}' has a space, which lavaan deprecates; use '_' or '.'"] = None
     for statement in statements(source):
         if isinstance(statement, Header):
             blocks.append(Block(*statement))
@@ -36,7 +39,7 @@ def parse(text: str) -> Model:
             if statement.right and statement.right[-1][0] == "+":
                 line = source.count("\n", 0, statement.right[-1][2]) + 1
                 notes[f"line {line} ends in '+' with nothing after it; check that no term was lost"] = None
-            for term in _terms(source, statement, len(blocks)):
+            for term in _terms(source, with_joined_names(statement, spaced), len(blocks), notes):
                 key = (term.block, parameter_name(term.lhs, term.op, term.rhs))
                 terms[key] = _merged(terms[key], term, notes) if key in terms else term
                 written += 1
@@ -77,7 +80,7 @@ def _summands(source: str, tokens: list[Token]) -> list[_Summand]:
             raise cursor.unexpected("'+'")
 
 
-def _terms(source: str, statement: Statement, block: int) -> Iterator[Term]:
+def _terms(source: str, statement: Statement, block: int, notes: dict[str, None]) -> Iterator[Term]:
     lefts, rights = _summands(source, statement.left), _summands(source, statement.right)
     for lhs, left_modifiers, left_offset in lefts:
         if _is_number(lhs):
@@ -91,7 +94,7 @@ def _terms(source: str, statement: Statement, block: int) -> Iterator[Term]:
                 modifiers = modifiers._replace(efa=left_modifiers.efa)
             term = Term(lhs, statement.op, rhs, modifiers, block, offset)
             if _is_number(rhs):
-                term = _constant_term(source, term)
+                term = _constant_term(source, term, notes)
             if fault := _fault(term):
                 raise error_at(source, offset, fault)
             yield term
@@ -101,10 +104,13 @@ def _is_number(text: str) -> bool:
     return "0" <= text.removeprefix(".")[:1] <= "9"
 
 
-def _constant_term(source: str, term: Term) -> Term:
+def _constant_term(source: str, term: Term, notes: dict[str, None]) -> Term:
     """`y ~ 1` is an intercept, `y ~ 0` one fixed at zero, and `f =~ 0` a factor without indicators."""
     value = float(term.rhs.removesuffix("L"))
-    if value == 1 and term.op == "~":
+    if term.op == "~" and (value == 1 or (value == 0 and term.modifiers is not NO_MODIFIERS)):
+        if value == 0 and not term.modifiers.fixed:
+            note = f"as in lavaan, a modifier before the 0 leaves the intercept of '{term.lhs}' free"
+            notes[f"{note}; to fix it write '{term.lhs} ~ 0*1'"] = None
         return Term(term.lhs, "~1", "", term.modifiers, term.block, term.offset)
     if value == 0 and term.op in ("~", "=~") and not term.modifiers.fixed:
         op, rhs = ("~1", "") if term.op == "~" else ("=~", term.lhs)

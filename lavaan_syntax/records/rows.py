@@ -57,7 +57,7 @@ def _fault(row: Record) -> str:
     if op not in _PARAMETER_OPS:
         return "" if op == _ORDER_OP else f"has the unknown operator {op!r}"
     for name in (lhs,) if op == "~1" else (lhs, rhs):
-        if not re.fullmatch(rf"{NAME}(?::{NAME})*", name):
+        if not re.fullmatch(rf"{NAME}(?:(?::{NAME})*|(?: +\w+)+)", name):
             return f"has {name!r} for a variable; a name has only letters, digits, '.' and '_'"
     for column in ("label", "group", "block", "level", "efa", "rv", "prior"):
         if not text(row, column).isprintable() or '"' in text(row, column):

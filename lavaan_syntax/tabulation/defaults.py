@@ -4,16 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
-from ..model import NO_MODIFIERS, Model, Term
+from ..model import NO_MODIFIERS, Model, Term, parameter_name
 from ..options import Settings
 from .roles import Roles
 
 
 class Draft:
-    """A row in the making. `kind` is the value of `group_equal` that covers it, and `tie` what it equals."""
+    """A row in the making. `kind` is the value of `group_equal` that covers it, and `tie` what it equals.
+
+    A `derived` row follows from the others, so that nothing can fix it or hold it equal.
+    """
 
     __slots__ = (
-        *("exo", "free", "group", "kind", "label", "lhs", "lower", "op", "plabel", "rhs"),
+        *("derived", "exo", "free", "group", "kind", "label", "lhs", "lower", "op", "plabel", "rhs"),
         *("start", "term", "tie", "upper", "value"),
     )
 
@@ -24,12 +27,16 @@ class Draft:
         self.group = group
         self.term = term
         self.free = True
-        self.exo = False
+        self.exo = self.derived = False
         self.value: float | None = None
         self.start: float | None = None
         self.lower = -math.inf
         self.upper = math.inf
         self.label = self.plabel = self.kind = self.tie = ""
+
+    @property
+    def name(self) -> str:
+        return parameter_name(self.lhs.replace(" ", ""), self.op, self.rhs.replace(" ", ""))
 
     def fix(self, value: float | None) -> None:
         self.free, self.value = False, value
@@ -46,17 +53,19 @@ def row_bound(terms: Sequence[Term], roles: Roles) -> int:
 
 
 def group_drafts(
-    model: Model, terms: Sequence[Term], roles: Roles, settings: Settings, group: int
+    model: Model, terms: Sequence[Term], roles: Roles, settings: Settings, group: int, partial: frozenset[str]
 ) -> list[Draft]:
     """The rows of one group in lavaan's order, before any is tied to another."""
     drafts = [Draft(term.lhs, term.op, term.rhs, group, term) for term in terms]
     drafts += [Draft(*key, group) for key in added_rows(terms, roles, settings)]
     # lavaan treats each `group:` block as a first group.
-    rules = _Rules(roles, settings, later=group > 1 and not model.blocks)
+    rules = _Rules(roles, settings, partial, later=group > 1 and not model.blocks)
     for draft in drafts:
         rules.apply(draft)
         if draft.term and draft.term.modifiers is not NO_MODIFIERS:
             _modify(model, draft, draft.term)
+        if not model.from_table:  # which does not record its parameterisation
+            rules.derive(draft)
     return drafts
 
 
@@ -85,7 +94,8 @@ def _automatic(roles: Roles, settings: Settings) -> Iterator[tuple[str, str, str
 class _Rules:
     """Fixes the rows of one group that lavaan fixes unless a modifier says otherwise."""
 
-    def __init__(self, roles: Roles, settings: Settings, later: bool) -> None:
+    def __init__(self, roles: Roles, settings: Settings, partial: frozenset[str], later: bool) -> None:
+        self.partial = partial
         self.roles = roles
         self.settings = settings
         self.latent = frozenset(roles.variables.latent)
@@ -101,7 +111,8 @@ class _Rules:
             row.kind = "loadings"
             if row.lhs in self.unmarked:
                 self.unmarked.remove(row.lhs)
-                row.fix(1.0)
+                if not ("loadings" in self.shared and row.name in self.partial):
+                    row.fix(1.0)
         elif row.op == "~":
             row.kind = "regressions"
         elif row.lhs in self.exogenous:
@@ -124,6 +135,14 @@ class _Rules:
         else:
             self._residual_variance(row)
 
+    def derive(self, row: Draft) -> None:
+        """Of an ordinal variable's residual variance and scale factor, one follows from the other."""
+        delta = self.settings.parameterization == "delta"
+        if row.lhs == row.rhs and row.lhs in self.roles.thresholds and row.op == ("~~" if delta else "~*~"):
+            row.derived = True
+            if delta:
+                row.fix(1.0)
+
     def _covariate_moment(self, row: Draft) -> None:
         settings = self.settings
         if settings.fixed_x:
@@ -141,7 +160,7 @@ class _Rules:
             row.kind = "intercepts"
             ordinal = row.lhs in self.roles.thresholds
             free = (
-                "thresholds" in shared and not self._shares_intercept(row.lhs)
+                self._shared_thresholds(row.lhs) > 0 and not self._shares_intercept(row.lhs)
                 if ordinal
                 else self.settings.int_ov_free
             )
@@ -149,17 +168,25 @@ class _Rules:
             row.fix(0.0)
 
     def _shares_intercept(self, name: str) -> bool:
-        released = {"".join(text.split()) for text in self.settings.group_partial}
-        return "intercepts" in self.shared and f"{name}~1" not in released
+        return "intercepts" in self.shared and f"{name}~1" not in self.partial
+
+    def _shared_thresholds(self, name: str) -> int:
+        if "thresholds" not in self.shared:
+            return 0
+        return sum(f"{name}|t{rank + 1}" not in self.partial for rank in range(self.roles.thresholds[name]))
 
     def _frees_scale(self, name: str, parameterization: str) -> bool:
-        """Whether equal thresholds identify a response's scale. One alone gives a scale or an intercept."""
-        return (
-            self.settings.parameterization == parameterization
-            and (self.settings.auto_delta or parameterization == "theta")
-            and "thresholds" in self.shared
-            and (self.roles.thresholds[name] > 1 or self._shares_intercept(name))
-        )
+        """Whether equalities identify a response's scale: two of its thresholds and intercept do.
+
+        An equal loading stands in for thresholds that `group_partial` releases.
+        """
+        settings = self.settings
+        if settings.parameterization != parameterization or "thresholds" not in self.shared:
+            return False
+        count = self.roles.thresholds[name] if "loadings" in self.shared else self._shared_thresholds(name)
+        return (settings.auto_delta or parameterization == "theta") and count + self._shares_intercept(
+            name
+        ) > 1
 
     def _covariance(self, row: Draft) -> None:
         row.kind = "lv.covariances" if row.lhs in self.latent else "residual.covariances"

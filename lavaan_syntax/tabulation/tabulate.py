@@ -1,5 +1,6 @@
 """A model and its options to a parameter table."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Unpack
 
@@ -11,7 +12,7 @@ from .constraints import constraint_rows
 from .defaults import Draft, group_drafts, row_bound
 from .effects import effect_rows
 from .roles import Roles, find_roles, oriented
-from .ties import tie_rows
+from .ties import canonical, tie_rows
 
 
 def parameter_table(
@@ -32,15 +33,18 @@ def parameter_table(
         settings = without_defaults(settings)
     blocks = group_blocks(model, settings, groups)
     settings, notes = _implied(model, settings, [roles for _, roles in blocks])
+    partial = frozenset(map(canonical, settings.group_partial))
     drafts = [
         draft
         for group, (terms, roles) in enumerate(blocks, 1)
-        for draft in group_drafts(model, terms, roles, settings, group)
+        for draft in group_drafts(model, terms, roles, settings, group, partial)
     ]
     for number, draft in enumerate(drafts, 1):
         draft.plabel = f".p{number}."
     notes += _label_notes(model, settings, groups)
     notes += tie_rows(model, drafts, settings)
+    if not model.from_table:
+        notes += _idle_lines(drafts)
     effects = effect_rows(drafts, settings.effect_coding) if settings.effect_coding else []
     rows, free_count = _numbered(drafts)
     if model.constraints:
@@ -87,7 +91,9 @@ def _implied(model: Model, settings: Settings, roles: Sequence[Roles]) -> tuple[
     if ordinal and len(roles) > 1 and "intercepts" in equal and "thresholds" not in equal:
         equal |= {"thresholds"}
         notes.append(
-            "group_equal has 'intercepts', so the thresholds of ordinal variables are held equal too"
+            "group_equal has 'intercepts', so the thresholds of ordinal variables are held equal too. lavaan "
+            "leaves them free, and cannot then identify the factor means. "
+            "Add 'thresholds' to get one model in both"
         )
     if model.blocks and (equal & {"intercepts", "thresholds"} or (settings.std_lv and "loadings" in equal)):
         notes.append(
@@ -111,6 +117,30 @@ def _label_notes(model: Model, settings: Settings, groups: int) -> Iterator[str]
     for label in labels:
         if label in variables:
             yield f"'{label}' is both a label and a variable; for a product of variables write '{label}:z'"
+
+
+def _idle_lines(drafts: Sequence[Draft]) -> list[str]:
+    """Notes on what the text says to no effect."""
+    notes = []
+    for draft in drafts:
+        if draft.term is None:
+            continue
+        line = f"'{draft.lhs} {draft.op} {draft.rhs}'"
+        if draft.derived and draft.op == "~~":
+            notes.append(
+                f"the line {line} is ignored: in the delta parameterisation an ordinal variable's residual "
+                "variance follows from its scale factor. Use parameterization='theta'"
+            )
+        elif draft.derived and not draft.free:
+            notes.append(
+                f"the line {line} is ignored: in the theta parameterisation a scale factor follows from the "
+                "residual variance. Use parameterization='delta'"
+            )
+    free = {draft.term for draft in drafts if draft.free}
+    for draft in drafts:
+        if (math.isfinite(draft.lower) or math.isfinite(draft.upper)) and draft.term not in free:
+            notes.append(f"the bound on '{draft.name}' has no effect, as that is fixed; free it with NA*")
+    return list(dict.fromkeys(notes))
 
 
 def _numbered(drafts: Sequence[Draft]) -> tuple[list[Row], int]:

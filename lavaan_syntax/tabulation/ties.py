@@ -1,7 +1,7 @@
 """Equalities between rows: shared labels, `equal()` and `group_equal`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..errors import suggestion
 from ..model import Model, parameter_name
@@ -18,29 +18,49 @@ def tie_rows(model: Model, drafts: Sequence[Draft], settings: Settings) -> list[
     _tie_labels(model, drafts)
     classes: dict[str, list[Draft]] = {}
     for draft in drafts:
-        if draft.tie:
+        if draft.tie and not draft.derived:
             classes.setdefault(draft.tie, []).append(draft)
-    return [note for members in classes.values() if len(members) > 1 and (note := _equate(members))]
+    notes = [note for members in classes.values() if len(members) > 1 and (note := _equate(members))]
+    if partial and settings.group_equal:
+        notes += _idle_partial(drafts, settings.group_equal, partial)
+    return notes
 
 
-def _name(draft: Draft) -> str:
-    return parameter_name(draft.lhs, draft.op, draft.rhs)
+def _idle_partial(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[str]) -> Iterator[str]:
+    """Notes on the names in `group_partial` that let nothing differ."""
+    named: dict[str, list[Draft]] = {}
+    for draft in drafts:
+        if draft.name in partial:
+            named.setdefault(draft.name, []).append(draft)
+    for name, rows in named.items():
+        if not any(row.kind in kinds for row in rows):
+            cause = "group_equal does not hold it equal"
+        elif len({row.group for row in rows}) == 1:
+            cause = "only one group has it"
+        elif not any(row.free for row in rows) and len({row.value for row in rows}) == 1:
+            cause = "it is fixed in every group; free it in the model, as with c(1, NA)* or c(0, NA)*"
+        elif rows[0].tie and len({row.tie for row in rows}) == 1:
+            cause = "its label holds it equal; give each group its own, as in c(a1, a2)*"
+        else:
+            continue
+        yield f"group_partial has no effect on '{name}': {cause}"
 
 
 def _full_name(draft: Draft) -> str:
     """The name by which `equal()` refers to a row."""
-    return _name(draft) + (f".g{draft.group}" if draft.group > 1 else "")
+    return draft.name + (f".g{draft.group}" if draft.group > 1 else "")
 
 
-def _canonical(text: str) -> str:
-    name = "".join(text.split())
+def canonical(text: str) -> str:
+    """A parameter's name as a user wrote it, in the one form in which names are compared."""
+    name = "".join(clean(text).split())
     covariance = re.fullmatch(r"([^~]+)~~([^~]+?)(\.g[0-9]+)?", name)
     return parameter_name(covariance[1], "~~", covariance[2]) + (covariance[3] or "") if covariance else name
 
 
 def _partial_names(drafts: Sequence[Draft], written: Sequence[str]) -> set[str]:
-    names = {_name(draft) for draft in drafts} if written else set()
-    wanted = {_canonical(clean(text)): text for text in written}
+    names = {draft.name for draft in drafts} if written else set()
+    wanted = {canonical(text): text for text in written}
     for name, text in wanted.items():
         if name not in names:
             raise ValueError(f"group_partial names '{text}', which is no parameter{suggestion(name, names)}")
@@ -49,8 +69,8 @@ def _partial_names(drafts: Sequence[Draft], written: Sequence[str]) -> set[str]:
 
 def _tie_groups(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[str]) -> None:
     for draft in drafts:
-        if draft.kind in kinds and (name := _name(draft)) not in partial:
-            draft.tie = name
+        if draft.kind in kinds and draft.name not in partial:
+            draft.tie = draft.name
 
 
 def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:
@@ -60,7 +80,7 @@ def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:
         if draft.label:
             draft.tie = draft.label
             if "~" in draft.label or "|" in draft.label or re.fullmatch(r"\.p[0-9]+\.", draft.label):
-                draft.tie = _canonical(draft.label)
+                draft.tie = canonical(draft.label)
                 references.append(draft)
     if not references:
         return
@@ -69,7 +89,7 @@ def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:
         offset, target = draft.term.offset if draft.term else 0, targets.get(name)
         if target is None:
             raise model.error(offset, f"'{draft.label}' is no parameter{suggestion(name, targets)}")
-        if target.label and _canonical(target.label) != name:
+        if target.label and canonical(target.label) != name:
             raise model.error(offset, f"'{draft.label}' has the label '{target.label}'; use that label here")
         draft.tie = target.tie = target.tie or name
 
@@ -84,6 +104,6 @@ def _equate(members: list[Draft]) -> str:
     value, conflict = fixed[0].value, len({draft.value for draft in fixed}) > 1
     for draft in members:
         draft.fix(value)
-    return (
-        f"'{members[0].tie}' holds rows equal that are fixed at different values; all take {value}" * conflict
-    )
+    if conflict:
+        return f"'{members[0].tie}' holds rows equal that are fixed at different values; all take {value}"
+    return ""

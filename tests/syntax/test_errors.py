@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from lavaan_syntax import ModelSyntaxError, constraints, limits, parameter_table, parse
+from lavaan_syntax import ModelSyntaxError, limits, parameter_table, parse
+from lavaan_syntax.tabulation import constraints
 
 from .recorded import CASES, THRESHOLDS
 

@@ -8,11 +8,13 @@ from .recorded import CASES, is_tie, lavaan_states, options, our_states, records
 
 
 def _differs_by_design(case):
-    """The two cases that docs/syntax.md lists, and the tests below state."""
+    """The cases in which we follow lavaan 0.7-2, or that docs/syntax.md lists and the tests below state."""
     given = options(case)
     equal = given.get("group_equal", ())
-    return ("thresholds" in equal and "intercepts" not in equal) or (
-        "means" in equal and given.get("effect_coding")
+    return (
+        ("thresholds" in equal and "intercepts" not in equal)
+        or ("means" in equal and given.get("effect_coding"))
+        or ("u1 ~~ u1" in case["model"] and given.get("parameterization") == "delta")
     )
 
 

@@ -36,7 +36,8 @@ def test_the_same_table_comes_back_under_every_call(case):
     for call in ("growth", "lavaan"):
         switches = CALL_DEFAULTS[call] | {"meanstructure": False}
         assert parameter_table(model, case["groups"], **switches).rows == table.rows
-    assert parameter_table(parse(str(model)), case["groups"]).rows == table.rows
+    # Under delta, a text cannot free the variance of an ordinal variable.
+    assert parameter_table(parse(str(model)), case["groups"], parameterization="theta").rows == table.rows
 
 
 def test_constraints_follow_their_parameters():
