@@ -5,6 +5,7 @@ import pytest
 from pysemrobust import EstimationError, OptionError
 from pysemrobust.postfit.modification import scores as modification_scores
 from tests.postfit.recorded import RECORDED, TWO, fit, pupils, refit
+from tests.samples import data, quiet
 
 SCALAR = {"group": "school", "group_equal": ["loadings", "intercepts"]}
 
@@ -134,3 +135,19 @@ def test_the_total_counts_only_what_can_be_tested():
     assert twice["stat"]["total"] == pytest.approx(once["stat"]["total"], rel=1e-5)
     with pytest.raises(EstimationError, match="no equality constraints"):
         fit().score_test()
+
+
+@pytest.mark.parametrize(
+    ("parameterization", "more", "name"), [("delta", [], "x3~1"), ("theta", ["residuals"], "x3~~x3")]
+)
+def test_the_equalities_that_fix_an_ordinal_item_are_released_too(parameterization, more, name):
+    equal = ["thresholds", "loadings", "intercepts", *more]
+    options = {"group": "school", "ordered": True, "parameterization": parameterization}
+    model, frame = "f =~ x2 + x3 + x5 + x6", data("ordinal")
+    narrow = quiet(model, frame, group_equal=equal, **options)
+    released, index = narrow.score_test(), by_name(narrow.modification_indices()).loc[f"{name}@2"]
+    row = released.loc[f"{name} == {name}.g2"]
+    assert (row["stat"], row["stat_robust"]) == pytest.approx((index["mi"], index["mi_robust"]), rel=1e-5)
+    assert row["epc"] == pytest.approx(-index["epc"], rel=1e-5)
+    configural = quiet(model, frame, group="school", ordered=True)
+    assert released.loc["total", "df"] == (narrow.fit_measures("df") - configural.fit_measures("df")).item()
