@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables, parameter_table
+from lavaan_syntax.options import checked
 from pysemrobust.core.arrays import Ints
-from pysemrobust.errors import ModelError, OptionError, own_syntax_errors
+from pysemrobust.errors import ModelWarning, Note, OptionError, listed, notes_of, own_syntax_errors
 from pysemrobust.options.checks import FitOptions, ModelOptions
 
 
@@ -37,12 +38,17 @@ def table_switches(
         "conditional_x": conditional,
         "fixed_x": conditional if ordinal else likelihood and mimic in ("lavaan", "mplus"),
     }
+    if ordinal:
+        defaults["thresholds"] = {}  # until the rows are chosen, and their categories counted
     if mimic == "mplus" and groups > 1 and not model.from_table:
         defaults["group_equal"] = ("loadings", *(["thresholds"] if ordinal else ["intercepts"] * means))
     return defaults | dict(CALL_DEFAULTS[call]) | given
 
 
 def tabulate(model: Model, groups: int, switches: Mapping[str, Any]) -> ParameterTable:
+    if switches.get("thresholds") == {}:
+        # This table only tells the variables' roles, and lacks rows that group_partial may name.
+        switches = {name: value for name, value in switches.items() if name != "group_partial"}
     with own_syntax_errors():
         try:
             return parameter_table(model, groups, **switches)
@@ -50,6 +56,11 @@ def tabulate(model: Model, groups: int, switches: Mapping[str, Any]) -> Paramete
             if type(error) is not ValueError:
                 raise
             raise OptionError(str(error) + "." * (not str(error).endswith("?"))) from None
+
+
+def equal_kinds(switches: Mapping[str, Any]) -> frozenset[str]:
+    """What `group_equal` holds equal, in lavaan's spelling and with "all" written out."""
+    return checked({"group_equal": switches.get("group_equal")}).group_equal
 
 
 def group_variables(table: ParameterTable) -> list[Variables]:
@@ -60,15 +71,18 @@ def covariate_positions(names: Sequence[str], variables: Variables) -> Ints:
     return np.array([j for j, name in enumerate(names) if name in variables.exogenous], dtype=np.intp)
 
 
-def refuse_latent_columns(model: Model, columns: Sequence[str]) -> None:
-    for name in model.latent:
-        if name in columns and name not in model.observed:
-            raise ModelError(
-                f"The latent variable {name!r} has the name of a column of the data. Rename one of the two."
-            )
+def column_notes(model: Model, columns: Sequence[str]) -> list[Note]:
+    """Names in the model that are also those of columns, and do not mean them."""
+    notes = _label_notes(model, columns)
+    if factors := [name for name in model.latent if name in columns and name not in model.observed]:
+        notes.append(
+            f"{listed(factors)} is the name of a factor and of a column of the data. Throughout the model it "
+            "means the factor, and the column is not used. To use the column, rename the factor."
+        )
+    return notes_of(ModelWarning, notes)
 
 
-def label_notes(model: Model, columns: Sequence[str]) -> list[str]:
+def _label_notes(model: Model, columns: Sequence[str]) -> list[str]:
     """In R's own formulas x*z is an interaction; in a model it is a label."""
     labels = {
         (term.modifiers.label[0], term.rhs) for term in model.terms if term.op == "~" and term.modifiers.label

@@ -18,7 +18,6 @@ def changed(**columns):
 
 BAD_DATA = [
     (data().rename(columns={"x1": "X1"}), {}, "no column 'x1'.*Did you mean 'X1'"),
-    (changed(visual=1.0), {}, "latent variable 'visual' has the name of a column"),
     (pd.concat([data(), data()[["x2"]]], axis=1), {}, "2 columns .* named 'x2'"),
     (
         changed(x2=lambda d: d["x2"].astype(object).mask(d.index == 4, "n/a")),
