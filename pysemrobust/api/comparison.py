@@ -1,9 +1,7 @@
 """Nested models side by side, and the usual sequence of them for measurement invariance."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Unpack, cast
@@ -12,28 +10,67 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
+from lavaan_syntax.tabulation.ties import canonical
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import ModelLike, existing_files, fit_model
 from pysemrobust.core.checks import choice
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.errors import ModelError, OptionError, SemWarning
+from pysemrobust.errors import (
+    ConvergenceWarning,
+    ImproperSolutionWarning,
+    InferenceWarning,
+    ModelError,
+    ModelWarning,
+    Note,
+    OptionError,
+    SemWarning,
+    issue,
+    notes_of,
+)
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import likelihoods
 from pysemrobust.io.model import load_model
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions, checked_options
+from pysemrobust.options.docstrings import explains_options
+from pysemrobust.options.table import named_columns
 from pysemrobust.postfit.comparison.difference import METHODS, default_method, difference
 from pysemrobust.postfit.comparison.nesting import require_comparable
 from pysemrobust.problem.loading import chunk_rows
 from pysemrobust.sample.rows.dataset import parts
 
+#: The operator of the parameters that each step adds to those held equal.
+_OPERATORS = {"thresholds": "|", "loadings": "=~", "intercepts": "~1", "residuals": "~~"}
+_IMPROPER = (
+    "The solution is improper (a negative variance or an impossible correlation), so the tests with this "
+    "model are not to be trusted."
+)
+_IMPROPER_BEFORE = "The model before this one has an improper solution, so the test is not to be trusted."
+
 
 def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = None) -> pd.DataFrame:
     """Test nested fits of the same data: a row for each, by rising df, tested against the row above.
 
-    `method` is "standard" (the likelihood ratio), "satorra.bentler.2001", "satorra.bentler.2010" or
-    "satorra.2000"; the default is lavaan's for the estimator. `names` label the fits, in the order given.
+    Args:
+        fits: Two or more fits of the same variables and rows by the same estimator, in any order.
+        method: "standard" (the likelihood ratio), "satorra.bentler.2001", "satorra.bentler.2010" or
+            "satorra.2000". The default is lavaan's for the estimator.
+        names: A label for each fit, in the order given. By default "fit 1", "fit 2" and so on.
+
+    Returns:
+        A table with each fit's `df`, unscaled `chisq` and, under ML, `aic` and `bic`; the test's
+        `chisq_diff`, `df_diff`, `pvalue` and `method`; and a `note` where the test is undefined or not to be
+        trusted, which is also given as a warning.
+
+    Raises:
+        SemError: If a fit has no solution, or the fits differ in their data or their estimator.
+
+    Examples:
+        >>> model, data = "examples/holzinger.lav", "examples/holzinger.csv"
+        >>> table = psr.compare(psr.cfa(model, data), psr.cfa(model, data, orthogonal=True))
+        >>> table["chisq_diff"].round(2).tolist()
+        [nan, 68.22]
     """
     method = _method(method)
     if len(fits) < 2:
@@ -44,8 +81,8 @@ def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = N
     found = dict(zip(map(str, labels), map(fitted_of, fits), strict=True))
     for name, fitted in found.items():
         fitted.require_solution(f"comparison ({name})")
-    table = _tested(dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method)
-    _warn(f"{name}: {note}" for name, note in table["note"].items() if note)
+    table, notes = _tested(dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method)
+    issue(_named(name, note) for name, own in notes.items() for note in own)
     return table
 
 
@@ -53,30 +90,41 @@ def _method(method: object) -> str:
     return choice("method", method, ("default", *METHODS))
 
 
-def _warn(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, SemWarning, stacklevel=3)
+def _named(name: str, note: str) -> Note:
+    return Note(f"{name}: {note}", note.category if isinstance(note, Note) else SemWarning)
 
 
-def _tested(found: Mapping[str, FittedModel], method: str) -> pd.DataFrame:
-    """Each fit against the one before it. A fit without a solution has no numbers, and nor has its test."""
+def _tested(found: Mapping[str, FittedModel], method: str) -> tuple[pd.DataFrame, dict[str, list[Note]]]:
+    """Each fit against the one before it, and notes. A fit without a solution has no numbers and no test."""
     first = next(iter(found.values()))
     method = default_method(first) if method == "default" else method
     untested = {"chisq_diff": np.nan, "df_diff": np.nan, "pvalue": np.nan, "method": ""}
     with blas_threads(len(first.problem.sample.groups[0].names)):
         for (name, fitted), (other, following) in pairwise(found.items()):
             require_comparable(fitted, following, f"{name!r} and {other!r}")
-        rows = [_own(fitted) | untested | {"note": fitted.failure} for fitted in found.values()]
-        for row, (wide, narrow) in zip(rows[1:], pairwise(found.values()), strict=True):
-            if wide.failure and not narrow.failure:
-                row["note"] = "There is no test, as the model before this one has no solution."
-            elif not narrow.failure:
-                test = difference(narrow, wide, method)
-                row.update(
-                    chisq_diff=test.stat, df_diff=test.df, pvalue=test.pvalue, note=" ".join(test.notes)
-                )
-                row["method"] = method if test.df else ""
-    return pd.DataFrame(rows, index=pd.Index(list(found), name="model"))
+        rows = {name: _own(fitted) | untested for name, fitted in found.items()}
+        notes = {name: _solution_notes(fitted) for name, fitted in found.items()}
+        for (_, wide), (name, narrow) in pairwise(found.items()):
+            if narrow.failure:
+                continue
+            if wide.failure:
+                text = "There is no test, as the model before this one has no solution."
+                notes[name].append(Note(text, InferenceWarning))
+                continue
+            test = difference(narrow, wide, method)
+            rows[name].update(chisq_diff=test.stat, df_diff=test.df, pvalue=test.pvalue)
+            rows[name]["method"] = method if test.df else ""
+            notes[name] += notes_of(InferenceWarning, test.notes)
+            if narrow.admissible and not wide.admissible:
+                notes[name].append(Note(_IMPROPER_BEFORE, ImproperSolutionWarning))
+    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(found), name="model"))
+    return table.assign(note=[" ".join(own) for own in notes.values()]), notes
+
+
+def _solution_notes(fitted: FittedModel) -> list[Note]:
+    if fitted.failure:
+        return notes_of(ConvergenceWarning, [fitted.failure])
+    return [] if fitted.admissible else [Note(_IMPROPER, ImproperSolutionWarning)]
 
 
 def _own(fitted: FittedModel) -> dict[str, Any]:
@@ -88,20 +136,43 @@ def _own(fitted: FittedModel) -> dict[str, Any]:
 
 
 class Invariance(pd.DataFrame):
-    """The table of `invariance`. `fits` holds each step's fit, by the step's name."""
+    """The table of `invariance`: a data frame with a row for each step.
+
+    It has the columns of `compare`; `cfi`, `rmsea` and their changes from the step before, `cfi_diff` and
+    `rmsea_diff`; `indices`, which says whether those and `tli` are "standard", "robust" or "scaled";
+    `chisq_scaled`, the step's own scaled statistic (NaN if the estimator has none); `tli`; and `srmr`.
+
+    Attributes:
+        fits: Each step's fit, by the step's name.
+    """
 
     _metadata = ["fits"]  # noqa: RUF012
     fits: Mapping[str, Fit]
 
 
+@explains_options
 def invariance(
     model: ModelLike, data: Any = None, *, method: str = "default", **options: Unpack[FitOptions]
 ) -> Invariance:
     """Fit the configural, metric, scalar and strict models across groups or waves, and test each step.
 
-    The options are those of `cfa`; `group_partial` names the parameters that stay free at every step.
-    Ordinal indicators have their thresholds held equal first, in the theta parameterisation. `method` is as
-    in `compare`.
+    Ordinal indicators have their thresholds held equal first, in the theta parameterisation. The options are
+    those of `cfa`, with `group` and without `group_equal`. `group_partial` names the parameters that stay
+    free at every step.
+
+    Args:
+        model: One measurement model for all groups: lavaan syntax, a file of it, or a parsed model.
+        data: A data frame or a file. `sample_cov`, `sample_mean` and `sample_nobs` can stand in for it.
+        method: The difference test, as in `compare`.
+
+    Returns:
+        An `Invariance` table, in which each step is tested against the one before it. Its `fits` holds the
+        steps' fits. A step without a solution, or with an improper one, says so in `note`.
+
+    Examples:
+        >>> steps = psr.invariance("examples/holzinger.lav", "examples/holzinger.csv", group="school")
+        >>> steps["pvalue"].round(3).to_dict()
+        {'configural': nan, 'metric': 0.224, 'scalar': 0.0, 'strict': 0.043}
     """
     method, parsed, given = _method(method), load_model(model), dict(checked_options(options))
     _require_sequence(parsed, given)
@@ -109,10 +180,10 @@ def invariance(
     if isinstance(data, str | os.PathLike):
         data, path = _read_once(parsed, data, given)
 
-    def step(equal: tuple[str, ...]) -> Fit:
-        fit = fit_model("cfa", parsed, data, given | {"group_equal": equal})
-        fitted_of(fit).problem = replace(fitted_of(fit).problem, path=path, inputs=inputs)
-        return fit
+    def step(equal: tuple[str, ...], *, last: bool = False) -> Fit:
+        # The first step checks every name in group_partial, and the last warns of those that do nothing.
+        own = {} if last or not equal else _partial_within(given, equal)
+        return fit_model("cfa", parsed, data, given | own | {"group_equal": equal}, path, inputs)
 
     fits = {"configural": step(())}
     if len(fitted_of(fits["configural"]).asymptotics.points) < 2:
@@ -121,17 +192,26 @@ def invariance(
         given["parameterization"] = "theta"
         fits["configural"] = step(())
     steps, notes = _steps(fitted_of(fits["configural"]))
-    fits |= {name: step(equal) for name, equal in steps.items()}
-    table = Invariance(
-        _with_indices(_tested({name: fitted_of(fit) for name, fit in fits.items()}, method), fits)
-    )
+    fits |= {name: step(equal, last=name == list(steps)[-1]) for name, equal in steps.items()}
+    fitted = {name: fitted_of(fit) for name, fit in fits.items()}
+    tests, test_notes = _tested(fitted, method)
+    table = Invariance(_with_indices(tests, fits))
     table.fits = fits
-    shared = [
-        note for note in fits["configural"].warnings if all(note in fit.warnings for fit in fits.values())
-    ]
-    own = [(name, note) for name, fit in fits.items() for note in (*fit.warnings, table["note"][name])]
-    _warn([*shared, *notes, *(f"{name}: {note}" for name, note in own if note and note not in shared)])
+    shared = [note for note in fitted["configural"].notes if all(note in f.notes for f in fitted.values())]
+    own = [(name, note) for name, each in fitted.items() for note in (*each.notes, *test_notes[name])]
+    issue(
+        [*shared, *notes_of(ModelWarning, notes), *(_named(*pair) for pair in own if pair[1] not in shared)]
+    )
     return table
+
+
+def _partial_within(options: Mapping[str, Any], equal: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The part of `group_partial` that bears on a step."""
+    if "group_partial" not in options:
+        return {}
+    operators = [_OPERATORS[kind] for kind in equal]
+    names = [name for name in options["group_partial"] if any(op in canonical(name) for op in operators)]
+    return {"group_partial": tuple(names)}
 
 
 def _require_sequence(model: Model, options: Mapping[str, object]) -> None:
@@ -159,11 +239,7 @@ def _read_once(model: Model, path: object, options: dict[str, Any]) -> tuple[obj
     source = open_source(path, **cast(ReadOptions, reading))
     known, ordered = set(source.names), options.get("ordered")
     columns = [part for name in model.observed for part in parts(name, known)]
-    columns += [
-        options[role]
-        for role in ("group", "cluster", "strata", "subject", "sampling_weights")
-        if role in options
-    ]
+    columns += named_columns(cast(FitOptions, options))
     if chunk_rows(source, len(columns), bool(ordered), cast(FitOptions, options)):
         return path, source.path
     for name in reading:
@@ -205,7 +281,7 @@ def _steps(configural: FittedModel) -> tuple[dict[str, tuple[str, ...]], list[st
 
 
 def _with_indices(table: pd.DataFrame, fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """The table with the CFI, the RMSEA and their changes: robust ones if the estimator is robust."""
+    """The table with the fit indices, robust if the estimator is, and the changes of two of them."""
     solved = {name: fit.fit_measures() for name, fit in fits.items() if fit.identified}
     measures = pd.DataFrame(solved).T.reindex(table.index)
     plan = fitted_of(fits["configural"]).plan
@@ -220,6 +296,7 @@ def _with_indices(table: pd.DataFrame, fits: Mapping[str, Fit]) -> pd.DataFrame:
     suffix = "" if kind == "standard" else f".{kind}"
     indices = measures.reindex(columns=[f"cfi{suffix}", f"rmsea{suffix}"]).set_axis(["cfi", "rmsea"], axis=1)
     numbers, words = table.drop(columns=["method", "note"]), table[["method", "note"]]
-    return pd.concat(
-        [numbers, indices, indices.diff().add_suffix("_diff").assign(indices=kind), words], axis=1
-    )
+    changes = indices.diff().add_suffix("_diff").assign(indices=kind)
+    more = measures.reindex(columns=["chisq.scaled", f"tli{suffix}", "srmr"])
+    more = more.set_axis(["chisq_scaled", "tli", "srmr"], axis=1)
+    return pd.concat([numbers, indices, changes, words, more], axis=1)

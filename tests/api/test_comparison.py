@@ -7,7 +7,7 @@ import pytest
 from pysemrobust import DataError, EstimationError, ModelError, OptionError, SemWarning
 from pysemrobust.api.comparison import compare, invariance
 from pysemrobust.io.source import Source
-from pysemrobust.postfit.comparison.difference import METHODS
+from pysemrobust.postfit.comparison.difference import METHODS, _Pair
 from tests.postfit.recorded import EXAMPLES, RECORDED, TWO, fit, pupils, refit
 
 WIDER = TWO + "; g =~ x1; x2 ~~ x5"
@@ -24,7 +24,8 @@ def test_differences_equal_lavaans(name):
     case = RECORDED["differences"][name]
     narrow, wide = refit(case["narrow"]), refit(case["wide"])
     for method, (stat, df, pvalue) in case["lavaan"].items():
-        row = last(narrow, wide, method=method)
+        with pytest.warns(SemWarning, match="improper") if name == "added" else nullcontext():
+            row = last(narrow, wide, method=method)
         assert (row["chisq_diff"], row["df_diff"]) == (pytest.approx(stat, rel=1e-4), df)
         assert row["pvalue"] == pytest.approx(pvalue, rel=2e-3)
         assert row["method"] in (METHODS if method == "default" else [method])
@@ -92,10 +93,12 @@ def test_a_negative_2001_statistic_points_to_the_2010_one(options):
 
 def test_nesting_is_judged_by_the_moments():
     assert last(fit("h =~ x1 + x2 + x3 + x4 + x5 + x6"), fit())["note"] == ""
-    with pytest.warns(SemWarning, match="do not seem to be nested"):
-        assert last(fit(TWO + "; x1 ~~ x4"), fit(TWO + "; x2 ~~ x5; x3 ~~ x6"))["df_diff"] == 1
-    with pytest.warns(SemWarning, match="do not seem to be nested"):
+    with pytest.warns(SemWarning, match="do not seem to be nested|fits worse"):
+        row = last(fit(TWO + "; x1 ~~ x4"), fit(TWO + "; x2 ~~ x5; x3 ~~ x6"))
+    assert row["df_diff"] == 1 and "do not seem to be nested" in row["note"]
+    with pytest.warns(SemWarning) as caught:
         compare(fit(TWO + "; x1 ~~ x4", "ordinal", ordered=True), fit(WIDER, "ordinal", ordered=True))
+    assert "do not seem to be nested" in str(caught[0].message)
     for other, words in (("g ~ f", "are equivalent"), ("f ~~ 0*g; x1 ~~ x4", "are not nested")):
         with pytest.warns(SemWarning, match=f"same degrees of freedom and {words}"):
             assert np.isnan(last(fit(), fit(f"{TWO}; {other}"))["pvalue"])
@@ -178,7 +181,11 @@ def test_partial_invariance_across_waves():
     ],
 )
 def test_the_ordinal_sequence_is_nested(data, gains):
-    with pytest.warns(SemWarning, match="no metric step") if data == "binary" else nullcontext():
+    with (
+        pytest.warns(SemWarning, match="no metric step|scale of the binary")
+        if data == "binary"
+        else nullcontext()
+    ):
         table = invariance(TWO, pupils(data), group="sex", ordered=True)
     assert table["df_diff"].iloc[1:].to_dict() == gains
     assert not any(table["note"]) and table["pvalue"].iloc[1:].notna().all()
@@ -196,3 +203,29 @@ def test_steps_that_cannot_be_fitted_are_named():
             invariance(TWO, pupils(), **options)
     with pytest.raises(ModelError, match="factors"):
         invariance("x1 ~ x2", pupils(), group="sex")
+
+
+def test_invariance_shows_each_steps_own_measures():
+    table = invariance(THREE, pupils(), group="school", estimator="MLM")
+    for name, step in table.fits.items():
+        want = step.fit_measures(["chisq.scaled", "tli.robust", "srmr"]).tolist()
+        assert table.loc[name, ["chisq_scaled", "tli", "srmr"]].tolist() == want
+
+
+def test_an_improper_step_is_marked_in_the_table():
+    with pytest.warns(SemWarning) as caught:
+        table = invariance("f =~ x1 + x7 + x8", pupils(), group="school")
+    improper = [
+        name for name, step in table.fits.items() if any("negative" in text for text in step.warnings)
+    ]
+    assert improper and all("improper" in table.loc[name, "note"] for name in improper)
+    assert any(each.category.__name__ == "ImproperSolutionWarning" for each in caught)
+
+
+def test_a_scaling_factor_far_from_the_models_own_is_warned_of(monkeypatch):
+    narrow, wide = (fit(model, estimator="MLM") for model in (TWO, TWO + "; x2 ~~ x5"))
+    assert not last(narrow, wide)["note"]
+    # Factors of 1 on 8 df and of 1.13 on 7 leave 0.09 for the difference.
+    monkeypatch.setattr(_Pair, "_trace", lambda _, tests: {8: 8.0, 7: 7.91}[tests.df])
+    with pytest.warns(SemWarning, match="factor of the difference is 0.09"):
+        compare(narrow, wide)

@@ -21,6 +21,11 @@ from pysemrobust.postfit.modification.scores import robust_linear
 
 METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000")
 _SECOND_ORDER = ("scaled.shifted", "mean.var.adjusted")
+#: The factor of a difference is a mean of eigenvalues like the narrow model's own. Beyond this ratio to that
+#: and to 1, it mostly reflects how the two models' factors were estimated.
+_ABSURD_RATIO = 4
+#: The eigenvalues of a weight that is not efficient differ widely even in normal data.
+_ABSURD_RATIO_INEFFICIENT = 20
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ def difference(narrow: FittedModel, wide: FittedModel, method: str) -> Differenc
         }[method]()
     except EstimationError as error:
         return Difference(np.nan, pair.df, np.nan, (*notes, str(error)))
+    notes += pair.doubts
     if method == "standard" and not _is_chi_square(wide.plan):
         note = "Under this weight the plain difference is not a chi-square. Use method='satorra.2000'."
         return Difference(stat, df, np.nan, (*notes, note))
@@ -87,6 +93,8 @@ class _Pair:
         #: The difference of the minima; zero if it is below zero only by rounding.
         self.gap = 0.0 if -1e-9 * (1 + narrow.asymptotics.minimum) < gap < 0 else gap
         self.theta = embedding(narrow, wide)
+        #: What a method found wrong with its own statistic.
+        self.doubts: list[str] = []
 
     @cached_property
     def restricted(self) -> Asymptotics | None:
@@ -145,6 +153,17 @@ class _Pair:
         if factor <= 0:
             raise EstimationError(
                 f"The scaled difference is negative: its factor is {factor:.3g}. Use method={mend!r}."
+            )
+        own = narrow / self.narrow.asymptotics.df
+        if self.plan.efficient:
+            least, most = min(own, 1.0) / _ABSURD_RATIO, max(own, 1.0) * _ABSURD_RATIO
+        else:
+            least, most = own / _ABSURD_RATIO_INEFFICIENT, own * _ABSURD_RATIO_INEFFICIENT
+        if not least <= factor <= most:
+            self.doubts.append(
+                f"The scaling factor of the difference is {factor:.3g}, far from the narrower model's "
+                f"{own:.3g}. It turns a plain difference of {self.gap:.1f} into {self.gap / factor:.1f}, "
+                f"which is not to be trusted. Check it with method={mend!r}."
             )
         return self.gap / factor, self.df
 
