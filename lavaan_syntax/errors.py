@@ -6,7 +6,14 @@ _EXCERPT_RADIUS = 60
 
 
 class ModelSyntaxError(ValueError):
-    """A fault in a model's text. `line` and `column` count from 1; `text` is the line at fault."""
+    """A fault in a model's text.
+
+    Args:
+        message: What is wrong, and its mend.
+        line: The line at fault, counted from 1.
+        column: The place in that line, counted from 1.
+        text: The line itself.
+    """
 
     def __init__(self, message: str, line: int = 1, column: int = 1, text: str = "") -> None:
         super().__init__(message, line, column, text)

@@ -31,11 +31,19 @@ class Expression:
         object.__setattr__(self, "names", frozenset(s.name for s in self.steps if s.op == "name"))
 
     def evaluate(self, values: Mapping[str, float]) -> float:
-        """The value at `values`, which must hold every name: nan or inf where it is undefined."""
+        """The value: nan or inf where it is undefined.
+
+        Args:
+            values: A number for each of `names`.
+        """
         return self._fitted(values)[-1]
 
     def gradient(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        """The value, and the partial derivative for each name, by the chain rule in reverse."""
+        """The value, and the partial derivative for each name, by the chain rule in reverse.
+
+        Args:
+            values: A number for each of `names`.
+        """
         results = self._fitted(values)
         partials = dict.fromkeys(sorted(self.names), math.nan if math.isnan(results[-1]) else 0.0)
         weights = [0.0] * (len(results) - 1) + [1.0]
@@ -46,6 +54,8 @@ class Expression:
                 continue
             if op == "name":
                 partials[name] += weight
+            elif op == "ifelse":
+                weights[operands[1 if results[operands[0]] else 2]] += weight
             elif len(operands) == 1:
                 weights[operands[0]] += weight * UNARY[op][1](results[operands[0]])
             else:
@@ -71,6 +81,9 @@ class Expression:
         for op, operands, number, name in self.steps:
             if not operands:
                 results.append(float(values[name]) if op == "name" else number)
+            elif op == "ifelse":
+                test, yes, no = (results[operand] for operand in operands)
+                results.append(test if math.isnan(test) else yes if test else no)
             elif len(operands) == 1:
                 results.append(UNARY[op][0](results[operands[0]]))
             else:

@@ -94,6 +94,17 @@ UNARY: dict[str, tuple[Unary, Unary]] = {
     "qlogis": (lambda p: _log(_divide(p, 1 - p)), lambda p: _divide(1, p * (1 - p))),
 }
 
+
+def _test(
+    holds: Callable[[float, float], object],
+) -> tuple[Binary, Callable[[float, float], tuple[float, float]]]:
+    """A condition as 1 or 0, or nan if either side is. It is flat wherever it has a derivative."""
+    return lambda x, y: nan if math.isnan(x) or math.isnan(y) else float(bool(holds(x, y))), lambda x, y: (
+        0.0,
+        0.0,
+    )
+
+
 # name: (function, both partial derivatives)
 BINARY: dict[str, tuple[Binary, Callable[[float, float], tuple[float, float]]]] = {
     "+": (operator.add, lambda x, y: (1.0, 1.0)),
@@ -103,4 +114,11 @@ BINARY: dict[str, tuple[Binary, Callable[[float, float], tuple[float, float]]]] 
     "^": (_power, _power_partials),
     "min": (lambda x, y: y if math.isnan(y) else min(x, y), lambda x, y: (float(x <= y), float(x > y))),
     "max": (lambda x, y: y if math.isnan(y) else max(x, y), lambda x, y: (float(x >= y), float(x < y))),
+    "<": _test(operator.lt),
+    "<=": _test(operator.le),
+    ">": _test(operator.gt),
+    ">=": _test(operator.ge),
+    "==": _test(operator.eq),
+    "&": _test(lambda x, y: x and y),
+    "|": _test(lambda x, y: x or y),
 }

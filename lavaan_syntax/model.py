@@ -70,7 +70,15 @@ class Block:
 class Model:
     """What a model's text says, before any default is applied. Layout and comments do not affect equality.
 
-    `from_table` marks a model that states every parameter, to which no call's defaults apply.
+    `str(model)` is a text that parses to an equal model.
+
+    Attributes:
+        terms: The parameters that the text writes.
+        constraints: Its `:=`, `==`, `<` and `>` lines.
+        blocks: Its `group:` and `level:` headers.
+        notes: What is legal in it, but probably not meant.
+        source: The text, with plain characters for typeset ones.
+        from_table: Whether it states every parameter, so that no call's defaults apply.
     """
 
     terms: tuple[Term, ...]
@@ -103,6 +111,7 @@ class Model:
 
     @property
     def has_intercepts(self) -> bool:
+        """Whether the text writes an intercept or a mean."""
         return any(term.op == "~1" for term in self.terms)
 
     @property
@@ -112,7 +121,7 @@ class Model:
 
     @property
     def unsupported(self) -> tuple[str, ...]:
-        """The features used that parse, but have no parameter table."""
+        """The features used that parse, but cannot be fitted. `rv()` and `prior()` have no table either."""
         return tuple(self.unsupported_offsets())
 
     def unsupported_offsets(self) -> dict[str, int]:
@@ -131,7 +140,12 @@ class Model:
         return found
 
     def error(self, offset: int, message: str) -> ModelSyntaxError:
-        """The error for a place in `source`."""
+        """The error for a place in `source`.
+
+        Args:
+            offset: The index of the character at fault.
+            message: What is wrong, and its mend.
+        """
         return error_at(self.source, offset, message)
 
     def __str__(self) -> str:

@@ -28,8 +28,20 @@ class Switches(TypedDict, total=False):
 
 
 class TableOptions(Switches, total=False):
-    """The keyword options of `parameter_table`: lavaan's, in snake case."""
+    """The keyword options of `parameter_table`: lavaan's, in snake case.
 
+    The switches are described in docs/syntax.md.
+
+    Attributes:
+        marker_int_zero: Fix each marker's intercept at 0, and free its factor's mean.
+        effect_coding: "loadings" that average 1, "intercepts" that average 0, or True for both.
+        group_equal: The kinds of parameters that are equal across groups, such as "loadings".
+        group_partial: Parameters that `group_equal` leaves free, such as "f =~ y2".
+        thresholds: The number of thresholds of each ordinal variable.
+        parameterization: "delta" or "theta", for ordinal variables.
+    """
+
+    marker_int_zero: bool
     effect_coding: bool | Collection[str]
     group_equal: Collection[str]
     group_partial: Collection[str]
@@ -56,6 +68,7 @@ class Settings(NamedTuple):
     orthogonal_y: bool = False
     fixed_x: bool = True
     conditional_x: bool = False
+    marker_int_zero: bool = False
     effect_coding: frozenset[str] = frozenset()
     group_equal: frozenset[str] = frozenset()
     group_partial: tuple[str, ...] = ()
@@ -76,7 +89,7 @@ CALL_DEFAULTS: Mapping[str, Mapping[str, bool]] = MappingProxyType(
 
 _RESHAPING = (
     *("std_lv", "orthogonal", "orthogonal_x", "orthogonal_y"),
-    *("effect_coding", "group_equal", "group_partial"),
+    *("marker_int_zero", "effect_coding", "group_equal", "group_partial"),
 )
 _EFFECT_CODING = ("loadings", "intercepts")
 _GROUP_EQUAL = (
@@ -103,6 +116,8 @@ def checked(options: Mapping[str, object]) -> Settings:
         raise ValueError("conditional_x=True needs fixed_x=True")
     if settings.std_lv and "loadings" in settings.effect_coding:
         raise ValueError("std_lv and effect_coding both set the factors' scales; choose one")
+    if settings.marker_int_zero and (settings.std_lv or settings.effect_coding):
+        raise ValueError("marker_int_zero needs markers, so it does not go with std_lv or effect_coding")
     return settings
 
 

@@ -10,7 +10,7 @@ from ..tokens import Cursor
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
 _FOLDS = {"sum": "+", "mean": "+", "prod": "*", "min": "min", "max": "max"}
 _LOCATION_SCALE = ("pnorm", "dnorm", "qnorm", "plogis", "qlogis")
-FUNCTIONS = frozenset({*UNARY, *_FOLDS})
+FUNCTIONS = frozenset({*UNARY, *_FOLDS, "ifelse"})
 
 
 class Arithmetic:
@@ -53,6 +53,24 @@ class Arithmetic:
         """Read up to the next `*`, which in a formula ends a modifier."""
         return self._product(("/",))
 
+    def _condition(self, signs: str = "|&") -> int:
+        """Comparisons joined by `&` and `|`, which binds less tightly; or else a plain sum."""
+        if not signs:
+            return self._comparison()
+        result = self._condition(signs[1:])
+        while self.cursor.text == signs[0]:
+            result = self.apply(self.cursor.take(), result, self._condition(signs[1:]))
+        return result
+
+    def _comparison(self) -> int:
+        cursor, left = self.cursor, self.sum()
+        if cursor.text not in ("<", ">", "=="):
+            return left
+        sign = cursor.take()
+        if sign != "==" and cursor.skip("="):
+            sign += "="
+        return self.apply(sign, left, self.sum())
+
     def _add(self, step: Step) -> int:
         self.steps.append(step)
         return len(self.steps) - 1
@@ -83,7 +101,7 @@ class Arithmetic:
             return self._number(float(cursor.take().removesuffix("L")))
         if cursor.kind == "(":
             opened = cursor.open()
-            result = self.sum()
+            result = self._condition()
             cursor.close(opened)
             return result
         if cursor.kind != "name":
@@ -102,6 +120,10 @@ class Arithmetic:
         if name == "mean" and len(arguments) > 1:
             raise cursor.error("R's mean() averages its first argument only; write mean(c(a, b))", offset)
         first, *rest = (result for argument in arguments for result in argument)
+        if name == "ifelse":
+            if len(rest) != 2:
+                raise cursor.error("ifelse() takes a condition and two values: ifelse(a > 0, a, 0)", offset)
+            return self.apply(name, first, *rest)
         if name in _FOLDS:
             for operand in rest:
                 first = self.apply(_FOLDS[name], first, operand)
@@ -130,6 +152,6 @@ class Arithmetic:
                 cursor.take()
                 arguments.append([result for part in self._arguments(vectors) for result in part])
             else:
-                arguments.append([self.sum()])
+                arguments.append([self._condition()])
         cursor.close(opened)
         return arguments

@@ -19,7 +19,23 @@ _Summand = tuple[str, Modifiers, int]
 
 
 def parse(text: str) -> Model:
-    """Read lavaan model syntax. Any fault in the text raises `ModelSyntaxError`."""
+    """Read lavaan model syntax.
+
+    Args:
+        text: The model's formulas, one on a line or parted by ";".
+
+    Returns:
+        What the text says, before any default is applied.
+
+    Raises:
+        ModelSyntaxError: For any fault in the text, with its line and column.
+
+    Examples:
+        >>> from lavaan_syntax import parse
+        >>> model = parse("f =~ y1 + y2 + y3; f ~ age")
+        >>> model.latent, model.observed
+        (('f',), ('y1', 'y2', 'y3', 'age'))
+    """
     if not isinstance(text, str):
         raise TypeError(f"the model must be text, not {type(text).__name__}")
     source = clean(text)
@@ -62,7 +78,8 @@ def read_constraint(source: str, statement: Statement) -> Constraint:
         arithmetic.whole(Cursor(source, right))
     else:
         raise error_at(source, left[0][2], "the left of ':=' is one new name; for a constraint use '=='")
-    lhs, rhs = ("".join(token[1] for token in side) for side in (left, right))
+    # To R, a<-1 would be an assignment.
+    lhs, rhs = ("".join(token[1] for token in side).replace("<-", "< -") for side in (left, right))
     return Constraint(lhs, op, rhs, arithmetic.expression(), left[0][2], tuple(arithmetic.offsets.items()))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..errors import ModelSyntaxError, error_at
 from ..tokens import Token, token_lines
 
-_JOINS = frozenset("+-*/^,?:")
+_JOINS = frozenset({*"+-*/^,?:&", "condition"})
 _WANTS_MORE = _JOINS | {"(", "operator"}
 _CONTINUES = _JOINS | {")"}
 _MPLUS = {"by": "=~", "on": "~", "with": "~~"}
@@ -31,7 +31,7 @@ def statements(source: str) -> Iterator[Header | Statement]:
     """A line with an operator starts a statement; the others continue one, or lead up to the next."""
     tokens: list[Token] = []
     complete = in_blocks = False  # complete: `tokens` has its operator
-    for line in token_lines(source):
+    for line in _with_comparisons(token_lines(source)):
         has_operator = "operator" in [token[0] for token in line]
         open_ended = bool(tokens) and tokens[-1][0] in _WANTS_MORE
         if not has_operator and _is_header(line, open_ended, in_blocks):
@@ -48,6 +48,23 @@ def statements(source: str) -> Iterator[Header | Statement]:
         complete = complete or has_operator
     if tokens:
         yield _split(source, tokens)
+
+
+def _with_comparisons(lines: list[list[Token]]) -> Iterator[list[Token]]:
+    """Within the parentheses of `ifelse`, `<`, `>`, `==` and `|` make a condition and start no statement."""
+    depth, previous = 0, ""
+    for line in lines:
+        for index, (kind, text, offset) in enumerate(line):
+            if kind == "(" and (depth or previous == "ifelse"):
+                depth += 1
+            elif depth and kind == ")":
+                depth -= 1
+            elif depth and text in ("<", ">", "==", "|"):
+                line[index] = ("condition", text, offset)
+            elif kind == "operator":
+                depth = 0  # a parenthesis was left open
+            previous = text
+        yield line
 
 
 def _is_header(line: list[Token], open_ended: bool, in_blocks: bool) -> bool:

@@ -11,7 +11,7 @@ from ..model import Block, Constraint, Model, Modifiers, Term, Vector
 from ..options import Settings
 from ..reading.parser import CONSTRAINT_OPS, parse
 from ..tabulation.defaults import added_rows
-from ..tabulation.tabulate import group_blocks
+from ..tabulation.sections import written_sections
 from ..tokens import NAME
 from .cells import Record, fixed_value, name_of, number, text
 from .labels import PLABEL, is_tie, no_such_row, relabel
@@ -25,12 +25,28 @@ def model_from_rows(rows: Iterable[Mapping[str, object]]) -> Model:
 
     It has the same table under the defaults of every call, and so has its text under `sem`. The moments
     of exogenous covariates are left to `fixed_x`. That can move rows, so a plabel becomes a label: `p2`.
+
+    Args:
+        rows: A mapping for each row, with at least "lhs", "op", "rhs" and "free".
+
+    Returns:
+        The model, marked as `from_table`.
+
+    Raises:
+        ModelSyntaxError: If a row is incomplete or at odds with another.
+
+    Examples:
+        >>> from lavaan_syntax import model_from_rows
+        >>> model_from_rows([{"lhs": "y", "op": "~", "rhs": "x", "free": 1}]).observed
+        ('y', 'x')
     """
     records = list(rows)
+    weights = [row for row in records if isinstance(row, Mapping) and text(row, "op") == "<~"]
+    formed = {text(row, side) for row in weights for side in ("lhs", "rhs")}
     for place, record in enumerate(records, 1):
-        if fault := _fault(record):
+        if fault := _fault(record, formed):
             raise ModelSyntaxError(f"row {place} of the parameter table {fault}", place)
-    parameters = [r for r in records if text(r, "op") in _PARAMETER_OPS and not _is_covariate_moment(r)]
+    parameters = [r for r in records if text(r, "op") in _PARAMETER_OPS and not _is_left_open(r, formed)]
     if not parameters:
         raise ModelSyntaxError("the parameter table has no parameter")
     lines = [row for row in records if text(row, "op") in CONSTRAINT_OPS]
@@ -40,12 +56,12 @@ def model_from_rows(rows: Iterable[Mapping[str, object]]) -> Model:
     constraints = tuple(_constraint(line, labels.renamed) for line in lines if not is_tie(line))
     model = parse(str(Model(terms, constraints, blocks)))
     notes = dict.fromkeys([*model.notes, *labels.notes, *_value_notes(parameters, model)])
-    if not model.unsupported and (zeros := tuple(_absent(model))):
+    if zeros := tuple(_absent(model)):
         model = parse(str(replace(model, terms=model.terms + zeros)))
     return replace(model, notes=tuple(notes), from_table=True)
 
 
-def _fault(row: Record) -> str:
+def _fault(row: Record, formed: set[str]) -> str:
     if not isinstance(row, Mapping):
         return "is not a mapping from column names to values"
     for column in ("lhs", "op", "rhs", "free"):
@@ -53,7 +69,8 @@ def _fault(row: Record) -> str:
             return f"has no column '{column}'; give the result of lavaan's parTable()"
     op, lhs, rhs = (text(row, column) for column in ("op", "lhs", "rhs"))
     if op in CONSTRAINT_OPS:
-        return "" if re.fullmatch(r"[^\n\r;#!~|<>]+", lhs + rhs) else "is not one constraint"
+        barred = "" if "ifelse(" in lhs + rhs else "|<>"
+        return "" if re.fullmatch(rf"[^\n\r;#!~{barred}]+", lhs + rhs) else "is not one constraint"
     if op not in _PARAMETER_OPS:
         return "" if op == _ORDER_OP else f"has the unknown operator {op!r}"
     for name in (lhs,) if op == "~1" else (lhs, rhs):
@@ -65,13 +82,16 @@ def _fault(row: Record) -> str:
     free, value = number(row, "free"), fixed_value(row)
     if free is None:
         return "has no value in 'free'; give 0 to fix the parameter"
-    if not (free or _is_covariate_moment(row) or (value is not None and math.isfinite(value))):
+    if not (free or _is_left_open(row, formed) or (value is not None and math.isfinite(value))):
         return "is fixed, but has no value in 'ustart'"
     return ""
 
 
-def _is_covariate_moment(row: Record) -> bool:
-    return text(row, "op") in ("~~", "~1") and bool(number(row, "exo")) and not number(row, "free")
+def _is_left_open(row: Record, formed: set[str]) -> bool:
+    """Whether the fit gives the row its value: a covariate's moment, or one of those `formed` by `<~`."""
+    if text(row, "op") not in ("~~", "~1") or number(row, "free"):
+        return False
+    return bool(number(row, "exo")) or (text(row, "lhs") in formed and number(row, "ustart") is None)
 
 
 def _value_notes(parameters: Sequence[Record], model: Model) -> Iterator[str]:
@@ -88,11 +108,13 @@ def _value_notes(parameters: Sequence[Record], model: Model) -> Iterator[str]:
 def _absent(model: Model) -> Iterator[Term]:
     """The rows that `sem` would add and the table leaves out, as zeros."""
     settings = Settings(meanstructure=model.has_intercepts)
-    for terms, roles in group_blocks(model, settings, 1):
+    for _, _, terms, roles, _, _ in written_sections(model, {}):
         exogenous = set(roles.variables.exogenous)
         for lhs, op, rhs in added_rows(terms, roles, settings):
             response_scale = lhs == rhs and lhs in roles.thresholds
-            if not (op == "|" or response_scale or lhs in exogenous):
+            if not (
+                op == "|" or response_scale or lhs in exogenous or roles.follows_from_composite(lhs, op, rhs)
+            ):
                 yield Term(lhs, op, rhs, Modifiers(fixed=(0.0,)), terms[0].block)
 
 

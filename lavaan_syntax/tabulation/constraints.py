@@ -17,7 +17,21 @@ from ..tokens import clean
 def parse_constraints(text: str, table: ParameterTable) -> tuple[Row, ...]:
     """The `==`, `<` and `>` lines of `text` as rows, in terms of the table's labels.
 
-    The text may use the table's definitions, and add its own.
+    Args:
+        text: Constraints. They may use the table's definitions, and add their own with `:=`.
+        table: The table whose labels and plabels they name.
+
+    Returns:
+        A row for each constraint, whose `expression` is the left side minus the right.
+
+    Raises:
+        ModelSyntaxError: If the text has a formula, an unknown label or no constraint.
+
+    Examples:
+        >>> from lavaan_syntax import parameter_table, parse, parse_constraints
+        >>> (row,) = parse_constraints("a == 2*b", parameter_table(parse("y ~ a*x + b*z")))
+        >>> row.expression.evaluate({"a": 5, "b": 1})
+        3.0
     """
     source, lines = clean(text), []
     for statement in statements(source):

@@ -1,69 +1,37 @@
-"""One group's parameters: those written, those that lavaan adds, and whether each is free."""
+"""One section's parameters: those written, those that lavaan adds, and whether each is free."""
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
-from ..model import NO_MODIFIERS, Model, Term, parameter_name
+from ..model import NO_MODIFIERS, Model, Term
 from ..options import Settings
+from .drafts import Draft, modify
 from .roles import Roles
-
-
-class Draft:
-    """A row in the making. `kind` is the value of `group_equal` that covers it, and `tie` what it equals.
-
-    A `derived` row follows from the others, so that nothing can fix it or hold it equal.
-    """
-
-    __slots__ = (
-        *("derived", "exo", "free", "group", "kind", "label", "lhs", "lower", "op", "plabel", "rhs"),
-        *("start", "term", "tie", "upper", "value"),
-    )
-
-    def __init__(self, lhs: str, op: str, rhs: str, group: int, term: Term | None = None) -> None:
-        self.lhs = lhs
-        self.op = op
-        self.rhs = rhs
-        self.group = group
-        self.term = term
-        self.free = True
-        self.exo = self.derived = False
-        self.value: float | None = None
-        self.start: float | None = None
-        self.lower = -math.inf
-        self.upper = math.inf
-        self.label = self.plabel = self.kind = self.tie = ""
-
-    @property
-    def name(self) -> str:
-        return parameter_name(self.lhs.replace(" ", ""), self.op, self.rhs.replace(" ", ""))
-
-    def fix(self, value: float | None) -> None:
-        self.free, self.value = False, value
-
-    def release(self) -> None:
-        self.free, self.value = True, None
+from .sections import Section
 
 
 def row_bound(terms: Sequence[Term], roles: Roles) -> int:
     """An upper bound on the number of rows, known before they are made."""
     observed, latent, exogenous, _ = roles.variables
-    pairs = sum(math.comb(len(names), 2) for names in (exogenous, roles.latent_x, roles.outcomes))
+    pairs = sum(
+        math.comb(len(names), 2) for names in (exogenous, roles.latent_x, roles.outcomes, *roles.covarying)
+    )
     return len(terms) + pairs + 3 * len(observed) + 2 * len(latent) + sum(roles.thresholds.values())
 
 
-def group_drafts(
-    model: Model, terms: Sequence[Term], roles: Roles, settings: Settings, group: int, partial: frozenset[str]
+def section_drafts(
+    model: Model, section: Section, settings: Settings, partial: frozenset[str]
 ) -> list[Draft]:
-    """The rows of one group in lavaan's order, before any is tied to another."""
-    drafts = [Draft(term.lhs, term.op, term.rhs, group, term) for term in terms]
-    drafts += [Draft(*key, group) for key in added_rows(terms, roles, settings)]
-    # lavaan treats each `group:` block as a first group.
-    rules = _Rules(roles, settings, partial, later=group > 1 and not model.blocks)
+    """The rows of one section in lavaan's order, before any is tied to another."""
+    terms, place = section.terms, (section.group, section.level)
+    drafts = [Draft(term.lhs, term.op, term.rhs, *place, term) for term in terms]
+    drafts += [Draft(*key, *place) for key in added_rows(terms, section.roles, settings)]
+    rules = _Rules(section, settings, partial)
     for draft in drafts:
         rules.apply(draft)
         if draft.term and draft.term.modifiers is not NO_MODIFIERS:
-            _modify(model, draft, draft.term)
+            modify(model, draft, draft.term)
         if not model.from_table:  # which does not record its parameterisation
             rules.derive(draft)
     return drafts
@@ -73,7 +41,7 @@ def added_rows(terms: Sequence[Term], roles: Roles, settings: Settings) -> list[
     """The lhs, op and rhs of each row that lavaan adds to those written."""
     written = {(term.lhs, term.op, term.rhs) for term in terms}
     written.update([(term.rhs, "~~", term.lhs) for term in terms if term.op == "~~"])
-    return [key for key in _automatic(roles, settings) if key not in written]
+    return [key for key in dict.fromkeys(_automatic(roles, settings)) if key not in written]
 
 
 def _automatic(roles: Roles, settings: Settings) -> Iterator[tuple[str, str, str]]:
@@ -86,33 +54,46 @@ def _automatic(roles: Roles, settings: Settings) -> Iterator[tuple[str, str, str
     if settings.auto_cov_y:
         yield from ((lhs, "~~", rhs) for lhs, rhs in combinations(roles.outcomes, 2))
     yield from ((lhs, "~~", rhs) for lhs, rhs in combinations_with_replacement(exogenous, 2))
+    for names in roles.covarying:
+        yield from ((lhs, "~~", rhs) for lhs, rhs in combinations(names, 2))
     yield from ((name, "~*~", name) for name in ordinal)
     if settings.meanstructure:
         yield from ((name, "~1", "") for name in observed + latent)
 
 
 class _Rules:
-    """Fixes the rows of one group that lavaan fixes unless a modifier says otherwise."""
+    """Fixes the rows of one section that lavaan fixes unless a modifier says otherwise."""
 
-    def __init__(self, roles: Roles, settings: Settings, partial: frozenset[str], later: bool) -> None:
+    def __init__(self, section: Section, settings: Settings, partial: frozenset[str]) -> None:
+        self.section = section
         self.partial = partial
-        self.roles = roles
+        self.roles = roles = section.roles
         self.settings = settings
         self.latent = frozenset(roles.variables.latent)
         self.latent_x = frozenset(roles.latent_x)
         self.exogenous = frozenset(roles.variables.exogenous)
         # What this group shares with the first, which identifies parameters that the first must fix.
-        self.shared = settings.group_equal if later else frozenset()
+        self.shared = settings.group_equal if section.later else frozenset()
         has_markers = settings.auto_fix_first and not settings.std_lv
-        self.unmarked = set(self.latent if has_markers and "loadings" not in settings.effect_coding else ())
+        factors = self.latent - {*roles.efa, *roles.composites}
+        self.unmarked = set(factors if has_markers and "loadings" not in settings.effect_coding else ())
+        if settings.auto_fix_first:
+            self.unmarked.update(roles.composites)
 
     def apply(self, row: Draft) -> None:
-        if row.op == "=~":
-            row.kind = "loadings"
+        self._by_kind(row)
+        if row.op == "~1" and row.lhs in self.section.above:
+            row.fix(0.0)  # its mean is at level 2
+
+    def _by_kind(self, row: Draft) -> None:
+        if row.op in ("=~", "<~"):
+            row.kind = "loadings" if row.op == "=~" else "composite.weights"
             if row.lhs in self.unmarked:
                 self.unmarked.remove(row.lhs)
-                if not ("loadings" in self.shared and row.name in self.partial):
+                if not (row.kind in self.shared and row.name in self.partial):
                     row.fix(1.0)
+        elif self.roles.follows_from_composite(row.lhs, row.op, row.rhs):
+            row.fix(None)
         elif row.op == "~":
             row.kind = "regressions"
         elif row.lhs in self.exogenous:
@@ -155,7 +136,8 @@ class _Rules:
         shared = self.shared
         if row.lhs in self.latent:
             row.kind = "means"
-            free = self.settings.int_lv_free or ("intercepts" in shared and "means" not in shared)
+            identified = "intercepts" in shared and "means" not in shared and self._has_own_means(row.lhs)
+            free = self.settings.int_lv_free or identified
         else:
             row.kind = "intercepts"
             ordinal = row.lhs in self.roles.thresholds
@@ -166,6 +148,13 @@ class _Rules:
             )
         if not (free or row.term):
             row.fix(0.0)
+
+    def _has_own_means(self, factor: str) -> bool:
+        """Whether the means of a factor's indicators are at its level. A shared one's is at level 2."""
+        if self.section.level != 1:
+            return True
+        indicators = (term.rhs for term in self.section.terms if term.op == "=~" and term.lhs == factor)
+        return not any(name in self.section.above or name in self.latent for name in indicators)
 
     def _shares_intercept(self, name: str) -> bool:
         return "intercepts" in self.shared and f"{name}~1" not in self.partial
@@ -193,12 +182,13 @@ class _Rules:
         if row.lhs in self.latent and row.rhs in self.latent:
             settings = self.settings
             orthogonal = settings.orthogonal_x if row.lhs in self.latent_x else settings.orthogonal_y
-            if not row.term and (settings.orthogonal or orthogonal):
+            rotated = row.lhs in self.roles.efa and self.roles.efa[row.lhs] == self.roles.efa.get(row.rhs)
+            if not (row.term or rotated) and (settings.orthogonal or orthogonal):
                 row.fix(0.0)
 
     def _factor_variance(self, row: Draft) -> None:
         row.kind = "lv.variances"
-        if not self.settings.std_lv:
+        if not (self.settings.std_lv or row.lhs in self.roles.efa):
             self._variance(row)
         elif "loadings" not in self.shared or "lv.variances" in self.shared or row.term:
             row.fix(1.0)
@@ -214,25 +204,3 @@ class _Rules:
         single = self.settings.auto_fix_single and row.lhs in self.roles.single_indicators
         if not row.term and (single or not self.settings.auto_var):
             row.fix(0.0)
-
-
-def _modify(model: Model, row: Draft, term: Term) -> None:
-    fixed, start, lower, upper, label = (
-        vector[row.group - 1 if len(vector) > 1 else 0] if vector else "" for vector in term.modifiers[:5]
-    )
-    if isinstance(start, float):
-        row.start = start
-        if not row.free:
-            row.fix(start)  # as in lavaan, the start of a marker is its value
-    if fixed is None:
-        row.release()
-    elif isinstance(fixed, float):
-        row.fix(fixed)
-    if isinstance(lower, float):
-        row.lower = lower
-    if isinstance(upper, float):
-        row.upper = upper
-    if isinstance(label, str):
-        row.label = label
-    if row.lower > row.upper or row.lower == math.inf or row.upper == -math.inf:
-        raise model.error(term.offset, f"no value lies between lower({row.lower:g}) and upper({row.upper:g})")

@@ -1,4 +1,4 @@
-"""The part that each variable plays in one group's formulas."""
+"""The part that each variable plays in the formulas of one group and level."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
-from ..model import Model, Term
+from ..model import Model, Term, Vector
 from ..table import Variables
 
 
@@ -17,6 +17,22 @@ class Roles(NamedTuple):
     outcomes: tuple[str, ...]  # regressed on something, and neither a predictor nor an indicator
     single_indicators: frozenset[str]
     thresholds: Mapping[str, int]
+    efa: Mapping[str, str]  # the block of each exploratory factor
+    composites: Mapping[str, tuple[str, ...]]  # the indicators of each
+
+    @property
+    def covarying(self) -> list[tuple[str, ...]]:
+        """The sets that covary whatever the options: an exploratory block, and a composite's indicators."""
+        blocks: dict[str, list[str]] = {}
+        for factor, block in self.efa.items():
+            blocks.setdefault(block, []).append(factor)
+        return [*map(tuple, blocks.values()), *self.composites.values()]
+
+    def follows_from_composite(self, lhs: str, op: str, rhs: str) -> bool:
+        """Whether this is a composite's variance or intercept, or a covariance among its indicators."""
+        if lhs in self.composites:
+            return op == "~1" or (op == "~~" and lhs == rhs)
+        return op == "~~" and any(lhs in names and rhs in names for names in self.composites.values())
 
 
 def _mentions(terms: Sequence[Term]) -> list[dict[str, None]]:
@@ -28,8 +44,8 @@ def _mentions(terms: Sequence[Term]) -> list[dict[str, None]]:
     products = [term.rhs for term in paths if ":" in term.rhs]
     regressed |= {name: None for name in products if any(part in regressed for part in name.split(":"))}
     return [
-        {term.lhs: None for term in loadings},
-        {term.rhs: None for term in loadings},
+        {term.lhs: None for term in terms if term.op in ("=~", "<~")},
+        {term.rhs: None for term in loadings} | {term.rhs: None for term in terms if term.op == "<~"},
         regressed,
         {term.rhs: None for term in paths},
         dict.fromkeys(described + [term.lhs for term in terms if term.op in ("~1", "|", "~*~")]),
@@ -71,7 +87,39 @@ def find_roles(model: Model, terms: Sequence[Term], thresholds: Mapping[str, int
         outcomes=(*(name for name in latent if name in final), *(n for n in final if n not in latent)),
         single_indicators=_single_indicators([term for term in terms if term.op == "=~"]),
         thresholds=counts,
+        efa=_efa_blocks(model, terms),
+        composites=_composites(model, terms, latent),
     )
+
+
+def _efa_blocks(model: Model, terms: Sequence[Term]) -> dict[str, str]:
+    blocks: dict[str, Vector] = {}
+    for term in terms:
+        block = term.modifiers.efa
+        if block and (term.op != "=~" or len(block) > 1):
+            raise model.error(term.offset, "efa() takes one name, and belongs on the left of '=~'")
+        if term.op == "=~" and blocks.setdefault(term.lhs, block) != block:
+            message = f"all the loadings of '{term.lhs}' must be in one efa() block, or in none"
+            raise model.error(term.offset, message)
+    return {factor: str(block[0]) for factor, block in blocks.items() if block}
+
+
+def _composites(
+    model: Model, terms: Sequence[Term], latent: Mapping[str, None]
+) -> dict[str, tuple[str, ...]]:
+    found: dict[str, list[str]] = {}
+    for term in terms:
+        if term.op == "<~":
+            if term.rhs in latent:
+                raise model.error(
+                    term.offset, f"a composite is made of observed variables; '{term.rhs}' is none"
+                )
+            found.setdefault(term.lhs, []).append(term.rhs)
+    for term in terms:
+        if term.op == "=~" and term.lhs in found:
+            mend = "regress those variables on it with '~'"
+            raise model.error(term.offset, f"'{term.lhs}' is a composite, so it has no '=~'; {mend}")
+    return {name: tuple(indicators) for name, indicators in found.items()}
 
 
 def _single_indicators(loadings: list[Term]) -> frozenset[str]:

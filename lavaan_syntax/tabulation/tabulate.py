@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from typing import Unpack
 
 from ..limits import MAX_ROWS
-from ..model import NO_MODIFIERS, Model, Term
+from ..model import NO_MODIFIERS, Model
 from ..options import Settings, TableOptions, checked, without_defaults
 from ..table import ParameterTable, Row
 from .constraints import constraint_rows
-from .defaults import Draft, group_drafts, row_bound
-from .effects import effect_rows
-from .roles import Roles, find_roles, oriented
+from .defaults import row_bound, section_drafts
+from .drafts import Draft
+from .effects import code_integers, effect_rows, zero_markers
+from .sections import Section, for_all_groups, written_sections
 from .ties import canonical, tie_rows
 
 
@@ -20,7 +21,23 @@ def parameter_table(
 ) -> ParameterTable:
     """lavaan's parameter table for a model, by default as `sem` makes it.
 
-    A fault of the model raises `ModelSyntaxError`, and a bad option a plain `ValueError`.
+    Args:
+        model: What `parse` or `model_from_rows` gave.
+        groups: The number of groups. A model with `group:` blocks must have one for each.
+        meanstructure: Whether to add intercepts. Levels, ordinal variables and written intercepts imply it.
+        options: lavaan's switches in snake case, which `TableOptions` lists.
+
+    Returns:
+        The table, with `notes` on whatever is legal but probably not meant.
+
+    Raises:
+        ModelSyntaxError: For a fault of the model, with its line.
+        ValueError: For a bad option.
+
+    Examples:
+        >>> from lavaan_syntax import parameter_table, parse
+        >>> parameter_table(parse("f =~ y1 + y2 + y3"), groups=2, group_equal=["loadings"]).free_count
+        10
     """
     if not isinstance(model, Model):
         raise TypeError(f"expected a Model, not {type(model).__name__}; call parse() on the text first")
@@ -31,25 +48,30 @@ def parameter_table(
     _check_model(model, groups)
     if model.from_table:
         settings = without_defaults(settings)
-    blocks = group_blocks(model, settings, groups)
-    settings, notes = _implied(model, settings, [roles for _, roles in blocks])
+    sections = _sections(model, settings, groups)
+    settings, notes = _implied(model, settings, sections)
     partial = frozenset(map(canonical, settings.group_partial))
-    drafts = [
-        draft
-        for group, (terms, roles) in enumerate(blocks, 1)
-        for draft in group_drafts(model, terms, roles, settings, group, partial)
-    ]
+    parts = [section_drafts(model, section, settings, partial) for section in sections]
+    integers = bool(settings.effect_coding) and all(_all_ordinal(section) for section in sections)
+    levels = len(sections) // groups
+    for index, (section, part) in enumerate(zip(sections, parts, strict=True)):
+        if integers:
+            code_integers(part, section.roles, settings.parameterization == "delta")
+        if settings.marker_int_zero:
+            zero_markers(part, section, parts[index % levels] if section.later else part)
+    drafts = [draft for part in parts for draft in part]
     for number, draft in enumerate(drafts, 1):
         draft.plabel = f".p{number}."
     notes += _label_notes(model, settings, groups)
     notes += tie_rows(model, drafts, settings)
     if not model.from_table:
         notes += _idle_lines(drafts)
-    effects = effect_rows(drafts, settings.effect_coding) if settings.effect_coding else []
+    coded = parts if settings.effect_coding else []
+    effects = [row for part in coded for row in effect_rows(part, settings.effect_coding, integers)]
     rows, free_count = _numbered(drafts)
     if model.constraints:
         rows += constraint_rows(model.source, model.constraints, rows)
-    variables = tuple(roles.variables for _, roles in blocks)
+    variables = tuple(section.roles.variables for section in sections)
     return ParameterTable(
         (*rows, *effects), groups, free_count, settings.meanstructure, (*model.notes, *notes), variables
     )
@@ -57,12 +79,14 @@ def parameter_table(
 
 def _check_model(model: Model, groups: int) -> None:
     for feature, offset in model.unsupported_offsets().items():
-        raise model.error(offset, f"models with '{feature}' are not supported")
-    if model.from_table and (stated := len(model.blocks) or 1) != groups:
+        if feature in ("rv()", "prior()"):
+            raise model.error(offset, f"models with '{feature}' are not supported")
+    headers = [block for block in model.blocks if block.kind == "group"]
+    if model.from_table and (stated := len(headers) or 1) != groups:
         raise ValueError(f"the parameter table has {stated} group(s), not {groups}; give rows for each group")
-    if model.blocks and len(model.blocks) != groups:
-        message = f"the model has {len(model.blocks)} 'group:' block(s) for {groups} group(s)"
-        raise model.error(model.blocks[-1].offset, f"{message}; give each group one block")
+    if headers and len(headers) != groups:
+        message = f"the model has {len(headers)} 'group:' block(s) for {groups} group(s)"
+        raise model.error(headers[-1].offset, f"{message}; give each group one block")
     for term in model.terms:
         for vector in () if term.modifiers is NO_MODIFIERS else term.modifiers:
             if len(vector) > 1 and len(vector) != groups:
@@ -70,38 +94,42 @@ def _check_model(model: Model, groups: int) -> None:
                 raise model.error(term.offset, f"{message}; give one for each group")
 
 
-def group_blocks(model: Model, settings: Settings, groups: int) -> list[tuple[Sequence[Term], Roles]]:
-    """The terms and the roles of each group."""
-    sections: dict[int, list[Term]] = {}
-    for term in model.terms:
-        sections.setdefault(term.block, []).append(term)
-    blocks = [
-        (terms, find_roles(model, terms, settings.thresholds)) for terms in map(oriented, sections.values())
-    ]
-    copies = 1 if model.blocks else groups
-    if copies * sum(row_bound(*block) for block in blocks) > MAX_ROWS:
+def _sections(model: Model, settings: Settings, groups: int) -> list[Section]:
+    written = written_sections(model, settings.thresholds)
+    copies = 1 if model.block_labels else groups
+    if copies * sum(row_bound(section.terms, section.roles) for section in written) > MAX_ROWS:
         raise model.error(model.terms[-1].offset, f"the model has more than {MAX_ROWS:,} parameters")
-    return blocks * copies
+    return for_all_groups(model, written, groups)
 
 
-def _implied(model: Model, settings: Settings, roles: Sequence[Roles]) -> tuple[Settings, list[str]]:
+def _all_ordinal(section: Section) -> bool:
+    return 0 < len(section.roles.thresholds) == len(section.roles.variables.observed)
+
+
+def _implied(model: Model, settings: Settings, sections: Sequence[Section]) -> tuple[Settings, list[str]]:
     """The settings with what the model and the other options entail, and notes on that."""
     equal, notes = settings.group_equal, []
-    ordinal = any(group.thresholds for group in roles)
-    if ordinal and len(roles) > 1 and "intercepts" in equal and "thresholds" not in equal:
+    ordinal, grouped = any(section.roles.thresholds for section in sections), sections[-1].group > 1
+    if "composite.loadings" in equal:  # lavaan 0.6's name
+        equal |= {"composite.weights"}
+    if settings.marker_int_zero:
+        settings = settings._replace(meanstructure=True, int_ov_free=True, int_lv_free=False)
+    if ordinal and grouped and "intercepts" in equal and "thresholds" not in equal:
         equal |= {"thresholds"}
         notes.append(
             "group_equal has 'intercepts', so the thresholds of ordinal variables are held equal too. lavaan "
             "leaves them free, and cannot then identify the factor means. "
             "Add 'thresholds' to get one model in both"
         )
-    if model.blocks and (equal & {"intercepts", "thresholds"} or (settings.std_lv and "loadings" in equal)):
+    if model.block_labels and (
+        equal & {"intercepts", "thresholds"} or (settings.std_lv and "loadings" in equal)
+    ):
         notes.append(
             "with 'group:' blocks, group_equal frees no factor mean, variance or scale in the later groups; "
             "free them in their blocks, as in 'f ~ NA*1'"
         )
     means = settings.meanstructure or settings.conditional_x or ordinal or model.has_intercepts
-    means = means or (len(roles) > 1 and not equal.isdisjoint(("intercepts", "means")))
+    means = means or sections[0].level > 0 or (grouped and not equal.isdisjoint(("intercepts", "means")))
     return settings._replace(meanstructure=means, group_equal=equal), notes
 
 
@@ -110,7 +138,7 @@ def _label_notes(model: Model, settings: Settings, groups: int) -> Iterator[str]
     if not labelled:
         return
     labels = dict.fromkeys(str(term.modifiers.label[0]) for term in labelled)
-    if groups > 1 and not model.blocks and not settings.group_equal:
+    if groups > 1 and not model.block_labels and not settings.group_equal:
         listed = ", ".join(list(labels)[:5]) + (", ..." if len(labels) > 5 else "")
         yield f"a single label ({listed}) holds its parameter equal in all groups; c(a1, a2) lets it differ"
     variables = {*model.observed, *model.latent}
@@ -149,5 +177,6 @@ def _numbered(drafts: Sequence[Draft]) -> tuple[list[Row], int]:
     for index, d in enumerate(drafts):
         free = numbers.setdefault(d.tie or index, len(numbers) + 1) if d.free else 0
         place, user = (d.lhs, d.op, d.rhs, d.group), d.term is not None
-        rows.append(Row(*place, free, d.value, d.start, d.lower, d.upper, d.label, d.plabel, user, d.exo))
+        values = (free, d.value, d.start, d.lower, d.upper, d.label, d.plabel)
+        rows.append(Row(*place, *values, user, d.exo, None, d.efa, d.level))
     return rows, len(numbers)

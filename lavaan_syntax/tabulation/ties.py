@@ -7,7 +7,7 @@ from ..errors import suggestion
 from ..model import Model, parameter_name
 from ..options import Settings
 from ..tokens import clean
-from .defaults import Draft
+from .drafts import Draft
 
 
 def tie_rows(model: Model, drafts: Sequence[Draft], settings: Settings) -> list[str]:
@@ -33,13 +33,14 @@ def _idle_partial(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[s
         if draft.name in partial:
             named.setdefault(draft.name, []).append(draft)
     for name, rows in named.items():
+        levels = len({row.level for row in rows})
         if not any(row.kind in kinds for row in rows):
             cause = "group_equal does not hold it equal"
         elif len({row.group for row in rows}) == 1:
             cause = "only one group has it"
-        elif not any(row.free for row in rows) and len({row.value for row in rows}) == 1:
+        elif not any(row.free for row in rows) and len({(row.level, row.value) for row in rows}) == levels:
             cause = "it is fixed in every group; free it in the model, as with c(1, NA)* or c(0, NA)*"
-        elif rows[0].tie and len({row.tie for row in rows}) == 1:
+        elif all(row.tie for row in rows) and len({(row.level, row.tie) for row in rows}) == levels:
             cause = "its label holds it equal; give each group its own, as in c(a1, a2)*"
         else:
             continue
@@ -48,14 +49,18 @@ def _idle_partial(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[s
 
 def _full_name(draft: Draft) -> str:
     """The name by which `equal()` refers to a row."""
-    return draft.name + (f".g{draft.group}" if draft.group > 1 else "")
+    return draft.name + (f".g{draft.group}" if draft.group > 1 else "") + _level_suffix(draft)
+
+
+def _level_suffix(draft: Draft) -> str:
+    return ".l2" if draft.level == 2 else ""
 
 
 def canonical(text: str) -> str:
     """A parameter's name as a user wrote it, in the one form in which names are compared."""
     name = "".join(clean(text).split())
-    covariance = re.fullmatch(r"([^~]+)~~([^~]+?)(\.g[0-9]+)?", name)
-    return parameter_name(covariance[1], "~~", covariance[2]) + (covariance[3] or "") if covariance else name
+    covariance = re.fullmatch(r"([^~]+)~~([^~]+?)((?:\.g[0-9]+)?(?:\.l2)?)", name)
+    return parameter_name(covariance[1], "~~", covariance[2]) + covariance[3] if covariance else name
 
 
 def _partial_names(drafts: Sequence[Draft], written: Sequence[str]) -> set[str]:
@@ -70,7 +75,7 @@ def _partial_names(drafts: Sequence[Draft], written: Sequence[str]) -> set[str]:
 def _tie_groups(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[str]) -> None:
     for draft in drafts:
         if draft.kind in kinds and draft.name not in partial:
-            draft.tie = draft.name
+            draft.tie = draft.name + _level_suffix(draft)
 
 
 def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:

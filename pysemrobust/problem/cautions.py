@@ -109,7 +109,8 @@ def _ordinal_equalities(table: ParameterTable, switches: Mapping[str, Any]) -> I
         row.lhs for row in table if row[1:3] == ("|", "t2")
     }
     scales = (row for row in table if row.op in ("~*~", "~~") and row.lhs == row.rhs and row.lhs in binary)
-    if names := _names(row for row in scales if row.free and not row.user):
+    coded = {row.lhs for row in table if row.op == "|" and not (row.free or row.user)}  # by effect coding
+    if names := _names(row for row in scales if row.free and not row.user and row.lhs not in coded):
         line = f"{names[0]} {'~*~' if delta else '~~'} 1*{names[0]}"
         yield (
             f"With equal thresholds and intercepts, the scale of the binary {listed(names)} is free in the "

@@ -79,6 +79,15 @@ def test_a_released_marker_gives_lavaans_fit():
     assert fit.fit_measures(["chisq", "df"]).tolist() == pytest.approx([34.3912, 19], abs=2e-3)
 
 
+@pytest.mark.parametrize("options", [{}, {"parameterization": "theta"}])
+def test_effect_coding_of_items_changes_no_fit(options):
+    plain = psr.cfa(TWO, data("ordinal"), ordered=True)
+    coded = psr.cfa(TWO, data("ordinal"), ordered=True, effect_coding=True, **options)
+    names = ["chisq.scaled", "df"]
+    assert coded.fit_measures(names).tolist() == pytest.approx(plain.fit_measures(names).tolist(), rel=1e-4)
+    assert not coded.warnings
+
+
 def test_an_ignored_label_holds_nothing_else():
     model, options = "f =~ x2 + x3 + x5 + x6; x2 ~~ a*x2; x6 ~~ a*x6", {"ordered": ["x2", "x3", "x5"]}
     labelled, plain = quiet(model, data("ordinal"), **options), quiet(ONE, data("ordinal"), **options)

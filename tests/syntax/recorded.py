@@ -9,7 +9,9 @@ from lavaan_syntax import CALL_DEFAULTS, parameter_table
 
 _PATH = Path(os.environ.get("LAVAAN_TABLES") or Path(__file__).with_name("lavaan_tables.json"))
 CASES = json.loads(_PATH.read_text())["cases"]
-THRESHOLDS = {f"u{i}": 2 for i in range(1, 7)} | {f"b{i}": 1 for i in range(1, 4)}
+THRESHOLDS = {f"u{i}": 2 for i in range(1, 7)} | {
+    f"{kind}{i}": count for kind, count in (("b", 1), ("k", 3), ("v", 4)) for i in range(1, 4)
+}
 
 
 def records(case):
@@ -43,9 +45,16 @@ def _states(rows):
     }
 
 
+def block(table, row):
+    """lavaan's number for a row's group and level."""
+    return (row.group - 1) * table.levels + max(row.level, 1)
+
+
 def our_states(table):
     rows = [row for row in table if row.group]
-    return _states([(_key(*r[:4]), r.free, r.value, r.start, r.lower, r.upper, r.exo) for r in rows])
+    return _states(
+        [(_key(*r[:3], block(table, r)), r.free, r.value, r.start, r.lower, r.upper, r.exo) for r in rows]
+    )
 
 
 def lavaan_states(case):
