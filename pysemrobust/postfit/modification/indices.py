@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.checks import truth
 from pysemrobust.errors import OptionError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
@@ -27,8 +28,7 @@ def modification_indices(
     fitted: FittedModel, sort: bool, minimum_value: float, maximum_number: int | None
 ) -> pd.DataFrame:
     """A row for each fixed or absent parameter that would be identified if it were freed."""
-    if not isinstance(sort, bool | np.bool_):
-        raise OptionError(f"sort= must be True or False, not {sort!r}.")
+    sort = truth("sort", sort)
     if not isinstance(minimum_value, Real) or np.isnan(float(minimum_value)):
         raise OptionError(f"minimum_value= must be a number, not {minimum_value!r}.")
     if maximum_number is not None and not (isinstance(maximum_number, Integral) and int(maximum_number) >= 0):
