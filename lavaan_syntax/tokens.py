@@ -88,7 +88,7 @@ _MENDS = {
     ")": "it has no '('",
     '"': "the quotation is not closed on this line",
     "'": "the quotation is not closed on this line",
-    "`": "a name has only letters, digits, '.' and '_'; rename the column",
+    "`": "a name has only letters, digits, '.' and '_'; write a column `Q 1` as Q.1",
     "operator": "start each formula on a new line, or after ';'",
 }
 
@@ -158,4 +158,6 @@ class Cursor:
         if kind == "number" and self.kind == "name" and offset + len(text) == self.offset:
             return self.error(f"a name cannot start with a digit; for a value write '{text}*{self.text}'")
         mend = _MENDS.get(self.kind)
+        if kind == "name" and self.kind in ("name", "number"):
+            mend = f"join two terms with '+', or write a column '{text} {self.text}' as {text}.{self.text}"
         return self.error(f"expected {wanted}, not {self.text!r}" + (f": {mend}" if mend else ""))

@@ -70,6 +70,7 @@ def parameter_table(
     effects = [row for part in coded for row in effect_rows(part, settings.effect_coding, integers)]
     rows, free_count = _numbered(drafts)
     if model.constraints:
+        _refuse_derived_labels(model, drafts)
         rows += constraint_rows(model.source, model.constraints, rows)
     variables = tuple(section.roles.variables for section in sections)
     return ParameterTable(
@@ -171,12 +172,22 @@ def _idle_lines(drafts: Sequence[Draft]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def _refuse_derived_labels(model: Model, drafts: Sequence[Draft]) -> None:
+    """An expression would take a derived row for a constant: with no sampling error, and not to be moved."""
+    derived = {name: d for d in drafts if d.derived and not d.free for name in (d.label, d.plabel)}
+    for line in model.constraints:
+        for name, offset in line.name_offsets:
+            if row := derived.get(name):
+                mend = f"use parameterization='{'theta' if row.op == '~~' else 'delta'}'"
+                raise model.error(offset, f"'{name}' names '{row.name}', which is no parameter here; {mend}")
+
+
 def _numbered(drafts: Sequence[Draft]) -> tuple[list[Row], int]:
     numbers: dict[str | int, int] = {}
     rows = []
     for index, d in enumerate(drafts):
         free = numbers.setdefault(d.tie or index, len(numbers) + 1) if d.free else 0
-        place, user = (d.lhs, d.op, d.rhs, d.group), d.term is not None
-        values = (free, d.value, d.start, d.lower, d.upper, d.label, d.plabel)
-        rows.append(Row(*place, *values, user, d.exo, None, d.efa, d.level))
+        place, values = (d.lhs, d.op, d.rhs, d.group), (free, d.value, d.start, d.lower, d.upper)
+        marks = (d.label, d.plabel, d.term is not None, d.exo)
+        rows.append(Row._make((*place, *values, *marks, None, d.efa, d.level)))
     return rows, len(numbers)

@@ -100,13 +100,20 @@ def test_variables_by_level():
         ("c <~ x + y\nc =~ z", 2, "is a composite"),
         ("y ~ a*x\nd := ifelse(a > 0, 1)", 2, "a condition and two values"),
         ("y ~ a*x\nd := ifelse(a > 0, 1, 2\nz ~ x", 2, "never closed"),
-        ("good mood =~ x + y\nz ~ good day", 2, "expected '.'"),
+        ("good mood =~ x + y\nz ~ good day", 2, "write a column 'good day' as good.day"),
     ],
 )
 def test_faults_are_named(text, line, words):
     with pytest.raises(ModelSyntaxError, match=words) as caught:
         parameter_table(parse(text))
     assert caught.value.line == line
+
+
+def test_a_derived_variance_is_no_label_for_an_expression():
+    model = parse("f =~ u + y + z; u ~~ a*u; d := 2*a")
+    with pytest.raises(ModelSyntaxError, match="use parameterization='theta'"):
+        parameter_table(model, thresholds={"u": 2})
+    assert parameter_table(model, thresholds={"u": 2}, parameterization="theta")[-1].label == "d"
 
 
 def test_a_marker_that_is_a_factor_has_a_zero_intercept_too():
