@@ -101,12 +101,23 @@ def lavaan(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) ->
     return _warned(fit_model("lavaan", model, data, options))
 
 
-def fit_model(call: str, model: ModelLike, data: Any, options: Mapping[str, object]) -> Fit:
-    """Fit as one of the four functions does, keeping the warnings in the result without issuing them."""
+def fit_model(
+    call: str,
+    model: ModelLike,
+    data: Any,
+    options: Mapping[str, object],
+    path: Path | None = None,
+    inputs: tuple[Path, ...] = (),
+) -> Fit:
+    """Fit as one of the four functions does, keeping the warnings in the result without issuing them.
+
+    A caller that has read the files itself gives the `path` of the data, and all the `inputs`.
+    """
     checked, parsed = checked_options(options), load_model(model)
     with blas_threads(len(parsed.observed)):
         problem = prepare(call, parsed, data, checked)
-        problem = replace(problem, inputs=existing_files([model, data, checked.get("sample_cov")]))
+        inputs = inputs or existing_files([model, data, checked.get("sample_cov")])
+        problem = replace(problem, path=path or problem.path, inputs=inputs)
         fitted = FittedModel(problem, analyse(problem))
         if problem.plan.bootstrap and not fitted.failure:
             from pysemrobust.resampling.bootstrap import bootstrap

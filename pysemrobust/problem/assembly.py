@@ -13,7 +13,7 @@ from pysemrobust.model.structure import Ordinal, Structure, build_structure
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
-from pysemrobust.problem.tables import idle_notes
+from pysemrobust.problem.cautions import model_notes
 from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.sample import Sample
 
@@ -68,8 +68,7 @@ def assemble(
     notes = (
         *plan.notes,
         *idle_options(plan, options),
-        *idle_notes(model, options, table),
-        *(note[0].upper() + note[1:] + "." for note in table.notes),
+        *model_notes(call, model, options, switches, plan, table, sample, data),
         *sample.notes,
     )
     chunked = type(data) is not Dataset

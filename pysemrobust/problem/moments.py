@@ -8,9 +8,9 @@ from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.plan import resolve
 from pysemrobust.problem.assembly import Problem, assemble
 from pysemrobust.problem.tables import (
+    column_notes,
     covariate_positions,
     group_variables,
-    refuse_latent_columns,
     table_switches,
     tabulate,
 )
@@ -25,8 +25,6 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
     refuse_conflicts(plan, options, raw=False)
     given = given_groups(options, reading, model.block_labels)
     options = options | as_options(given)
-    for group in given:
-        refuse_latent_columns(model, group.names)
     means = given[0].mean is not None
     switches = table_switches(
         call, model, options, len(given), means=means, needed=plan.augmented, ordinal=False
@@ -44,4 +42,5 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
         )
         for group, variables in zip(given, group_variables(table), strict=True)
     )
-    return assemble(call, model, options, switches, plan, table, Sample(groups), None, None)
+    sample = Sample(groups, notes=tuple(column_notes(model, given[0].names)))
+    return assemble(call, model, options, switches, plan, table, sample, None, None)

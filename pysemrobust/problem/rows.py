@@ -20,10 +20,9 @@ from pysemrobust.problem.assembly import Problem, assemble
 from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.tables import (
+    column_notes,
     covariate_positions,
     group_variables,
-    label_notes,
-    refuse_latent_columns,
     table_switches,
     tabulate,
 )
@@ -33,14 +32,13 @@ from pysemrobust.sample.sample import Sample, in_group
 
 
 def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> Problem:
-    refuse_latent_columns(model, source.names)
     declared = _declared_ordinal(model, source, options)
     data = load(source, model.observed, declared, options)
     labels, rows, notes = _groups(model, data, options)
     candidates = list(data.ranked)
     if options.get("ordered") is not False:
         candidates += model.observed if declared is True else declared or ()
-    notes += label_notes(model, source.names)
+    notes += column_notes(model, source.names)
     ordinal = _ordinal_responses(call, model, len(labels), options, candidates, data, notes)
     missing = missing_treatment(options, raw=True, ordinal=bool(ordinal))
     needed = bool(ordinal) or missing in ("ml", "ml.x") or options.get("moments") == "augmented"

@@ -65,6 +65,8 @@ def count_groups(model: Model) -> int:
 
 def population_equations(model: Model, groups: int, standardized: bool) -> tuple[Equations, ...]:
     with own_syntax_errors():
+        for feature, offset in model.unsupported_offsets().items():
+            raise model.error(offset, f"models with '{feature}' are not supported")
         table = parameter_table(model, groups, meanstructure=True, fixed_x=False)
     starts = {row.free: row.start for row in table if row.free and row.start is not None}
     values = {row: _written_value(row, starts) for row in table if row.group}
