@@ -1,7 +1,6 @@
 """Reading the columns that a fit uses: whole, or in chunks if they are too large for memory."""
 
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 import pandas as pd
 
@@ -10,16 +9,16 @@ from pysemrobust.errors import DataError, OptionError
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import missing_treatment
+from pysemrobust.options.table import column_roles
 from pysemrobust.sample.rows.dataset import Dataset, parts, take_dataset
 
-_ROLES = ("group", "cluster", "strata", "subject", "sampling_weights")
 #: The bytes that one cell may take while a whole file is read and copied.
 _CELL_BYTES = 64
 _CHUNK_CELLS = 500_000
 
 
 def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], options: FitOptions) -> Dataset:
-    roles = {role: cast(str, options.get(role)) for role in _ROLES if role in options}
+    roles = column_roles(options)
     source.mark_identifiers(column for role, column in roles.items() if role != "sampling_weights")
     known = set(source.names)
     columns = [*(part for name in names for part in parts(name, known)), *roles.values()]
