@@ -39,6 +39,7 @@ class Robustness:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each parameter: whether its normal-theory error is guaranteed, and why."""
         return self._table.copy()
 
     def _paragraphs(self) -> tuple[list[str], pd.DataFrame, list[str]]:
