@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Unpack, cast
 
@@ -14,11 +13,7 @@ from lavaan_syntax.tabulation.ties import canonical
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import ModelLike, existing_files, fit_model
 from pysemrobust.core.checks import choice
-from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import (
-    ConvergenceWarning,
-    ImproperSolutionWarning,
-    InferenceWarning,
     ModelError,
     ModelWarning,
     Note,
@@ -28,25 +23,19 @@ from pysemrobust.errors import (
     notes_of,
 )
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.measures import likelihoods
 from pysemrobust.io.model import load_model
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.options.docstrings import explains_options
 from pysemrobust.options.table import named_columns
-from pysemrobust.postfit.comparison.difference import METHODS, default_method, difference
-from pysemrobust.postfit.comparison.nesting import require_comparable
+from pysemrobust.postfit.comparison.difference import METHODS
+from pysemrobust.postfit.comparison.table import tested_in_turn
 from pysemrobust.problem.loading import chunk_rows
 from pysemrobust.sample.rows.dataset import parts
 
 #: The operator of the parameters that each step adds to those held equal.
 _OPERATORS = {"thresholds": "|", "loadings": "=~", "intercepts": "~1", "residuals": "~~"}
-_IMPROPER = (
-    "The solution is improper (a negative variance or an impossible correlation), so the tests with this "
-    "model are not to be trusted."
-)
-_IMPROPER_BEFORE = "The model before this one has an improper solution, so the test is not to be trusted."
 
 
 def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -81,7 +70,9 @@ def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = N
     found = dict(zip(map(str, labels), map(fitted_of, fits), strict=True))
     for name, fitted in found.items():
         fitted.require_solution(f"comparison ({name})")
-    table, notes = _tested(dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method)
+    table, notes = tested_in_turn(
+        dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method
+    )
     issue(_named(name, note) for name, own in notes.items() for note in own)
     return table
 
@@ -92,47 +83,6 @@ def _method(method: object) -> str:
 
 def _named(name: str, note: str) -> Note:
     return Note(f"{name}: {note}", note.category if isinstance(note, Note) else SemWarning)
-
-
-def _tested(found: Mapping[str, FittedModel], method: str) -> tuple[pd.DataFrame, dict[str, list[Note]]]:
-    """Each fit against the one before it, and notes. A fit without a solution has no numbers and no test."""
-    first = next(iter(found.values()))
-    method = default_method(first) if method == "default" else method
-    untested = {"chisq_diff": np.nan, "df_diff": np.nan, "pvalue": np.nan, "method": ""}
-    with blas_threads(len(first.problem.sample.groups[0].names)):
-        for (name, fitted), (other, following) in pairwise(found.items()):
-            require_comparable(fitted, following, f"{name!r} and {other!r}")
-        rows = {name: _own(fitted) | untested for name, fitted in found.items()}
-        notes = {name: _solution_notes(fitted) for name, fitted in found.items()}
-        for (_, wide), (name, narrow) in pairwise(found.items()):
-            if narrow.failure:
-                continue
-            if wide.failure:
-                text = "There is no test, as the model before this one has no solution."
-                notes[name].append(Note(text, InferenceWarning))
-                continue
-            test = difference(narrow, wide, method)
-            rows[name].update(chisq_diff=test.stat, df_diff=test.df, pvalue=test.pvalue)
-            rows[name]["method"] = method if test.df else ""
-            notes[name] += notes_of(InferenceWarning, test.notes)
-            if narrow.admissible and not wide.admissible:
-                notes[name].append(Note(_IMPROPER_BEFORE, ImproperSolutionWarning))
-    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(found), name="model"))
-    return table.assign(note=[" ".join(own) for own in notes.values()]), notes
-
-
-def _solution_notes(fitted: FittedModel) -> list[Note]:
-    if fitted.failure:
-        return notes_of(ConvergenceWarning, [fitted.failure])
-    return [] if fitted.admissible else [Note(_IMPROPER, ImproperSolutionWarning)]
-
-
-def _own(fitted: FittedModel) -> dict[str, Any]:
-    row: dict[str, Any] = {"df": fitted.asymptotics.df}
-    if fitted.plan.weight == "ml":
-        criteria = {} if fitted.failure else likelihoods(fitted.asymptotics)
-        row |= {name: criteria.get(name, np.nan) for name in ("aic", "bic")}
-    return row | {"chisq": fitted.test(fitted.plan.reference).stat}
 
 
 class Invariance(pd.DataFrame):
@@ -194,7 +144,7 @@ def invariance(
     steps, notes = _steps(fitted_of(fits["configural"]))
     fits |= {name: step(equal, last=name == list(steps)[-1]) for name, equal in steps.items()}
     fitted = {name: fitted_of(fit) for name, fit in fits.items()}
-    tests, test_notes = _tested(fitted, method)
+    tests, test_notes = tested_in_turn(fitted, method)
     table = Invariance(_with_indices(tests, fits))
     table.fits = fits
     shared = [note for note in fitted["configural"].notes if all(note in f.notes for f in fitted.values())]

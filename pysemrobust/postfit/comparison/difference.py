@@ -1,5 +1,6 @@
 """Tests of a narrow model against a wide one that contains it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,8 +25,8 @@ _SECOND_ORDER = ("scaled.shifted", "mean.var.adjusted")
 #: The factor of a difference is a mean of eigenvalues like the narrow model's own. Beyond this ratio to that
 #: and to 1, it mostly reflects how the two models' factors were estimated.
 _ABSURD_RATIO = 4
-#: The eigenvalues of a weight that is not efficient differ widely even in normal data.
-_ABSURD_RATIO_INEFFICIENT = 20
+#: Under ULS of continuous data the eigenvalues have the variables' units, and differ widely.
+_ABSURD_RATIO_ULS = 20
 
 
 @dataclass(frozen=True)
@@ -154,18 +155,22 @@ class _Pair:
             raise EstimationError(
                 f"The scaled difference is negative: its factor is {factor:.3g}. Use method={mend!r}."
             )
+        self._doubt(factor, narrow, self.gap / factor, mend)
+        return self.gap / factor, self.df
+
+    def _doubt(self, factor: float, narrow: float, stat: float, mend: str) -> None:
+        """Note a factor that is far from what the `narrow` model's trace leads one to expect."""
         own = narrow / self.narrow.asymptotics.df
-        if self.plan.efficient:
+        if self.plan.weight != "uls" or self.plan.ordinal:
             least, most = min(own, 1.0) / _ABSURD_RATIO, max(own, 1.0) * _ABSURD_RATIO
         else:
-            least, most = own / _ABSURD_RATIO_INEFFICIENT, own * _ABSURD_RATIO_INEFFICIENT
-        if not least <= factor <= most:
+            least, most = own / _ABSURD_RATIO_ULS, own * _ABSURD_RATIO_ULS
+        if factor < least or factor > most:
             self.doubts.append(
                 f"The scaling factor of the difference is {factor:.3g}, far from the narrower model's "
-                f"{own:.3g}. It turns a plain difference of {self.gap:.1f} into {self.gap / factor:.1f}, "
+                f"{own:.3g}. It turns a plain difference of {self.gap:.1f} into {stat:.1f}, "
                 f"which is not to be trusted. Check it with method={mend!r}."
             )
-        return self.gap / factor, self.df
 
     def scaled_2001(self) -> tuple[float, float]:
         """Satorra and Bentler (2001): the factor follows from those of the two fits."""
@@ -211,7 +216,10 @@ class _Pair:
         if min(trace, second) <= 0:
             raise EstimationError("The scaling factor of the difference is not positive.")
         factor = np.sqrt(self.df / second)
-        return float(factor * (self.gap - trace) + self.df), self.df
+        stat = float(factor * (self.gap - trace) + self.df)
+        with suppress(EstimationError):  # without a factor of its own, the narrow model gives no yardstick
+            self._doubt(trace / self.df, self._trace(self.narrow.tests), stat, "satorra.bentler.2010")
+        return stat, self.df
 
     def _require_same_covariates(self, method: str) -> None:
         for narrow, wide in zip(self.narrow.asymptotics.points, self.wide.asymptotics.points, strict=True):
