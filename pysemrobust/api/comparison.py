@@ -28,7 +28,7 @@ from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.options.docstrings import explains_options
-from pysemrobust.options.table import named_columns
+from pysemrobust.options.table import column_roles, named_columns
 from pysemrobust.postfit.comparison.difference import METHODS
 from pysemrobust.postfit.comparison.table import tested_in_turn
 from pysemrobust.problem.loading import chunk_rows
@@ -198,6 +198,8 @@ def _read_once(model: Model, path: object, options: dict[str, Any]) -> tuple[obj
     columns += [
         name for name in (*model.latent, *(ordered if isinstance(ordered, tuple) else ())) if name in known
     ]
+    roles = column_roles(options)
+    source.mark_identifiers(column for role, column in roles.items() if role != "sampling_weights")
     return source.read(columns), source.path
 
 

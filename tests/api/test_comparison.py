@@ -229,3 +229,10 @@ def test_a_scaling_factor_far_from_the_models_own_is_warned_of(monkeypatch):
     monkeypatch.setattr(_Pair, "_trace", lambda _, tests: {8: 8.0, 7: 7.91}[tests.df])
     with pytest.warns(SemWarning, match="factor of the difference is 0.09"):
         compare(narrow, wide)
+
+
+def test_invariance_keeps_identifiers_apart_as_a_single_fit_does(tmp_path):
+    frame = pupils().assign(wave=np.where(np.arange(len(pupils())) % 2, "1.1", "1.10"))
+    frame.to_csv(tmp_path / "waves.csv", index=False)
+    with pytest.warns(SemWarning, match="kept apart"):
+        assert invariance(TWO, tmp_path / "waves.csv", group="wave")["df"].iloc[0] == 16
