@@ -67,7 +67,8 @@ def population_equations(model: Model, groups: int, standardized: bool) -> tuple
     with own_syntax_errors():
         for feature, offset in model.unsupported_offsets().items():
             raise model.error(offset, f"models with '{feature}' are not supported")
-        table = parameter_table(model, groups, meanstructure=True, fixed_x=False)
+        # Under theta, an ordinal variable keeps the residual variance that the text gives it.
+        table = parameter_table(model, groups, meanstructure=True, fixed_x=False, parameterization="theta")
     starts = {row.free: row.start for row in table if row.free and row.start is not None}
     values = {row: _written_value(row, starts) for row in table if row.group}
     equations = tuple(_group(table, group, values, standardized) for group in range(1, groups + 1))
