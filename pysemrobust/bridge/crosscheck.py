@@ -2,12 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
 from pysemrobust.bridge import gaps
-from pysemrobust.bridge.explanations import known_differences
+from pysemrobust.bridge.explanations import explained
 from pysemrobust.bridge.gaps import Gap, reason_for
 from pysemrobust.bridge.pairs import Pair, Pairing, difference_pairs
 from pysemrobust.bridge.r.session import r_session
@@ -17,6 +17,11 @@ from pysemrobust.errors import SemWarning
 from pysemrobust.fitted import FittedModel
 
 __all__ = ["CrossCheck", "check_against_lavaan"]
+
+_RESTARTED = (
+    "lavaan's own search ended at a higher value of the fit function. It was then started at this fit's "
+    "estimates, and the results compared are those of the lower minimum that it found from there."
+)
 
 
 def check_against_lavaan(fitted: FittedModel, nested: FittedModel | None, method: str) -> CrossCheck:
@@ -45,13 +50,16 @@ def _obstacle(fitted: FittedModel, refit: Refit) -> str:
 
 
 def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
-    """Where lavaan stops short of the minimum or at another one, let it search further by itself."""
+    """Where lavaan stops short of the minimum or at another one, let it search further: by itself, first."""
     pairing = Pairing(fitted, refit)
     if pairing.ask((gaps.ESTIMATE,), "converged") is not None and pairing.distance() > 0.05:
         refit.polish()
         if pairing.distance() > 1:
             refit.retry()
             refit.polish()
+        if pairing.distance() > 1 and refit.restart(pairing.starting_values()):
+            refit.call.notes.append(_RESTARTED)
+    refit.add_sandwich()
     return pairing
 
 
@@ -61,7 +69,7 @@ def _compared(pairings: list[Pairing], method: str) -> Iterator[tuple[object, ..
         *first.pairs(),
         *(pair for other in pairings[1:] for pair in difference_pairs(first, other, method)),
     ]
-    return _judged(pairs, first.gaps, known_differences(first, pairs))
+    return _judged(pairs, first.gaps, explained(first, pairs))
 
 
 def _minima(table: pd.DataFrame) -> list[str]:
@@ -80,7 +88,9 @@ def _minima(table: pd.DataFrame) -> list[str]:
     return [f"The estimates differ, and {lower} reached the lower minimum. The other may be at a local one."]
 
 
-def _judged(pairs: Iterable[Pair], missing: list[Gap], known: list[Gap]) -> Iterator[tuple[object, ...]]:
+def _judged(
+    pairs: Iterable[Pair], missing: list[Gap], causes: Mapping[tuple[str, str], str]
+) -> Iterator[tuple[object, ...]]:
     for section, name, given, found, tolerance in pairs:
         ours, theirs = (math.nan if value is None else value for value in (given, found))
         if not (math.isfinite(ours) or math.isfinite(theirs) or (given is None and found is None)):
@@ -91,9 +101,7 @@ def _judged(pairs: Iterable[Pair], missing: list[Gap], known: list[Gap]) -> Iter
             continue
         if abs(ours - theirs) <= tolerance:
             status = AGREES
-        elif note := reason_for(
-            [gap for gap in known if not abs(ours - theirs) > gap.most * tolerance], section, name
-        ):
+        elif note := causes.get((section, name), ""):
             status = EXPLAINED
         else:
             status, note = _one_sided(section, given, found)
@@ -120,8 +128,8 @@ def _verdict(table: pd.DataFrame, version: str, obstacle: str) -> tuple[bool, st
         for status in (AGREES, DIFFERS, EXPLAINED, NOT_COMPARED)
     }
     compared = counts[AGREES] + counts[DIFFERS]
-    rest = [f"{counts[EXPLAINED]} with a known difference"] * bool(counts[EXPLAINED])
-    rest += [f"{counts[NOT_COMPARED]} not compared"] * bool(counts[NOT_COMPARED])
+    words = {EXPLAINED: "with a known difference", NOT_COMPARED: "not compared"}
+    rest = [f"{counts[status]} {text}" for status, text in words.items() if counts[status]]
     others = f" ({', '.join(rest)})" if rest else ""
     if counts[DIFFERS]:
         return (

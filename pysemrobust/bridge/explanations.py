@@ -1,93 +1,140 @@
-"""Where lavaan is known to give other values, by its release or by a fault, and no option mends that.
+"""Known differences, each with its proof.
 
-A quantity that differs for one of these reasons is reported as explained. It never counts as agreement.
+An explanation works a quantity out again with one cause of difference taken away. The difference is
+"explained" only if the two sides then agree, within the usual tolerance. It never counts as agreement.
+What cannot be worked out again belongs in `translation.limits`.
 """
 
-import re
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
+from scipy.special import chdtrc
 
-from pysemrobust.bridge.gaps import DIFFERENCE, ERRORS, INDICES, LIKELIHOODS, MEASURE, SECTIONS, TEST, Gap
+from pysemrobust.bridge.gaps import ERRORS, MEASURE, SCORE, TEST
 from pysemrobust.bridge.pairs import Pair, Pairing
-from pysemrobust.bridge.translation.call import SEVEN
-from pysemrobust.bridge.translation.inputs import fixed_covariates
-from pysemrobust.options.plan import YUAN_TESTS
+from pysemrobust.bridge.translation.inputs import unobserved_pairs
+from pysemrobust.inference import indices
+from pysemrobust.inference.complete import complete_data_test
 
-_INCREMENTAL = r"(cfi|tli|nnfi|rni)\.robust"
-
-
-def known_differences(pairing: Pairing, pairs: Sequence[Pair]) -> list[Gap]:
-    problem = pairing.fitted.problem
-    fixed = {group.names[j] for group in problem.sample.groups for j in fixed_covariates(problem, group)}
-    return [*_of_releases(pairing, fixed), *_faults(pairing, pairs, fixed), *_choices(pairing)]
+Pairs: TypeAlias = Mapping[tuple[str, str], Pair]
+#: A cause, and a pair as it is without that cause.
+Corrected: TypeAlias = Iterator[tuple[str, Pair]]
 
 
-def _of_releases(pairing: Pairing, fixed: set[str]) -> Iterator[Gap]:
-    plan, call = pairing.fitted.plan, pairing.refit.call
-    if call.old and plan.weight == "dwls":
-        scope = {TEST: r"(standard|lisrel\.c1) pvalue", MEASURE: r"(baseline\.)?pvalue"}
-        yield Gap(scope, "lavaan 0.6-14 gives DWLS's unscaled minimum a p-value; 0.6-21 does not.")
-    if call.release >= SEVEN:
-        yield Gap({MEASURE: r"a?gfi"}, "lavaan 0.7 redefines gfi; this is the gfi of 0.6.")
-    if fixed and plan.missing == "ml.x":
-        reason = "lavaan's releases differ on the likelihood of incomplete fixed covariates."
-        yield Gap({MEASURE: LIKELIHOODS}, reason)
-    if fixed and plan.ordinal:
-        reason = "lavaan's releases differ on the residual measures of ordinal data with covariates."
-        yield Gap({MEASURE: "[sc]?rmr.*"}, reason)
+def explained(pairing: Pairing, pairs: Sequence[Pair]) -> dict[tuple[str, str], str]:
+    """The cause of each difference that one accounts for, by section and quantity."""
+    found = {(pair.section, pair.name): pair for pair in pairs}
+    return {
+        (pair.section, pair.name): cause
+        for explanation in _EXPLANATIONS
+        for cause, pair in explanation(pairing, found)
+        if pair.agrees
+    }
 
 
-def _faults(pairing: Pairing, pairs: Sequence[Pair], fixed: set[str]) -> Iterator[Gap]:
-    fitted, plan = pairing.fitted, pairing.fitted.plan
-    theirs = {pair.name: pair.theirs for pair in pairs if pair.section == MEASURE}
-    if plan.ordinal and len(fitted.problem.sample.groups) > 1:
-        reason = "lavaan multiplies the baseline's scaling factor by the number of groups, which is a fault."
-        yield Gap({MEASURE: _INCREMENTAL}, reason)
-    if plan.weight == "dwls" and "rni" in theirs and theirs.get("rni.robust") == theirs["rni"]:
-        reason = (
-            "lavaan repeats the unscaled index, as it does when the baseline's scaling factor is exactly 1."
+def _with_ours(pairs: Pairs, section: str, values: Mapping[str, float], cause: str) -> Corrected:
+    for name, value in values.items():
+        if (section, name) in pairs:
+            yield cause, pairs[section, name]._replace(ours=value)
+
+
+def _ours(pairs: Pairs, section: str, name: str) -> float:
+    pair = pairs.get((section, name))
+    return math.nan if pair is None or pair.ours is None else pair.ours
+
+
+def _gfi(pairing: Pairing, pairs: Pairs) -> Corrected:
+    if not pairing.release.redefines_gfi:
+        return
+    for name in ("gfi", "agfi"):
+        if (own := pairs.get((MEASURE, name))) and (renamed := pairs.get((MEASURE, f"{name}_lisrel"))):
+            cause = "lavaan has redefined gfi. These equal its gfi_lisrel and agfi_lisrel."
+            yield cause, renamed._replace(name=name, ours=own.ours)
+
+
+def _unscaled_dwls(pairing: Pairing, pairs: Pairs) -> Corrected:
+    if pairing.fitted.plan.weight != "dwls":
+        return
+    if pairing.release.tests_unscaled_dwls:
+        cause = (
+            f"lavaan {pairing.release.name} refers DWLS's unscaled minimum to a chi-square, which it is not."
         )
-        yield Gap({MEASURE: _INCREMENTAL}, reason)
-    if plan.fiml:
-        yield Gap(
-            {DIFFERENCE: r"satorra\.2000 .*"}, "Under FIML, lavaan's Γ is too small for incomplete rows."
-        )
-    if fixed and fitted.problem.options.get("std_ov"):
-        yield Gap({MEASURE: LIKELIHOODS}, "lavaan's likelihood is wrong under std.ov with fixed covariates.")
-    if not fitted.admissible and any("starting values imply" in text for text in pairing.refit.warnings):
-        yield Gap(INDICES, "At an improper solution lavaan does not take its indices at the estimates.")
-    if fixed and not plan.ordinal and (plan.weight != "ml" or plan.augmented):
-        reason = "A path into a fixed covariate moves moments that are not fitted, so its index is arbitrary."
-        yield Gap(dict.fromkeys(INDICES, f"({'|'.join(map(re.escape, fixed))}) ~ .*"), reason)
+        for section, prefix, stat in (
+            (TEST, "standard ", "stat"),
+            (TEST, "lisrel.c1 ", "stat"),
+            (MEASURE, "", "chisq"),
+            (MEASURE, "baseline.", "chisq"),
+        ):
+            chance = chdtrc(_ours(pairs, section, f"{prefix}df"), _ours(pairs, section, prefix + stat))
+            yield from _with_ours(pairs, section, {f"{prefix}pvalue": float(chance)}, cause)
+    if not pairing.fitted.plan.ordinal:
+        plain = {f"{name}.robust": _ours(pairs, MEASURE, name) for name in ("cfi", "tli", "nnfi", "rni")}
+        cause = "Under continuous DWLS lavaan can repeat the unscaled index as the robust one."
+        yield from _with_ours(pairs, MEASURE, plain, cause)
 
 
-def _choices(pairing: Pairing) -> Iterator[Gap]:
-    """Where pysemrobust departs from lavaan on purpose."""
-    plan, groups = pairing.fitted.plan, pairing.fitted.problem.sample.groups
-    if any(group.patterns is not None and not group.patterns.coverage.all() for group in groups):
-        kept = f"npar|fmin|ntotal|(baseline\\.)?chisq|{LIKELIHOODS}"
-        scope = {TEST: "(?!standard stat$).*", MEASURE: f"(?!({kept})$).*"}
-        yield Gap(scope, "lavaan counts a degree of freedom for a pair that is never observed together.")
-    if not pairing.fitted.asymptotics.df:
-        scope = {TEST: ".* pvalue", MEASURE: r"pvalue.*"}
-        yield Gap(scope, "Without degrees of freedom there is no test, though lavaan gives a p-value.")
-    if plan.fiml and plan.information != "observed":
-        reason = (
-            "lavaan lets information= change the robust indices of incomplete data; here it is the observed."
+def _ordinal_indices(pairing: Pairing, pairs: Pairs) -> Corrected:
+    fitted = pairing.fitted
+    if not fitted.plan.ordinal or (MEASURE, "rmsea.robust") not in pairs or not fitted.asymptotics.df:
+        return
+    sizes, test = fitted.problem.sample.sizes, complete_data_test(fitted.asymptotics)
+    if pairing.release.ordinal_rmsea_counts_all_cases:
+        size = float(sizes.mean()) / test.scaling_factor
+        cause = "lavaan's robust RMSEA of ordinal data counts N cases, and its other RMSEAs N − G, as here."
+        yield from _with_ours(pairs, MEASURE, indices.rmsea(test.stat, test.df, size, ".robust"), cause)
+    if len(sizes) > 1 and fitted.baseline is not None:
+        base = complete_data_test(fitted.baseline.asymptotics)
+        excess = (test.stat - test.df) * test.scaling_factor
+        base_excess = (base.stat - len(sizes) * base.df) * base.scaling_factor
+        values = indices.noncentral(excess, test.df, base_excess, base.df)
+        cause = "lavaan multiplies the baseline's scaling factor by the number of groups, which is a fault."
+        yield from _with_ours(pairs, MEASURE, {f"{name}.robust": values[name] for name in values}, cause)
+
+
+def _unobserved_pairs(pairing: Pairing, pairs: Pairs) -> Corrected:
+    if count := unobserved_pairs(pairing.fitted.problem):
+        cause = "lavaan counts a degree of freedom for a pair that is never observed together."
+        for section, name in ((TEST, "standard df"), (MEASURE, "df")):
+            yield from _with_ours(pairs, section, {name: _ours(pairs, section, name) + count}, cause)
+
+
+def _observed_gls(pairing: Pairing, pairs: Pairs) -> Corrected:
+    plan, sizes = pairing.fitted.plan, pairing.fitted.problem.sample.sizes
+    if plan.weight != "gls" or plan.information != "observed":
+        return
+    cause = "The observed information of GLS counts N − 1 cases in lavaan, and N here."
+    factor = math.sqrt(sizes.sum() / (sizes - 1).sum())
+    for pair in pairs.values():
+        if pair.section in ERRORS and pair.ours is not None:
+            yield cause, pair._replace(ours=pair.ours * factor)
+
+
+def _factor_scores(pairing: Pairing, pairs: Pairs) -> Corrected:
+    if all(pair.agrees for pair in pairs.values() if pair.section == SCORE):
+        return
+    problem, causes = pairing.fitted.problem, list[str]()
+    weights = None
+    if pairing.release.weighs_factor_scores and problem.plan.weighted and problem.data is not None:
+        causes.append(f"lavaan {pairing.release.name} multiplies factor scores by the root of the weight.")
+        weights = np.full(len(problem.data.index), np.nan)
+        for group in problem.sample.groups:
+            weights[group.positions] = group.weights
+    if not problem.table.meanstructure:
+        causes.append(
+            "Without a mean structure lavaan's factor scores can be off by a constant. With one they agree."
         )
-        yield Gap({MEASURE: r".*\.robust"}, reason)
-    if plan.fiml or plan.scaled_test in YUAN_TESTS:
-        reason = (
-            "lavaan takes a Hessian away from the minimum, where it can be indefinite; here it is tr(UΓ)."
-        )
-        yield Gap({DIFFERENCE: r"satorra\.bentler\.2010 .*"}, reason)
-    sizes = np.array([group.size for group in groups])
-    if plan.weight == "gls" and plan.information == "observed":
-        reason = "The observed information of GLS counts N − 1 cases in lavaan, and N here."
-        yield Gap(ERRORS, reason, 1 + 1000 * len(groups) / sizes.sum())
-    if plan.likelihood not in ("normal", "partial") and not np.allclose(plan.one_case, 1):
-        reason = "A group's N − 1 is its weights' sum less 1 in lavaan, and in this fit less their mean."
-        share = 1 / float(sizes.min())
-        yield Gap(ERRORS, reason, 1 + 2000 * share)
-        yield Gap({section: ".*" for section in SECTIONS if section not in ERRORS}, reason, 1 + 20000 * share)
+    if causes:
+        for pair in pairing.scores(with_means=not problem.table.meanstructure, weights=weights):
+            yield " ".join(causes), pair
+
+
+_EXPLANATIONS: tuple[Callable[[Pairing, Pairs], Corrected], ...] = (
+    _gfi,
+    _unscaled_dwls,
+    _ordinal_indices,
+    _unobserved_pairs,
+    _observed_gls,
+    _factor_scores,
+)

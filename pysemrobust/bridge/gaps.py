@@ -1,6 +1,5 @@
 """The quantities of a cross-check, and how to say that lavaan cannot give some of them."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -31,14 +30,10 @@ ALL_BUT_COUNTS: Scope = dict.fromkeys(SECTIONS, ".*") | {
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """Why some quantities are not compared, or why lavaan's values of them may differ.
-
-    `most` is the largest difference that the reason accounts for, as a multiple of the tolerance.
-    """
+    """Why some quantities are not compared."""
 
     scope: Scope
     reason: str
-    most: float = math.inf
 
     def covers(self, section: str, name: str) -> bool:
         return section in self.scope and re.fullmatch(self.scope[section], name, re.DOTALL) is not None

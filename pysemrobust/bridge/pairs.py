@@ -10,8 +10,11 @@ import numpy as np
 from pysemrobust.bridge import gaps
 from pysemrobust.bridge.errors import LavaanError
 from pysemrobust.bridge.gaps import Gap, reason_for
+from pysemrobust.bridge.r.values import Frame
 from pysemrobust.bridge.refit import Refit
 from pysemrobust.bridge.translation.estimator import LISREL_TESTS
+from pysemrobust.bridge.translation.limits import incomparable
+from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import SemError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
@@ -49,6 +52,10 @@ class Pair(NamedTuple):
     ours: float | None
     theirs: float | None
     tolerance: float
+
+    @property
+    def agrees(self) -> bool:
+        return self.excess <= 1
 
     @property
     def excess(self) -> float:
@@ -89,7 +96,8 @@ class Pairing:
 
     def __init__(self, fitted: FittedModel, refit: Refit) -> None:
         self.fitted, self.refit = fitted, refit
-        self.gaps = list(refit.call.gaps)
+        self.release = refit.call.release
+        self.gaps = [*refit.call.gaps, *incomparable(fitted, self.release)]
         self._own_estimates = estimates.parameter_estimates(fitted)
 
     def pairs(self) -> Iterator[Pair]:
@@ -99,7 +107,7 @@ class Pairing:
             yield from self._tests()
             yield from self._measures()
         yield from self._indices()
-        yield from self._scores()
+        yield from self.scores()
 
     def ask(self, sections: tuple[str, ...], function: str, *arguments: object) -> Any:
         """lavaan's answer, or None if it has none or the sections are not compared."""
@@ -147,6 +155,12 @@ class Pairing:
         found = self._rows(gaps.ESTIMATE, ours, theirs, self._units)
         return max((each.excess for each in found if math.isfinite(each.excess)), default=0.0)
 
+    def starting_values(self) -> Frame:
+        """This fit's estimates, for lavaan to start from."""
+        table = self._own_estimates
+        names = {column: table[column].tolist() for column in ("lhs", "op", "rhs")}
+        return Frame({**names, **{column: table[column].to_numpy(float) for column in ("group", "est")}})
+
     def _estimates(self) -> Iterator[Pair]:
         ours, theirs = self._own_estimates, self.refit.ask("estimates")
         yield from self._rows(gaps.ESTIMATE, _by_key(ours, "est"), _by_key(theirs, "est"), self._units)
@@ -183,14 +197,24 @@ class Pairing:
             return
         ours = modification.modification_indices(self.fitted, False, 0.0, None)
         theirs = self.ask((gaps.INDEX, gaps.CHANGE), "modification") or {}
+        if not self.fitted.admissible and any(
+            "starting values imply" in text for text in self.refit.warnings
+        ):
+            reason = "At this improper solution lavaan does not take its indices at the estimates."
+            self.gaps.append(Gap(gaps.INDICES, reason))
         indices, changes = _by_key(ours, "mi"), _by_key(ours, "epc")
         yield from self._rows(gaps.INDEX, indices, _by_key(theirs, "mi"), {})
         units = {key: abs(changes[key]) / math.sqrt(mi) for key, mi in indices.items() if mi > 0}
         yield from self._rows(gaps.CHANGE, changes, _by_key(theirs, "epc"), units)
 
-    def _scores(self) -> Iterator[Pair]:
-        """For each factor and method, the case on which the two differ most."""
-        problem, positions = self.fitted.problem, self.refit.call.positions
+    def scores(self, *, with_means: bool = False, weights: Floats | None = None) -> Iterator[Pair]:
+        """For each factor and method, the case on which the two differ most.
+
+        `with_means` takes lavaan's from a fit with free intercepts. With `weights`, one for each row, their
+        distance from the factor's mean is divided by the root of the weight.
+        """
+        call = self.refit.call
+        problem, positions = self.fitted.problem, call.positions
         if not problem.model.latent or positions is None or problem.plan.ordinal or problem.data is None:
             return
         for method in ("regression", "Bartlett"):
@@ -199,7 +223,8 @@ class Pairing:
             except SemError as error:
                 ours = None
                 self.gaps.append(Gap({gaps.SCORE: f".*{method}.*"}, str(error)))
-            theirs = self.ask((gaps.SCORE,), "scores", method)
+            again = (call.function, call.arguments) if with_means else ()
+            theirs = self.ask((gaps.SCORE,), "scores", method, *again)
             for factor in problem.model.latent:
                 name = f"{factor} ({method})"
                 if ours is None or theirs is None:
@@ -208,7 +233,11 @@ class Pairing:
                 other = np.full(len(problem.data.index), np.nan)
                 for group in theirs.values():
                     if factor in group["scores"]:
-                        other[positions[group["rows"].astype(int) - 1]] = group["scores"][factor]
+                        rows, values = positions[group["rows"].astype(int) - 1], group["scores"][factor]
+                        if weights is not None:
+                            mean = group["means"][factor]
+                            values = mean + (values - mean) / np.sqrt(weights[rows])
+                        other[rows] = values
                 yield _furthest(name, ours[factor].to_numpy(), other)
 
 

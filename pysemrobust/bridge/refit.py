@@ -1,12 +1,14 @@
 """Fitting the same model in lavaan."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from pysemrobust.bridge.errors import LavaanWarning
-from pysemrobust.bridge.r.installation import version_of
 from pysemrobust.bridge.r.session import Session, r_session
+from pysemrobust.bridge.r.values import Frame
+from pysemrobust.bridge.releases import release_of, untested
 from pysemrobust.bridge.translation import inputs
 from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.translate import translate
@@ -18,8 +20,9 @@ class Refit:
 
     def __init__(self, session: Session, fitted: FittedModel, *, draws: bool) -> None:
         self.session, self.warnings = session, list[str]()
-        data, release = inputs.dataset(fitted.problem), version_of(session.lavaan_version)
+        data, release = inputs.dataset(fitted.problem), release_of(session.lavaan_version)
         self.call = translate(fitted, data, release, draws=draws)
+        self.call.notes += untested(session.lavaan_version)
         self.fit = self._run("fit_model", self.call.function, self.call.arguments)
 
     def _run(self, function: str, *arguments: object) -> Any:
@@ -43,6 +46,17 @@ class Refit:
         """Let lavaan try its other starting values, and keep the better fit."""
         self.fit = self._run("retry", self.fit, self.call.function, self.call.arguments)
 
+    def restart(self, estimates: Frame) -> bool:
+        """Start lavaan at these estimates. Return whether it ends at a lower minimum, and keep that if so."""
+        before = self.ask("minimum")[0] if self.converged else math.inf
+        self.fit = self._run("restart", self.fit, self.call.function, self.call.arguments, estimates)
+        return self.converged and bool(self.ask("minimum")[0] < before)
+
+    def add_sandwich(self) -> None:
+        """Give the fit the standard errors of correlated samples, if the call has waves."""
+        if self.call.waves:
+            self.fit = self._run("by_subject", self.fit, self.call.waves)
+
     def tests(self) -> dict[str, Any]:
         found: dict[str, Any] = self.ask("tests")
         if not self.call.second:
@@ -58,6 +72,7 @@ def to_lavaan(fitted: FittedModel) -> Any:
         refit = Refit(session, fitted, draws=True)
         wrapped = session.wrapped(refit.fit)
     warn([*(f"Left out of lavaan's fit: {reason}" for reason in left_out(refit.call)), *refit.warnings])
+    warn(untested(session.lavaan_version))
     return wrapped
 
 

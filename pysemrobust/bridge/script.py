@@ -3,23 +3,30 @@
 import os
 import textwrap
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, Value, storable
+from pysemrobust.bridge.releases import RELEASES, first_version
 from pysemrobust.bridge.translation import inputs
-from pysemrobust.bridge.translation.call import CURRENT, SEVEN, Call
+from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.translate import translate
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
 
-_OLD = (0, 6, 14)
 _HEAD = """\
 # Repeats a fit of pysemrobust in lavaan. Run it with Rscript or source(), from any folder.
 
 library(lavaan)
+"""
+_UNICODE = """\
+# The model has accents, which lavaan reads only in a UTF-8 locale.
+for (locale in c("C.UTF-8", "en_US.UTF-8", "UTF-8")) {
+  if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+}
 """
 _FINDER = """\
 # The data are beside this script: that is the file given to source(), or else to Rscript.
@@ -44,17 +51,19 @@ def to_r(fitted: FittedModel, path: str | os.PathLike[str]) -> tuple[Path, ...]:
         raise OptionError(f"to_r needs the name of an R script, such as 'analysis.R', not {path!r}.")
     script, data = Path(path).expanduser(), inputs.dataset(fitted.problem)
     rows = script.with_name(f"{script.stem}_data.csv")
-    current, old, seven = (translate(fitted, data, each, draws=True) for each in (CURRENT, _OLD, SEVEN))
+    calls = [translate(fitted, data, release, draws=True) for release in RELEASES]
+    current = calls[-1]
     frame = current.arguments.get("data")
     parts = [_HEAD, *_remarks(current)]
+    if not str(current.arguments["model"]).isascii():
+        parts.append(_UNICODE)
     if isinstance(frame, Frame):
         parts += [_FINDER, _reader(frame, rows.name)]
     parts += [
         f"model <- {_string(str(current.arguments['model']), lines=True)}\n",
         f"fitter <- {_string(current.function)}",
         f"arguments <- {_arguments(current.arguments)}",
-        *_branch('< "0.6.21"', old, current),
-        *_branch('>= "0.7"', seven, current),
+        *(line for later, call in pairwise(reversed(calls)) for line in _branch(call, later)),
         _TAIL.format(measures=_literal(bool(fitted.plan.tests))),
     ]
     files = {script: "\n".join(parts)} | ({rows: _csv(frame)} if isinstance(frame, Frame) else {})
@@ -80,18 +89,16 @@ def _ascii(text: str) -> str:
     return text.replace("Γ", "Gamma").replace("−", "-")
 
 
-def _branch(condition: str, call: Call, current: Call) -> Iterator[str]:
-    """What to change for other releases of lavaan."""
-    lines = [f"fitter <- {_string(call.function)}"] * (call.function != current.function)
-    for name in call.arguments | current.arguments:
+def _branch(call: Call, later: Call) -> Iterator[str]:
+    """What to change for the versions before those that `later` is for."""
+    lines = [f"fitter <- {_string(call.function)}"] if call.function != later.function else []
+    for name in call.arguments | later.arguments:
         value = call.arguments.get(name)
-        if not isinstance(value, Frame) and (text := _literal(value)) != _literal(
-            current.arguments.get(name)
-        ):
-            lines.append(f"arguments${name} <- {text}")
+        if not isinstance(value, Frame) and (text := _literal(value)) != _literal(later.arguments.get(name)):
+            lines.append(f"arguments[[{_string(name)}]] <- {text}")
+    known = (*later.notes, *(f"Left out: {gap.reason}" for gap in later.gaps))
     if lines:
-        known = (*current.notes, *(f"Left out: {gap.reason}" for gap in current.gaps))
-        yield f'if (packageVersion("lavaan") {condition}) {{'
+        yield f'if (packageVersion("lavaan") < "{".".join(map(str, first_version(later.release)))}") {{'
         yield textwrap.indent("\n".join([*_remarks(call, known)[:-1], *lines]), "  ")
         yield "}"
 
@@ -114,6 +121,8 @@ def _literal(value: Value) -> str:
             return _string(value[0]) if len(value) == 1 else f"c({', '.join(map(_string, value))})"
         case list():
             return f"list({', '.join(map(_literal, value))})"
+        case Mapping():
+            return f"list({', '.join(f'{name} = {_literal(item)}' for name, item in value.items())})"
         case Array(values, names):
             numbers = textwrap.fill(
                 ", ".join(map(_number, values.T.ravel().tolist())), 100, break_on_hyphens=False

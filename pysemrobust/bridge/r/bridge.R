@@ -4,6 +4,11 @@
 guarded <- function(action, arguments) {
   seed <- globalenv()[[".Random.seed"]]
   on.exit(restore_seed(seed))
+  if (!l10n_info()[["UTF-8"]]) {
+    before <- Sys.getlocale("LC_CTYPE")
+    on.exit(Sys.setlocale("LC_CTYPE", before), add = TRUE)
+    use_unicode()
+  }
   value <- failure <- warned <- NULL
   utils::capture.output(invisible(withCallingHandlers(
     tryCatch(value <- do.call(action, arguments), error = function(e) failure <<- one_line(e)),
@@ -14,6 +19,13 @@ guarded <- function(action, arguments) {
     message = function(m) invokeRestart("muffleMessage")
   )))
   list(value, failure, warned)
+}
+
+# lavaan reads names with accents only in a UTF-8 locale.
+use_unicode <- function() {
+  for (locale in c("C.UTF-8", "en_US.UTF-8", "UTF-8")) {
+    if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+  }
 }
 
 restore_seed <- function(seed) {
@@ -85,6 +97,50 @@ retry <- function(fit, call, arguments) {
   if (converged(fit)) fit else no_worse(fit, call, arguments, list(check.gradient = FALSE), 0)
 }
 
+# Start at given estimates, and keep the result only if its minimum is clearly lower.
+restart <- function(fit, call, arguments, estimates) {
+  key <- function(table) {
+    swap <- table$op == "~~" & table$lhs > table$rhs
+    paste(ifelse(swap, table$rhs, table$lhs), table$op, ifelse(swap, table$lhs, table$rhs), table$group)
+  }
+  start <- lavaan::parTable(fit)
+  given <- estimates$est[match(key(start), key(estimates))]
+  start$est <- ifelse(is.na(given), start$est, given)
+  no_worse(fit, call, arguments, list(start = start, check.start = FALSE), -1e-8)
+}
+
+# The fit with the standard errors of correlated samples: Papadopoulos and Amemiya (2005), (27). Each row's
+# centred moments are taken through lavaan's weight and Jacobian, and summed by subject.
+by_subject <- function(fit, waves) {
+  each <- function(what) lavaan::lavInspect(fit, what, drop.list.single.group = FALSE)
+  jacobians <- each("delta")
+  weights <- each("wls.v")
+  pulls <- lapply(seq_along(waves), function(g) {
+    rows <- scale(as.matrix(waves[[g]]$rows[lavaan::lavNames(fit, "ov", group = g)]), scale = FALSE)
+    pairs <- which(lower.tri(diag(ncol(rows)), diag = TRUE), arr.ind = TRUE)
+    moments <- scale(rows[, pairs[, 1], drop = FALSE] * rows[, pairs[, 2], drop = FALSE], scale = FALSE)
+    if (lavaan::lavInspect(fit, "meanstructure")) moments <- cbind(rows, moments)
+    sqrt(nrow(rows) / (nrow(rows) - 1)) * moments %*% (weights[[g]] %*% jacobians[[g]])
+  })
+  totals <- rowsum(do.call(rbind, pulls), unlist(lapply(waves, function(wave) wave$subjects)))
+  inverse <- lavaan::lavInspect(fit, "inverted.information.expected") / lavaan::lavInspect(fit, "ntotal")
+  with_covariance(fit, unname(crossprod(totals %*% unclass(inverse))))
+}
+
+with_covariance <- function(fit, covariance) {
+  table <- fit@ParTable
+  se <- numeric(length(table$lhs))
+  se[table$free > 0] <- sqrt(pmax(diag(covariance), 0))[table$free]
+  if (any(table$op == ":=")) {
+    slopes <- lavaan::lav_func_jacobian_complex(fit@Model@def.function, lavaan::lavInspect(fit, "optim")$x)
+    se[table$op == ":="] <- sqrt(pmax(rowSums((slopes %*% covariance) * slopes), 0))
+  }
+  fit@ParTable$se <- se
+  fit@vcov$vcov <- covariance
+  fit@vcov$se <- fit@Options$se <- "standard" # any other would need rows, where lavaan fits again
+  fit
+}
+
 # ---- Results, as lists of plain vectors
 
 columns <- function(table, wanted) {
@@ -119,15 +175,21 @@ measures <- function(fit, reference) {
   named(lavaan::fitMeasures(fit, fm.args = list(standard.test = reference)))
 }
 
-# Each factor's scores, beside the numbers of their rows in the data.
-scores <- function(fit, method) {
+# Each factor's scores and mean, beside the numbers of their rows in the data. Given the call, they are those
+# of the same fit with free intercepts.
+scores <- function(fit, method, call = NULL, arguments = NULL) {
+  if (!is.null(call)) {
+    arguments[c("meanstructure", "int.ov.free")] <- TRUE
+    fit <- polish(fit_model(call, arguments), call, arguments)
+  }
+  means <- lavaan::lavInspect(fit, "mean.lv", drop.list.single.group = FALSE)
   found <- lavaan::lavPredict(fit, method = method)
   if (!is.list(found)) found <- list(found)
   rows <- lavaan::lavInspect(fit, "case.idx", drop.list.single.group = FALSE)
-  groups <- Map(function(own, numbers) {
+  groups <- Map(function(own, numbers, centre) {
     own <- unclass(own)
-    list(rows = as.double(numbers), scores = lapply(asplit(own, 2), as.double))
-  }, found, rows)
+    list(rows = as.double(numbers), scores = lapply(asplit(own, 2), as.double), means = as.list(unclass(centre)))
+  }, found, rows, means)
   structure(groups, names = seq_along(groups))
 }
 

@@ -91,7 +91,7 @@ def _partial(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
         _as_moments(call, problem, data, less=0)
     call.notes.append("For the partial likelihood, lavaan fitted covariances with the divisor N − 1.")
     casewise = plan.middle in ("moments", "scores") or plan.information == "first.order"
-    scope = ROBUST_TESTS | {SCORE: ".*"} | (ERRORS if casewise else {})
+    scope = ROBUST_TESTS | {SCORE: ".*"} | (ERRORS if casewise and not call.waves else {})
     call.lacks(scope, "lavaan has no partial likelihood, so it did not see the rows as they are.")
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pysemrobust.bridge.gaps import (
     DIFFERENCE,
     ERRORS,
@@ -33,19 +35,19 @@ _GAMMA_TESTS = (*SATORRA_TESTS, "yuan.bentler", "browne.residual.adf", "lisrel.c
 
 def add_estimator(call: Call, fitted: FittedModel, data: Dataset | None, *, draws: bool) -> None:
     problem, plan, options = fitted.problem, fitted.plan, fitted.problem.options
-    for name in ("estimator", "information", "h1_information", "likelihood", "mimic"):
-        if name in options:
-            value = str(options.get(name))
-            call.arguments[name.replace("_", ".")] = value.upper() if name == "estimator" else value
+    if "estimator" in options:
+        call.arguments["estimator"] = plan.estimator
     if "mimic" in options:
         call.arguments["mimic"] = {"mplus": "Mplus", "eqs": "EQS", "lisrel": "EQS"}.get(plan.mimic, "lavaan")
     if plan.fiml:
-        call.arguments |= {"em.h1.tol": 1e-9, "em.h1.iter.max": 20000}
+        call.arguments |= call.release.for_fiml
         if plan.mimic == "eqs":
             call.arguments["likelihood"] = "normal"
             call.notes.append(
                 "lavaan was told likelihood='normal': incomplete rows have no Wishart likelihood."
             )
+    if data is not None and not draws:
+        _waves(call, fitted, data)
     _design(call, fitted)
     _weights(call, fitted)
     add_conventions(call, fitted, data)
@@ -56,7 +58,7 @@ def add_estimator(call: Call, fitted: FittedModel, data: Dataset | None, *, draw
         _lacks_tests(call, fitted, residual, "lavaan has no residual test under nonlinear constraints.")
     if "lisrel.c3" in plan.tests:
         call.lacks(tests_named("lisrel.c3"), "lavaan does not have LISREL's third chi-square.")
-    if call.gaps or call.notes or not {"se", "test", "cluster", "sampling_weights"}.isdisjoint(options):
+    if call.gaps or call.notes or plan.cluster or plan.weighted or "se" in options or "test" in options:
         _state_inference(call, fitted, draws=draws)
 
 
@@ -67,8 +69,8 @@ def _is_compared(call: Call, section: str, name: str) -> bool:
 def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     """Name the weight, the standard errors and the tests, less those that lavaan cannot give."""
     plan, arguments = fitted.plan, call.arguments
-    se = plan.se if _is_compared(call, SE, "") else "none"
-    if se == "robust.sem.nt" and (call.old or plan.weight not in ("uls", "dwls")):
+    se = plan.se if _is_compared(call, SE, "") and not call.waves else "none"
+    if se == "robust.sem.nt" and not _has_normal_sandwich(call, fitted):
         se = "robust.sem"
     if se == "standard" and "NACOV" in arguments and plan.middle == "normal":
         se = "robust.sem"
@@ -76,6 +78,8 @@ def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     named = [LISREL_TESTS.get(test, test) for test in named if draws or test != "bollen.stine"]
     if se == "robust.cluster.sem" and set(SCALED_TESTS).isdisjoint(named):
         named.append("satorra.bentler")  # without it, 0.6-14 does not compute the Γ that these errors need
+    if se == "robust.cluster.sem" and plan.weight != "ml":
+        se = "robust.sem"  # for least squares lavaan has only this name, and it heeds the clusters
     tests = tuple(dict.fromkeys(["standard", *named])) if plan.tests else ("none",)
     arguments |= {"estimator": (call.weight or plan.weight).upper(), "se": se}
     if plan.weight == "ml":
@@ -95,23 +99,38 @@ def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     arguments["test"] = tests
 
 
+def _waves(call: Call, fitted: FittedModel, data: Dataset) -> None:
+    """lavaan has no correlated samples, but under plain ML their sandwich can be made of its matrices."""
+    plan, problem = fitted.plan, fitted.problem
+    plain = not (plan.weighted or plan.cluster or plan.strata or plan.augmented) and plan.mimic == "lavaan"
+    expected = plan.information == "expected" and plan.h1_information == "structured"
+    fixed = any(len(inputs.fixed_covariates(problem, group)) for group in problem.sample.groups)
+    partial = plan.se == "robust.correlated" and plan.middle == "moments" and plan.likelihood == "partial"
+    if partial and plain and expected and not fixed:
+        call.waves = inputs.waves(problem, data)
+        call.notes.append(
+            "lavaan has no correlated samples. Its standard errors are a sandwich that was computed in R, "
+            "from lavaan's own Jacobian, weight and information and the rows' totals by subject."
+        )
+
+
 def _design(call: Call, fitted: FittedModel) -> None:
     """lavaan has no strata and no subjects, and takes the groups of a clustered sample as independent."""
-    plan, options, design = fitted.plan, fitted.problem.options, fitted.problem.sample.design
+    plan, design = fitted.plan, fitted.problem.sample.design
     if plan.se == "robust.latent":
         call.lacks(ERRORS, "lavaan does not have the standard errors of se='robust.latent'.")
     if design is None:
         return
-    if "strata" in options:
+    if plan.strata is not None:
         reason = "lavaan has no strata."
-    elif "subject" in options:
+    elif plan.subject is not None:
         reason = "lavaan has no correlated samples (subject=)."
     elif design.spans_groups:
         reason = "lavaan takes groups as independent, and these clusters span groups."
     elif plan.ordinal:
         reason = "lavaan has no clusters with ordinal variables."
-    elif plan.weight != "ml" and call.old:
-        reason = "lavaan 0.6-14 has clusters for maximum likelihood only."
+    elif plan.weight != "ml" and call.release.lacks_least_squares_clusters:
+        reason = f"lavaan {call.release.name} has clusters for maximum likelihood only."
     else:
         if plan.se in ("standard", "bootstrap", "robust.sem.nt"):
             _without_clusters(call, fitted.problem)
@@ -120,7 +139,8 @@ def _design(call: Call, fitted: FittedModel) -> None:
             _lacks_tests(call, fitted, others, "lavaan does not have this test for clusters.")
         return
     _without_clusters(call, fitted.problem)
-    call.lacks(ROBUST_TESTS | (ERRORS if plan.middle in ("moments", "scores") else {}), reason)
+    sandwich = plan.middle in ("moments", "scores") and not call.waves
+    call.lacks(ROBUST_TESTS | (ERRORS if sandwich else {}), reason)
     if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
         give_weight(call, fitted, "the design")
         call.lacks(ERRORS, reason)
@@ -128,9 +148,22 @@ def _design(call: Call, fitted: FittedModel) -> None:
 
 def _weights(call: Call, fitted: FittedModel) -> None:
     plan = fitted.plan
-    if "sampling_weights" not in fitted.problem.options or plan.ordinal or not call.old:
+    if not plan.weighted or plan.ordinal:
         return
-    reason = "lavaan 0.6-14 leaves the sampling weights out of Γ."
+    if plan.weight != "ml" and not plan.unbiased and call.release.weighted_covariances_are_unbiased:
+        call.arguments["sample.cov.rescale"] = True
+        call.notes.append(
+            f"lavaan {call.release.name} was told sample.cov.rescale=TRUE: weighted covariances have the "
+            "divisor N here, and N − 1 by its default."
+        )
+    if plan.likelihood not in ("normal", "partial") and not np.allclose(plan.one_case, 1):
+        call.notes.append(
+            "A group's N − 1 is its weights' sum less 1 in lavaan, and in this fit less their mean. Expect "
+            "differences of about 1/N."
+        )
+    if not call.release.lacks_weighted_gamma:
+        return
+    reason = f"lavaan {call.release.name} does not have the Γ of a weighted sample."
     _lacks_tests(call, fitted, [test for test in plan.tests if test in _GAMMA_TESTS], reason)
     if plan.middle == "moments":
         call.lacks(ERRORS, reason)
@@ -165,8 +198,8 @@ def _bootstrap(call: Call, problem: Problem, *, draws: bool) -> None:
         call.lacks(scope | tests_named("bollen.stine"), "lavaan's bootstrap cannot follow this design.")
     else:
         call.arguments["bootstrap"] = plan.bootstrap
-        if (seed := problem.options.get("seed")) is not None:
-            call.arguments["iseed"] = seed % 2**31
+        if plan.seed is not None:
+            call.arguments["iseed"] = plan.seed % 2**31
         call.notes.append("R draws its own bootstrap samples, so its results differ by chance.")
 
 
@@ -179,8 +212,11 @@ def _least_squares(call: Call, fitted: FittedModel, data: Dataset | None) -> Non
     if plan.weight in ("wls", "dwls", "uls") and plan.information == "observed":
         call.arguments.pop("information")
         call.lacks(ERRORS, f"lavaan has no observed information for {plan.weight.upper()}.")
-    if call.old and plan.ordinal and plan.estimator in ("DWLS", "ULS") and "se" not in options:
-        call.notes.append("lavaan 0.6-14 was told se='robust.sem': its default here is not a sandwich.")
+    by_default = plan.ordinal and plan.estimator in ("DWLS", "ULS") and "se" not in options
+    if by_default and call.release.lacks_ordinal_sandwich_by_default:
+        call.notes.append(
+            f"lavaan {call.release.name} was told se='robust.sem': its default here is not a sandwich."
+        )
     if plan.weight == "gls" and plan.middle:
         call.lacks(ERRORS, "lavaan has no sandwich for GLS.")
     if data is None and plan.weight in ("wls", "dwls"):
@@ -188,9 +224,15 @@ def _least_squares(call: Call, fitted: FittedModel, data: Dataset | None) -> Non
     normal = plan.middle == "normal" or (plan.weight == "dwls" and plan.normal_diagonal)
     if not normal or plan.weight == "gls" or plan.mimic == "lisrel" or plan.augmented:
         return
-    if plan.se == "robust.sem.nt" and plan.weight in ("uls", "dwls") and not call.old:
+    if plan.se == "robust.sem.nt" and _has_normal_sandwich(call, fitted):
         return
     _normal_gamma(call, fitted, data)
+
+
+def _has_normal_sandwich(call: Call, fitted: FittedModel) -> bool:
+    """Whether lavaan has se="robust.sem.nt" for this fit. It wants rows for it."""
+    rows = "data" in call.arguments
+    return rows and fitted.plan.weight in ("uls", "dwls") and not call.release.lacks_normal_sandwich
 
 
 def _normal_gamma(call: Call, fitted: FittedModel, data: Dataset | None) -> None:
@@ -204,7 +246,7 @@ def _normal_gamma(call: Call, fitted: FittedModel, data: Dataset | None) -> None
     if plan.weight in ("dwls", "wls") and not plan.normal_diagonal:
         give_weight(call, fitted, "another Γ than the standard errors do")
     call.arguments["NACOV"] = inputs.per_group(gammas)
-    call.notes.append("lavaan was given the normal-theory Γ, which from 0.6-21 it has as se='robust.sem.nt'.")
+    call.notes.append("lavaan was given the normal-theory Γ.")
     call.lacks(
         ROBUST_TESTS, "lavaan takes one Γ, and was given the normal-theory one for the standard errors."
     )

@@ -50,6 +50,22 @@ def ordinal_names(problem: Problem) -> tuple[str, ...]:
     return tuple(problem.switches.get("thresholds", ()))
 
 
+def unobserved_pairs(problem: Problem) -> int:
+    """The pairs of variables that no row has together, summed over the groups."""
+    patterns = [group.patterns for group in problem.sample.groups]
+    return sum(int((each.coverage == 0).sum()) // 2 for each in patterns if each is not None)
+
+
+def waves(problem: Problem, data: Dataset) -> list[Value]:
+    """Each wave's complete rows, with a number for each row's subject."""
+    numbers, whole, found = group_numbers(problem, data), _columns(data), list[Value]()
+    for g, group in enumerate(problem.sample.groups):
+        used = (numbers == g) & ~np.isnan([whole[name] for name in group.names]).any(axis=0)
+        values = Frame({name: whole[name][used] for name in group.names})
+        found.append({"rows": values, "subjects": Array(data.keys["subject"].codes[used] + 1.0)})
+    return found
+
+
 def rows(problem: Problem, data: Dataset) -> tuple[Frame, Ints]:
     """The data frame, and the position of each of its rows in the data.
 
@@ -118,7 +134,7 @@ def _complete_rows(problem: Problem, data: Dataset) -> list[tuple[Floats, Floats
             scaled[fixed_covariates(problem, each)] = False
             own[scaled] = ((own.T - own.mean(axis=1)) / own.std(axis=1, ddof=1)).T[scaled]
         found.append((own, np.ones(used.sum()) if data.weights is None else data.weights[used]))
-    within = problem.options.get("sampling_weights_normalization") == "group"
+    within = problem.plan.weights_by_group
     overall = np.concatenate([weights for _, weights in found]).mean()
     return [(own, weights / (weights.mean() if within else overall)) for own, weights in found]
 

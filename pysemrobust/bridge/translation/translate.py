@@ -1,13 +1,11 @@
 """A fit as a call of lavaan: its model and its data. `estimator` adds how it is estimated."""
 
-from typing import Any
-
 from lavaan_syntax import CALL_DEFAULTS
-from pysemrobust.bridge.r.installation import Version
-from pysemrobust.bridge.r.values import Value
+from pysemrobust.bridge.releases import Release
 from pysemrobust.bridge.translation import inputs, syntax
-from pysemrobust.bridge.translation.call import SEVEN, Call
+from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.estimator import add_estimator
+from pysemrobust.bridge.translation.options import PASSED, as_given, dotted, require_translatable
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.checks import ModelOptions
 from pysemrobust.problem import Problem
@@ -17,38 +15,40 @@ _AUTOMATIC = tuple(CALL_DEFAULTS["lavaan"])
 _OF_THE_DATA = ("meanstructure", "fixed_x", "conditional_x", "parameterization")
 
 
-def translate(fitted: FittedModel, data: Dataset | None, release: Version, *, draws: bool) -> Call:
+def translate(fitted: FittedModel, data: Dataset | None, release: Release, *, draws: bool) -> Call:
     """The call that repeats a fit in this release of lavaan. Without `draws` it skips any bootstrap.
 
     The user's options are passed as they were given, so that lavaan applies its own defaults. Others are
     added only where lavaan lacks an option, or where its releases differ.
     """
     problem = fitted.problem
+    require_translatable(problem)
     call = Call("sem" if problem.model.from_table else problem.call, release)
     _add_model(call, fitted)
     if data is None:
         call.arguments |= inputs.given_moments(problem)
-        _pass(call, problem, "sample_cov_rescale")
+        call.arguments |= as_given(problem, "sample_cov_rescale")
         if problem.plan.mimic == "mplus":  # lavaan would make up means of zero
             call.arguments["meanstructure"] = problem.table.meanstructure
     else:
         _add_rows(call, problem, data)
-    if len(problem.sample.groups) > 1 or "group" in problem.options:
+    if len(problem.sample.groups) > 1 or problem.plan.group is not None:
         call.arguments["group.label"] = tuple(group.label for group in problem.sample.groups)
+    call.arguments |= as_given(problem, *PASSED)
     add_estimator(call, fitted, data, draws=draws)
-    if release >= SEVEN:
-        call.arguments["bad.marker.crit"] = 0
-        if data is not None and not problem.plan.ordinal:
-            call.arguments["ordered"] = False
+    call.arguments |= release.always
+    if not problem.plan.ordinal:
+        call.arguments |= release.for_continuous
+    if problem.plan.mimic == "mplus":
+        call.arguments |= release.for_mplus
+    if call.function == "lavaan" and release.intercept_switches_add_means and not problem.table.meanstructure:
+        for name in ("int.ov.free", "int.lv.free"):
+            if call.arguments.get(name):
+                call.arguments[name] = False
+                call.notes.append(
+                    f"lavaan {release.name} was told {name}=FALSE, or it would have added means."
+                )
     return call
-
-
-def _dotted(options: dict[str, Any]) -> dict[str, Value]:
-    return {name.replace("_", "."): value for name, value in options.items() if value != ()}
-
-
-def _pass(call: Call, problem: Problem, *names: str) -> None:
-    call.arguments |= _dotted({name: value for name, value in problem.options.items() if name in names})
 
 
 def _add_model(call: Call, fitted: FittedModel) -> None:
@@ -58,12 +58,12 @@ def _add_model(call: Call, fitted: FittedModel) -> None:
         call.function = "lavaan"
         call.arguments["model"] = syntax.full_text(problem.table)
         switches["meanstructure"] = problem.table.meanstructure
-        call.arguments |= _dotted({name: switches[name] for name in _OF_THE_DATA if name in switches})
+        call.arguments |= dotted({name: switches[name] for name in _OF_THE_DATA if name in switches})
         call.arguments["group.equal"] = ("none",) if problem.plan.mimic == "mplus" else ("",)
         call.notes.append(f"{reason}, so it was given every parameter written out.")
         return
     call.arguments["model"] = syntax.model_text(problem.model)
-    _pass(call, problem, *ModelOptions.__annotations__)
+    call.arguments |= as_given(problem, *ModelOptions.__annotations__)
     if problem.options.get("group_equal") == ():
         call.arguments["group.equal"] = ("none",)
     if problem.model.from_table:
@@ -71,7 +71,7 @@ def _add_model(call: Call, fitted: FittedModel) -> None:
     elif problem.call != "lavaan" and any(name in problem.options for name in _AUTOMATIC):
         # cfa(), sem() and growth() of 0.6-14 overrule these switches.
         call.function = "lavaan"
-        call.arguments |= _dotted({name: switches[name] for name in _AUTOMATIC})
+        call.arguments |= dotted({name: switches[name] for name in _AUTOMATIC})
         call.arguments["meanstructure"] = problem.table.meanstructure
 
 
@@ -91,28 +91,27 @@ def _why_written_out(call: Call, fitted: FittedModel) -> str:
         and fitted.asymptotics.solution.active[problem.constraints.equalities :].any()
     ):
         return "lavaan's standard errors allow for a bound only if it is an inequality"
-    if not call.old:
-        return ""
-    if problem.plan.ordinal and "thresholds" in equal and "intercepts" not in equal:
-        return (
-            "With equal thresholds, lavaan 0.6-14 does not free the later groups' intercepts as 0.6-21 does"
-        )
-    if any("" in term.modifiers.label for term in model.terms):
-        return "lavaan 0.6-14 misreads a vector of labels with gaps"
     if any(line.op == ":=" and syntax.ROW_NUMBER.search(line.rhs) for line in model.constraints):
-        return "lavaan 0.6-14 does not know labels such as .p2. in a definition"
+        return "lavaan does not know labels such as .p2. in a definition"
+    release = call.release
+    only_thresholds = problem.plan.ordinal and "thresholds" in equal and "intercepts" not in equal
+    if release.keeps_intercepts_with_equal_thresholds and only_thresholds:
+        return f"With equal thresholds, lavaan {release.name} does not free the later groups' intercepts"
+    if release.misreads_labels_with_gaps and any("" in term.modifiers.label for term in model.terms):
+        return f"lavaan {release.name} misreads a vector of labels with gaps"
     return ""
 
 
 def _add_rows(call: Call, problem: Problem, data: Dataset) -> None:
     call.arguments["data"], call.positions = inputs.rows(problem, data)
-    _pass(call, problem, "group", "cluster", "sampling_weights", "std_ov")
+    call.arguments |= as_given(problem, "group", "cluster", "sampling_weights", "std_ov")
     if problem.plan.ordinal:
         call.arguments["ordered"] = inputs.ordinal_names(problem)
-        if problem.options.get("fixed_x") is False:
+        if problem.switches["fixed_x"] is False and "fixed_x" in problem.options:
             call.arguments["conditional.x"] = False
     if "missing" in problem.options or problem.plan.mimic == "mplus":
         call.arguments["missing"] = problem.plan.missing
-    if "sampling_weights" in problem.options:
-        how = problem.options.get("sampling_weights_normalization", "total")
-        call.arguments["sampling.weights.normalization"] = how
+    if problem.plan.weighted:
+        call.arguments["sampling.weights.normalization"] = (
+            "group" if problem.plan.weights_by_group else "total"
+        )
