@@ -58,6 +58,7 @@ def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
             refit.retry()
             refit.polish()
         if pairing.distance() > 1 and refit.restart(pairing.starting_values()):
+            refit.polish()
             refit.call.notes.append(_RESTARTED)
     refit.add_sandwich()
     return pairing

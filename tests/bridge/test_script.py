@@ -20,7 +20,7 @@ for (name in commandArgs(TRUE)) {
 
 
 def rscript(*arguments):
-    environment = os.environ | {"LC_ALL": "C.UTF-8"}
+    environment = os.environ | {"LC_ALL": "C"}
     done = subprocess.run(["Rscript", *arguments], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     return done.stdout

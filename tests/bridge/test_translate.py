@@ -6,20 +6,24 @@ import pytest
 
 from lavaan_syntax import CALL_DEFAULTS, parameter_table, parse
 from pysemrobust.api.fit import fitted_of
+from pysemrobust.bridge.errors import LavaanError
+from pysemrobust.bridge.releases import release_of, untested
 from pysemrobust.bridge.report import COLUMNS, CrossCheck
+from pysemrobust.bridge.translation import options as translated
 from pysemrobust.bridge.translation import syntax
 from pysemrobust.bridge.translation.inputs import normal_gamma
 from pysemrobust.bridge.translation.translate import translate
+from pysemrobust.options.table import OPTIONS
 from tests.samples import ITEMS, TWO, data, quiet
 
 
 def arguments(release, rows="holzinger.csv", **options):
     results = fitted_of(quiet(TWO, data(rows), **options))
-    return translate(results, results.problem.data, release, draws=False).arguments
+    return translate(results, results.problem.data, release_of(release), draws=False).arguments
 
 
 def test_lavaan_gets_the_users_options_and_no_estimates():
-    found = arguments((0, 6, 14), estimator="mlm", std_lv=True, max_iterations=99)
+    found = arguments("0.6-14", estimator="mlm", std_lv=True, max_iterations=99)
     assert found.pop("model") == TWO.strip() and list(found.pop("data").columns) == [
         f"x{j}" for j in range(1, 7)
     ]
@@ -27,16 +31,44 @@ def test_lavaan_gets_the_users_options_and_no_estimates():
 
 
 def test_seven_is_told_to_do_as_six_did():
-    found = arguments((0, 7, 2), estimator="DWLS", sampling_weights="ageyr")
+    found = arguments("0.7-2", estimator="DWLS", sampling_weights="ageyr")
     assert found["bad.marker.crit"] == 0 and found["ordered"] is False
     assert found["sampling.weights.normalization"] == "total"
-    assert arguments((0, 7, 2), "ordinal", ordered=True)["ordered"] == tuple(ITEMS[:6])
-    assert "bad.marker.crit" not in arguments((0, 6, 21))
+    assert arguments("0.7-2", "ordinal", ordered=True)["ordered"] == tuple(ITEMS[:6])
+    assert "bad.marker.crit" not in arguments("0.6-21")
+
+
+@pytest.mark.parametrize(
+    ("version", "treated"),
+    [("0.6-12", "0.6-14"), ("0.6-19", "0.6-14"), ("0.7-1", "0.7-2"), ("1.0-1", "0.7-2")],
+)
+def test_an_unknown_release_is_tried_with_a_note(version, treated):
+    assert release_of(version).name == treated and not untested(treated)
+    assert f"treated as {treated}" in untested(version)[0]
+
+
+def test_every_option_has_its_way_to_lavaan():
+    listed = [*translated.PASSED, *translated.TRANSLATED, *translated.IDLE, *translated.REFUSED]
+    assert sorted(listed) == sorted(OPTIONS), "List it in bridge/translation/options.py."
+
+
+def test_an_option_without_a_translation_is_refused_by_name(monkeypatch):
+    monkeypatch.setattr(translated, "TRANSLATED", translated.TRANSLATED - {"std_lv"})
+    with pytest.raises(LavaanError, match="std_lv="):
+        arguments("0.7-2", std_lv=True)
+
+
+def test_an_empty_first_wave_shifts_no_label():
+    firms, model = data("firms.dta"), "g =~ d_emp + d_capital + d_wage"
+    fitted = fitted_of(quiet(model, firms, group="year", subject="firm", missing="fiml", max_iterations=1))
+    call = translate(fitted, fitted.problem.data, release_of("0.7-2"), draws=True)
+    years = [None if year == 1976 else f"{year:.0f}" for year in firms["year"]]
+    assert call.arguments["data"].columns["year"] == years
 
 
 def test_only_the_old_release_is_given_a_normal_gamma():
-    assert arguments((0, 6, 14), estimator="ULS")["NACOV"].values.shape == (21, 21)
-    assert "NACOV" not in arguments((0, 6, 21), estimator="ULS")
+    assert arguments("0.6-14", estimator="ULS")["NACOV"].values.shape == (21, 21)
+    assert "NACOV" not in arguments("0.6-21", estimator="ULS")
 
 
 def test_normal_gamma_is_that_of_normal_data_with_fixed_covariates():

@@ -8,6 +8,7 @@ from tests.samples import TWO, data
 
 LABELLED = "visual =~ x1 + a*x2 + b*x3\ntextual =~ x4 + x5 + x6\n"
 COVARIATES = "textual =~ x4 + x5 + x6\ntextual ~ c*x1 + ageyr\nx2 ~ d*textual + x1\nindirect := c*d"
+OUTCOME = "f =~ x4 + x5 + x6\nx1 ~ f"
 BLOCKS = """
 group: "Grant-White"
 visual =~ x1 + a*x2 + x3 + x9
@@ -26,6 +27,8 @@ def frame(name):
     """An example's rows. Holzinger and Swineford's get a made-up design."""
     if name == "growth":
         return data("growth.csv")
+    if name == "mixed":
+        return frame("ordinal").assign(x1=data()["x1"])
     rows = data("holzinger.csv" if name == "complete" else name)
     rng, numbers = np.random.default_rng(1), rows.groupby("school").cumcount()
     return rows.assign(
@@ -80,6 +83,15 @@ WHOLE = {
     "clusters": case(TWO, cluster="room", **SCALAR),
     "clusters MLM": case(TWO, cluster="room", estimator="MLM"),
     "weighted clusters": case(TWO, cluster="room", sampling_weights="weight"),
+    "weighted groups": case(TWO, sampling_weights="weight", **SCALAR),
+    "observed outcome": case(OUTCOME),
+    "weighted outcome": case(OUTCOME, sampling_weights="weight"),
+    "intercepts without means": case(
+        "f =~ 1*x1 + x2 + x3 + x9", call="lavaan", auto_var=True, int_ov_free=True
+    ),
+    "fiml weights": case(TWO, "missing", missing="fiml", sampling_weights="weight", group="school"),
+    "fiml clusters": case(TWO, "missing", missing="fiml", cluster="room"),
+    "ordinal groups": case(TWO, "ordinal", group="school", **ORDINAL),
     "listwise": case(TWO, "missing", estimator="MLM"),
     "fiml": case(TWO, "missing", missing="fiml"),
     "fiml groups": case(TWO, "missing", missing="fiml", estimator="MLR", **SCALAR),
@@ -87,7 +99,7 @@ WHOLE = {
     "ordinal": case(TWO, "ordinal", **ORDINAL),
     "ordinal weights": case(TWO, "ordinal", group="school", sampling_weights="weight", **ORDINAL),
     "ordinal theta": case(TWO, "ordinal", parameterization="theta", estimator="ULSMV", **ORDINAL),
-    "ordinal mixed": case("f =~ x4 + x5 + x6 + x7\nf ~ ageyr", "ordinal", ordered=["x4", "x5", "x6"]),
+    "ordinal mixed": case("f =~ x4 + x5 + x6 + x1\nf ~ ageyr", "mixed", ordered=["x4", "x5", "x6"]),
     "ordinal thresholds": case(
         "f =~ x2 + x3 + x5 + x6", "ordinal", group="school", group_equal=["thresholds", "loadings"], **ORDINAL
     ),
@@ -96,7 +108,7 @@ WHOLE = {
 #: What lavaan cannot give: the fit, a word of the reason, and the sections that are still compared.
 PARTLY = {
     "strata": (case(TWO, strata="stratum", cluster="room"), "strata", {"estimate", "test"}),
-    "subjects": (case(TWO, subject="pupil", **SCALAR), "subject=", {"estimate", "test"}),
+    "subjects": (case(TWO, subject="pupil", **SCALAR), "subject=", {"estimate", "standard error", "test"}),
     "weighted subjects": (
         case(TWO, subject="pupil", sampling_weights="weight", **SCALAR),
         "subject=",

@@ -8,7 +8,7 @@ import os
 import pytest
 
 import pysemrobust as psr
-from tests.samples import ITEMS, TWO, quiet
+from tests.samples import ITEMS, TWO, data, quiet
 from validation.live.catalogue import PARTLY, SCALAR, WHOLE, frame
 from validation.live.random_models import random_fit
 
@@ -46,6 +46,23 @@ def test_what_lavaan_lacks_is_listed_and_the_rest_is_checked(name):
     assert "not compared" in check.verdict
 
 
+@pytest.mark.parametrize("estimator", ["ULSM", "WLSMV"])
+@pytest.mark.parametrize("design", [{"sampling_weights": "weight"}, {"cluster": "room"}])
+def test_least_squares_under_a_design(estimator, design):
+    check = psr.crosscheck(quiet(TWO, frame("complete"), estimator=estimator, **design))
+    assert check.ok, str(check)
+    if check.lavaan_version.startswith("0.7"):
+        assert "standard error" in sections(check, "agrees")
+
+
+def test_lavaan_is_started_at_the_estimates_only_after_its_own_search_fails():
+    panel = {"group": "year", "subject": "firm", "group_equal": "loadings"}
+    hard = psr.crosscheck(quiet("g =~ d_emp + d_capital + d_wage", data("firms.dta"), **panel))
+    easy = psr.crosscheck(quiet(TWO, data()))
+    assert hard.ok and "started at this fit's estimates" in " ".join(hard.notes), str(hard)
+    assert easy.ok and not easy.notes
+
+
 @pytest.mark.parametrize("groups", [1, 2])
 @pytest.mark.parametrize("estimator", ["ML", "DWLS"])
 def test_sample_moments(groups, estimator):
@@ -79,6 +96,6 @@ def test_difference_tests(rows, options, method):
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PYSEMROBUST_RANDOM_MODELS", "24"))))
 def test_random_models(seed):
-    model, data, options = random_fit(seed)
-    check = psr.crosscheck(quiet(model, data, **options))
+    model, rows, options = random_fit(seed)
+    check = psr.crosscheck(quiet(model, rows, **options))
     assert check.ok, f"{model}\n{options}\n{check}"

@@ -1,18 +1,22 @@
 """The cross-check can fail, and where it excuses lavaan there is evidence."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pysemrobust as psr
+from pysemrobust.bridge import explanations
 from pysemrobust.bridge.r.session import r_session
+from pysemrobust.inference import complete
+from pysemrobust.inference import measures as inference_measures
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.modification import indices
 from pysemrobust.postfit.prediction import scores
 from tests.samples import THREE, TWO, quiet
-from validation.live.catalogue import SCALAR, frame
+from validation.live.catalogue import OUTCOME, SCALAR, frame
 
 pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")]
 
@@ -130,7 +134,7 @@ def in_r(source, *arguments):
         return np.array(r(source)(*arguments))
 
 
-def test_lavaans_gamma_is_the_same_with_and_without_weights():
+def test_the_gamma_of_the_oldest_lavaan_is_the_same_with_and_without_weights():
     with warnings.catch_warnings(action="ignore"):
         fits = [
             quiet(TWO, frame("complete"), estimator="WLS", **w) for w in ({}, {"sampling_weights": "weight"})
@@ -138,18 +142,21 @@ def test_lavaans_gamma_is_the_same_with_and_without_weights():
         plain, weighted = (
             in_r("function(fit) lavaan::lavInspect(fit, 'gamma')", f.to_lavaan()) for f in fits
         )
-    if psr.crosscheck(fits[0]).lavaan_version != "0.6-14":
-        pytest.skip("Only lavaan 0.6-14 is known to have this fault.")
-    assert np.array_equal(plain, weighted)
+    assert np.array_equal(plain, weighted) == (psr.crosscheck(fits[0]).lavaan_version == "0.6-14")
     assert not np.allclose(fits[0].gamma(), fits[1].gamma(), rtol=0.05)
 
 
 def test_lavaans_modification_index_at_an_improper_solution_exceeds_the_chi_square():
     fit = quiet(THREE, frame("complete"), estimator="WLS", **SCALAR)
     check = psr.crosscheck(fit)
-    indices = check.table[check.table["section"] == "modification index"]
-    assert check.ok and not fit.admissible and "explained" in set(indices["status"])
-    assert indices["pysemrobust"].max() < fit.fit_measures()["chisq"] < indices["lavaan"].max()
+    rows = check.table[check.table["section"] == "modification index"]
+    assert check.ok and not fit.admissible, str(check)
+    assert rows["pysemrobust"].max() < fit.fit_measures()["chisq"]
+    if "improper solution" in str(check):
+        theirs = in_r("function(fit) max(lavaan::modindices(fit)$mi, na.rm = TRUE)", fit.to_lavaan())
+        assert theirs[0] > fit.fit_measures()["chisq"]
+    else:
+        assert "agrees" in set(rows["status"])
 
 
 def test_lavaans_gamma_under_fiml_is_too_small():
@@ -166,10 +173,54 @@ def test_lavaans_likelihood_under_std_ov_changes_with_a_covariates_origin():
     model, found = "x4 ~ ageyr\nx5 ~ x4", []
     for shift in (0, 5):
         data = frame("complete").assign(ageyr=frame("complete")["ageyr"] + shift)
-        check = psr.crosscheck(quiet(model, data, std_ov=True, meanstructure=True))
-        found.append(check.table.set_index("quantity").loc["logl"])
-    assert found[0]["pysemrobust"] == pytest.approx(found[1]["pysemrobust"])
-    assert abs(found[0]["lavaan"] - found[1]["lavaan"]) > 1000 and found[1]["status"] == "explained"
+        fit = quiet(model, data, std_ov=True, meanstructure=True)
+        theirs = in_r("function(fit) lavaan::fitMeasures(fit, 'logl')", fit.to_lavaan())
+        found.append((fit.fit_measures()["logl"], theirs[0]))
+    assert found[0][0] == pytest.approx(found[1][0])
+    assert abs(found[0][1] - found[1][1]) > 1000 and psr.crosscheck(fit).ok
+
+
+@pytest.mark.parametrize(
+    ("model", "rows", "options", "function", "change", "quantity"),
+    [
+        (OUTCOME, "complete", {}, "predict", scale(17, "f", 1.05), "f (regression)"),
+        (TWO, "complete", {"subject": "pupil", **SCALAR}, "parameter_estimates", scale(1, "se", 1.01), "x2"),
+    ],
+)
+def test_a_correction_excuses_nothing_else(monkeypatch, model, rows, options, function, change, quantity):
+    fit = quiet(model, frame(rows), **options)
+    assert psr.crosscheck(fit).ok
+    bend(monkeypatch, function, change)
+    assert any(quantity in name for _, name in differing(psr.crosscheck(fit)))
+
+
+def test_a_known_difference_in_a_measure_does_not_excuse_a_wrong_one(monkeypatch):
+    fit = quiet(TWO, frame("ordinal"), ordered=True, group="school")
+    honest = complete.complete_data_test
+    for module in (inference_measures, explanations):
+        monkeypatch.setattr(module, "complete_data_test", lambda each: replace(honest(each), stat=40.0))
+    assert {"cfi.robust", "rmsea.robust"} <= {name for _, name in differing(psr.crosscheck(fit))}
+
+
+def test_with_equal_thresholds_only_lavaans_robust_rmsea_depends_on_the_items_units():
+    """The first group's residual variances are 1 or 4: one model, in two units."""
+    found = []
+    for unit in (1, 4):
+        residuals = "".join(f"\n{item} ~~ c({unit}, NA)*{item}" for item in ("x2", "x3", "x5", "x6"))
+        fit = quiet(
+            "f =~ x2 + x3 + x5 + x6" + residuals,
+            frame("ordinal"),
+            ordered=True,
+            parameterization="theta",
+            group="school",
+            group_equal=["thresholds", "loadings"],
+        )
+        theirs = in_r("function(fit) lavaan::fitMeasures(fit, c('chisq', 'rmsea.robust'))", fit.to_lavaan())
+        found.append((fit.fit_measures()["rmsea.robust"], *theirs))
+    (ours, chisq, theirs), (ours_again, chisq_again, theirs_again) = found
+    print(found)
+    assert (ours, chisq) == pytest.approx((ours_again, chisq_again), rel=1e-4)
+    assert theirs != pytest.approx(theirs_again, rel=0.02)  # 0.6-14 gives none
 
 
 def test_a_pair_never_observed_together_is_explained():

@@ -158,7 +158,11 @@ estimates <- function(fit) columns(lavaan::parameterEstimates(fit, ci = FALSE), 
 
 standardized <- function(fit) columns(lavaan::standardizedSolution(fit, ci = FALSE), c("est.std", "se"))
 
-modification <- function(fit) columns(lavaan::modindices(fit, standardized = FALSE), c("mi", "epc"))
+# The indices do not depend on `se`, but for a sandwich 0.7 asks again for the rows, which a matrix lacks.
+modification <- function(fit) {
+  fit@Options$se <- "standard"
+  columns(lavaan::modindices(fit, standardized = FALSE), c("mi", "epc"))
+}
 
 tests <- function(fit) {
   number <- function(x) if (length(x)) as.double(x[[1]]) else NA_real_
