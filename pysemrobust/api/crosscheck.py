@@ -16,9 +16,9 @@ __all__ = ["CrossCheck", "crosscheck"]
 def crosscheck(fit: Fit, nested: Fit | None = None, *, method: str = "default") -> CrossCheck:
     """Fit the same model, rows and options in R's lavaan, and compare the results.
 
-    It needs R, lavaan and rpy2. lavaan is given none of the estimates. Compared are the estimates, their
-    standard errors, the standardised solution, the tests, the fit measures, the modification indices and the
-    factor scores.
+    It needs R, lavaan and rpy2. Compared are the estimates, their standard errors, the standardised solution,
+    the tests, the fit measures, the modification indices and the factor scores. lavaan searches from its own
+    starting values. Only if it ends at a higher minimum is it started at the estimates, and a note says so.
 
     Args:
         fit: A fit from `cfa`, `sem`, `growth` or `lavaan`.

@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import chdtrc
 
-from pysemrobust.bridge.gaps import ERRORS, MEASURE, SCORE, TEST
-from pysemrobust.bridge.pairs import Pair, Pairing
+from pysemrobust.bridge.errors import LavaanError
+from pysemrobust.bridge.gaps import CHANGE, ERRORS, INDEX, INDICES, MEASURE, SCORE, TEST
+from pysemrobust.bridge.pairs import Pair, Pairing, by_key
 from pysemrobust.bridge.translation.inputs import unobserved_pairs
 from pysemrobust.inference import indices
 from pysemrobust.inference.complete import complete_data_test
@@ -21,6 +22,8 @@ from pysemrobust.inference.complete import complete_data_test
 Pairs: TypeAlias = Mapping[tuple[str, str], Pair]
 #: A cause, and a pair as it is without that cause.
 Corrected: TypeAlias = Iterator[tuple[str, Pair]]
+#: Each index that is worked out again costs a model in R. Rounding spoils a few; more have another cause.
+_MOST_INDICES = 20
 
 
 def explained(pairing: Pairing, pairs: Sequence[Pair]) -> dict[tuple[str, str], str]:
@@ -111,6 +114,25 @@ def _observed_gls(pairing: Pairing, pairs: Pairs) -> Corrected:
             yield cause, pair._replace(ours=pair.ours * factor)
 
 
+def _rounded_indices(pairing: Pairing, pairs: Pairs) -> Corrected:
+    refit = pairing.refit
+    differing = {pair.name for pair in pairs.values() if pair.section in INDICES and pair.excess > 1}
+    if pairing.fitted.plan.weight != "ml" or not 0 < len(differing) <= _MOST_INDICES:
+        return
+    cause = "lavaan's index lost digits to rounding. Computed stably from lavaan's own matrices, it agrees."
+    for key in by_key(refit.ask("modification"), "mi"):
+        index, change = (pairs.get((section, pairing.name(key))) for section in (INDEX, CHANGE))
+        if index and change and index.name in differing and index.theirs and change.theirs:
+            try:
+                information = float(refit.ask("remaining_information", refit.call.arguments, *key)[0])
+            except LavaanError:
+                continue  # the difference stands
+            if information > 0:
+                score = index.theirs / change.theirs
+                yield cause, index._replace(theirs=score**2 / information)
+                yield cause, change._replace(theirs=score / information)
+
+
 def _factor_scores(pairing: Pairing, pairs: Pairs) -> Corrected:
     if all(pair.agrees for pair in pairs.values() if pair.section == SCORE):
         return
@@ -136,5 +158,6 @@ _EXPLANATIONS: tuple[Callable[[Pairing, Pairs], Corrected], ...] = (
     _ordinal_indices,
     _unobserved_pairs,
     _observed_gls,
+    _rounded_indices,
     _factor_scores,
 )

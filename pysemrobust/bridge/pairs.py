@@ -75,7 +75,7 @@ def pair(section: str, name: str, ours: float | None, theirs: float | None, unit
     return Pair(section, name, ours, theirs, absolute * unit + relative * size)
 
 
-def _by_key(table: Any, column: str) -> dict[Key, float]:
+def by_key(table: Any, column: str) -> dict[Key, float]:
     """One column of either side's table. A definition's right side is left out: lavaan rewrites it."""
     if column not in table:
         return {}
@@ -119,7 +119,7 @@ class Pairing:
             self.gaps.append(Gap(dict.fromkeys(sections, ".*"), str(error)))
             return None
 
-    def _name(self, key: Key) -> str:
+    def name(self, key: Key) -> str:
         lhs, op, rhs, group = key
         labels = [each.label for each in self.fitted.problem.sample.groups]
         where = f" [{labels[group - 1]}]" if len(labels) > 1 and 0 < group <= len(labels) else ""
@@ -138,7 +138,7 @@ class Pairing:
         floor = np.abs(jacobian) @ (alone * np.median(np.sqrt(cov.diagonal().clip(min=0)) / alone)) / 10
         units = np.fmax(np.sqrt(quadratic_forms(jacobian, cov).clip(min=0)), floor)
         units[units == 0] = 0.02 if ordinal else 1e-9  # the former derives residual variances from the rest
-        return _by_key(self._own_estimates.assign(unit=units), "unit")
+        return by_key(self._own_estimates.assign(unit=units), "unit")
 
     def _rows(
         self, section: str, ours: Mapping[Key, float], theirs: Mapping[Key, float], units: Mapping[Key, float]
@@ -147,11 +147,11 @@ class Pairing:
             mine, other = ours.get(key), theirs.get(key)
             if not mine and not other:  # fixed at zero, or left out, on both sides
                 continue
-            yield pair(section, self._name(key), mine, other, units.get(key, 1.0))
+            yield pair(section, self.name(key), mine, other, units.get(key, 1.0))
 
     def distance(self) -> float:
         """The largest difference in an estimate, as a multiple of its tolerance."""
-        ours, theirs = _by_key(self._own_estimates, "est"), _by_key(self.refit.ask("estimates"), "est")
+        ours, theirs = by_key(self._own_estimates, "est"), by_key(self.refit.ask("estimates"), "est")
         found = self._rows(gaps.ESTIMATE, ours, theirs, self._units)
         return max((each.excess for each in found if math.isfinite(each.excess)), default=0.0)
 
@@ -163,16 +163,16 @@ class Pairing:
 
     def _estimates(self) -> Iterator[Pair]:
         ours, theirs = self._own_estimates, self.refit.ask("estimates")
-        yield from self._rows(gaps.ESTIMATE, _by_key(ours, "est"), _by_key(theirs, "est"), self._units)
+        yield from self._rows(gaps.ESTIMATE, by_key(ours, "est"), by_key(theirs, "est"), self._units)
         if self.fitted.plan.se != "none":
-            yield from self._rows(gaps.SE, _by_key(ours, "se"), _by_key(theirs, "se"), self._units)
+            yield from self._rows(gaps.SE, by_key(ours, "se"), by_key(theirs, "se"), self._units)
 
     def _standardized(self) -> Iterator[Pair]:
         ours = estimates.standardized_solution(self.fitted)
         theirs = self.ask((gaps.STANDARDIZED, gaps.STANDARDIZED_SE), "standardized") or {}
-        yield from self._rows(gaps.STANDARDIZED, _by_key(ours, "est_std"), _by_key(theirs, "est.std"), {})
+        yield from self._rows(gaps.STANDARDIZED, by_key(ours, "est_std"), by_key(theirs, "est.std"), {})
         if self.fitted.plan.se != "none":
-            yield from self._rows(gaps.STANDARDIZED_SE, _by_key(ours, "se"), _by_key(theirs, "se"), {})
+            yield from self._rows(gaps.STANDARDIZED_SE, by_key(ours, "se"), by_key(theirs, "se"), {})
 
     def _tests(self) -> Iterator[Pair]:
         ours, theirs = measures.tests(self.fitted), self.refit.tests()
@@ -202,10 +202,10 @@ class Pairing:
         ):
             reason = "At this improper solution lavaan does not take its indices at the estimates."
             self.gaps.append(Gap(gaps.INDICES, reason))
-        indices, changes = _by_key(ours, "mi"), _by_key(ours, "epc")
-        yield from self._rows(gaps.INDEX, indices, _by_key(theirs, "mi"), {})
+        indices, changes = by_key(ours, "mi"), by_key(ours, "epc")
+        yield from self._rows(gaps.INDEX, indices, by_key(theirs, "mi"), {})
         units = {key: abs(changes[key]) / math.sqrt(mi) for key, mi in indices.items() if mi > 0}
-        yield from self._rows(gaps.CHANGE, changes, _by_key(theirs, "epc"), units)
+        yield from self._rows(gaps.CHANGE, changes, by_key(theirs, "epc"), units)
 
     def scores(self, *, with_means: bool = False, weights: Floats | None = None) -> Iterator[Pair]:
         """For each factor and method, the case on which the two differ most.

@@ -27,6 +27,7 @@ class Release:
 
     # The model
     keeps_intercepts_with_equal_thresholds: bool = False
+    keeps_markers_fixed: bool = False  # although group.partial names them
     misreads_labels_with_gaps: bool = False
     intercept_switches_add_means: bool = False
 
@@ -59,6 +60,7 @@ RELEASES = (
         "0.6-14",
         for_fiml=_EM_OF_SIX,
         keeps_intercepts_with_equal_thresholds=True,
+        keeps_markers_fixed=True,
         misreads_labels_with_gaps=True,
         lacks_normal_sandwich=True,
         lacks_ordinal_sandwich_by_default=True,

@@ -164,6 +164,24 @@ modification <- function(fit) {
   columns(lavaan::modindices(fit, standardized = FALSE), c("mi", "epc"))
 }
 
+# The information on a fixed parameter that the others leave, on which its index rests. lavaan takes it as a
+# difference of large numbers; here it is a residual sum of squares, which keeps its digits.
+remaining_information <- function(fit, arguments, lhs, op, rhs, group) {
+  table <- lavaan::parTable(fit)
+  row <- which(table$lhs == lhs & table$op == op & table$rhs == rhs & table$group == group & table$free == 0)
+  if (length(row) != 1) return(NA_real_)
+  table$free[row] <- 1L
+  table$free[table$free > 0] <- seq_len(sum(table$free > 0))
+  table$ustart <- table$start <- table$est
+  changes <- list(model = table, do.fit = FALSE, check.start = FALSE, se = "none", test = "none")
+  arguments[names(changes)] <- changes
+  wider <- fit_model("lavaan", arguments)
+  own <- function(of, what) unclass(lavaan::lavInspect(of, what, drop.list.single.group = FALSE)[[group]])
+  slopes <- chol(own(fit, "wls.v")) %*% own(wider, "delta")
+  others <- slopes[, setdiff(table$free[table$group == group], c(0, table$free[row])), drop = FALSE]
+  own(fit, "nobs") * sum(qr.resid(qr(others, tol = 1e-12), slopes[, table$free[row]])^2)
+}
+
 tests <- function(fit) {
   number <- function(x) if (length(x)) as.double(x[[1]]) else NA_real_
   found <- lavaan::lavInspect(fit, "test")

@@ -97,9 +97,17 @@ def _why_written_out(call: Call, fitted: FittedModel) -> str:
     only_thresholds = problem.plan.ordinal and "thresholds" in equal and "intercepts" not in equal
     if release.keeps_intercepts_with_equal_thresholds and only_thresholds:
         return f"With equal thresholds, lavaan {release.name} does not free the later groups' intercepts"
+    if release.keeps_markers_fixed and _frees_a_marker(problem):
+        return f"lavaan {release.name} keeps a marker fixed although group.partial names it"
     if release.misreads_labels_with_gaps and any("" in term.modifiers.label for term in model.terms):
         return f"lavaan {release.name} misreads a vector of labels with gaps"
     return ""
+
+
+def _frees_a_marker(problem: Problem) -> bool:
+    named = {"".join(name.split()) for name in problem.switches.get("group_partial") or ()}
+    fixed = (row for row in problem.table if row.op == "=~" and row.group == 1 and not row.free)
+    return any(f"{row.lhs}=~{row.rhs}" in named for row in fixed)
 
 
 def _add_rows(call: Call, problem: Problem, data: Dataset) -> None:
