@@ -97,7 +97,11 @@ def test_an_rpy2_that_does_not_load(tmp_path):
 
 @pytest.mark.r
 def test_no_lavaan(tmp_path):
-    (tmp_path / "profile").write_text('assign(".lib.loc", .Library, envir = environment(.libPaths))\n')
+    (tmp_path / "profile").write_text(
+        'for (name in c("utils", "stats", "methods", "tools", "compiler", "graphics", "grDevices")) '
+        "library(name, character.only = TRUE)\n"
+        'assign(".lib.loc", tempdir(), envir = environment(.libPaths))\n'
+    )
     said = python(START, R_PROFILE_USER=str(tmp_path / "profile"))
     assert "cannot load lavaan" in said and 'install.packages("lavaan"' in said
 

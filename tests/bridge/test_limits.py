@@ -7,8 +7,8 @@ import pytest
 from tests.samples import quiet
 
 
-def test_the_robust_rmsea_with_equal_thresholds_is_that_of_the_uncut_variables():
-    """That is what it is meant to estimate (Savalei, 2021). On these data lavaan 0.7-2 gives 0.095."""
+def uncut_and_cut():
+    """One misspecified model, fitted to continuous variables and to the same in four categories."""
     rng, items, parts = np.random.default_rng(0), list("abcde"), []
     for label, spread in (("narrow", 1.0), ("wide", 1.5)):
         cov = np.full((5, 5), (0.7 * spread) ** 2) + 0.51 * np.eye(5)
@@ -19,6 +19,12 @@ def test_the_robust_rmsea_with_equal_thresholds_is_that_of_the_uncut_variables()
     cut = whole.assign(**{item: np.digitize(whole[item], [-0.8, 0, 0.8]) for item in items})
     continuous = quiet(model, whole, group="group", group_equal=["loadings", "intercepts"])
     ordinal = quiet(model, cut, ordered=True, group="group", group_equal=["thresholds", "loadings"])
+    return continuous, ordinal
+
+
+def test_the_robust_rmsea_with_equal_thresholds_is_that_of_the_uncut_variables():
+    """That is what it is meant to estimate (Savalei, 2021)."""
+    continuous, ordinal = uncut_and_cut()
     assert ordinal.fit_measures()["rmsea.robust"] == pytest.approx(
         continuous.fit_measures()["rmsea"], rel=0.1
     )

@@ -18,3 +18,8 @@ def test_a_search_that_runs_away_goes_on_from_the_other_side():
     assert found.identified and not found.admissible
     assert found.fit_measures()["chisq"] == pytest.approx(guided.fit_measures()["chisq"])
     assert any("variance is negative" in text for text in found.warnings)
+
+
+def test_groups_with_loadings_of_their_own_turn_one_by_one():
+    fit = quiet("g =~ d_emp + d_capital + d_wage", data("firms.dta"), group="year", subject="firm")
+    assert fit.identified and fit.fit_measures()["chisq"] == pytest.approx(0, abs=1e-6)

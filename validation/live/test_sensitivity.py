@@ -15,6 +15,7 @@ from pysemrobust.inference import measures as inference_measures
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.modification import indices
 from pysemrobust.postfit.prediction import scores
+from tests.bridge.test_limits import uncut_and_cut
 from tests.samples import THREE, TWO, quiet
 from validation.live.catalogue import OUTCOME, SCALAR, frame
 
@@ -159,14 +160,17 @@ def test_lavaans_modification_index_at_an_improper_solution_exceeds_the_chi_squa
         assert "agrees" in set(rows["status"])
 
 
-def test_lavaans_gamma_under_fiml_is_too_small():
+def test_lavaans_gamma_under_fiml_was_too_small_before_seven():
     """With half of an unrelated variable missing, the variance of its mean doubles."""
     data = frame("complete").assign(x2=np.random.default_rng(0).normal(size=301))
     data.loc[::2, "x2"] = np.nan
     fit = quiet("f =~ x4 + x5 + x6 + x2", data, missing="fiml", estimator="MLR")
     theirs = in_r("function(fit) lavaan::lavInspect(fit, 'gamma')['x2~1', 'x2~1']", fit.to_lavaan())
     assert fit.gamma().loc["x2~1", "x2~1"] == pytest.approx(2 * data["x2"].var(), rel=0.05)
-    assert theirs[0] < data["x2"].var()
+    if psr.crosscheck(fit).lavaan_version.startswith("0.6"):
+        assert theirs[0] < data["x2"].var()
+    else:
+        assert theirs[0] == pytest.approx(fit.gamma().loc["x2~1", "x2~1"], rel=0.02)
 
 
 def test_lavaans_likelihood_under_std_ov_changes_with_a_covariates_origin():
@@ -202,25 +206,13 @@ def test_a_known_difference_in_a_measure_does_not_excuse_a_wrong_one(monkeypatch
     assert {"cfi.robust", "rmsea.robust"} <= {name for _, name in differing(psr.crosscheck(fit))}
 
 
-def test_with_equal_thresholds_only_lavaans_robust_rmsea_depends_on_the_items_units():
-    """The first group's residual variances are 1 or 4: one model, in two units."""
-    found = []
-    for unit in (1, 4):
-        residuals = "".join(f"\n{item} ~~ c({unit}, NA)*{item}" for item in ("x2", "x3", "x5", "x6"))
-        fit = quiet(
-            "f =~ x2 + x3 + x5 + x6" + residuals,
-            frame("ordinal"),
-            ordered=True,
-            parameterization="theta",
-            group="school",
-            group_equal=["thresholds", "loadings"],
-        )
-        theirs = in_r("function(fit) lavaan::fitMeasures(fit, c('chisq', 'rmsea.robust'))", fit.to_lavaan())
-        found.append((fit.fit_measures()["rmsea.robust"], *theirs))
-    (ours, chisq, theirs), (ours_again, chisq_again, theirs_again) = found
-    print(found)
-    assert (ours, chisq) == pytest.approx((ours_again, chisq_again), rel=1e-4)
-    assert theirs != pytest.approx(theirs_again, rel=0.02)  # 0.6-14 gives none
+def test_with_equal_thresholds_lavaans_robust_rmsea_is_not_that_of_the_uncut_variables():
+    continuous, ordinal = uncut_and_cut()
+    chisq, rmsea = in_r(
+        "function(fit) lavaan::fitMeasures(fit, c('chisq', 'rmsea.robust'))", ordinal.to_lavaan()
+    )
+    assert chisq == pytest.approx(ordinal.fit_measures()["chisq"], rel=1e-3)
+    assert np.isnan(rmsea) or rmsea > 1.3 * continuous.fit_measures()["rmsea"]  # 0.6-14 gives none
 
 
 def test_a_pair_never_observed_together_is_explained():

@@ -176,10 +176,13 @@ remaining_information <- function(fit, arguments, lhs, op, rhs, group) {
   changes <- list(model = table, do.fit = FALSE, check.start = FALSE, se = "none", test = "none")
   arguments[names(changes)] <- changes
   wider <- fit_model("lavaan", arguments)
-  own <- function(of, what) unclass(lavaan::lavInspect(of, what, drop.list.single.group = FALSE)[[group]])
-  slopes <- chol(own(fit, "wls.v")) %*% own(wider, "delta")
-  others <- slopes[, setdiff(table$free[table$group == group], c(0, table$free[row])), drop = FALSE]
-  own(fit, "nobs") * sum(qr.resid(qr(others, tol = 1e-12), slopes[, table$free[row]])^2)
+  each <- function(of, what) lavaan::lavInspect(of, what, drop.list.single.group = FALSE)
+  roots <- Map(function(weight, n) sqrt(n) * chol(unclass(weight)), each(fit, "wls.v"), each(fit, "nobs"))
+  slopes <- do.call(rbind, Map(`%*%`, roots, each(wider, "delta")))
+  others <- slopes[, -table$free[row], drop = FALSE]
+  equalities <- qr(t(fit@Model@ceq.JAC))
+  if (equalities$rank) others <- others %*% qr.Q(equalities, complete = TRUE)[, -seq_len(equalities$rank)]
+  sum(qr.resid(qr(others, tol = 1e-12), slopes[, table$free[row]])^2)
 }
 
 tests <- function(fit) {

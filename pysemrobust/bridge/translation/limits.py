@@ -43,14 +43,15 @@ def _of_incomplete_rows(fitted: FittedModel) -> list[Gap]:
     if not plan.fiml:
         return []
     found = [
-        Gap({DIFFERENCE: r"satorra\.2000 .*"}, "Under FIML, lavaan's Γ is too small for incomplete rows.")
+        Gap(
+            {DIFFERENCE: r"satorra\.2000 .*"},
+            "Under FIML, lavaan has another value of Satorra's (2000) test.",
+        )
     ]
     if unobserved_pairs(problem):
-        kept = rf"npar|fmin|ntotal|df|(baseline\.)?chisq|{LIKELIHOODS}"
+        kept = rf"npar|ntotal|df|(baseline\.)?chisq|{LIKELIHOODS}"
         scope = {TEST: "(?!standard (stat|df)$).*", MEASURE: f"(?!({kept})$).*"}
-        found.append(
-            Gap(scope, "These rest on the df, in which lavaan counts pairs never observed together.")
-        )
+        found.append(Gap(scope, "lavaan treats a pair that is never observed together otherwise."))
     if plan.information != "observed":
         reason = (
             "lavaan lets information= change the robust indices of incomplete data; here it is the observed."
@@ -70,7 +71,7 @@ def _of_incomplete_rows(fitted: FittedModel) -> list[Gap]:
 def _of_others(fitted: FittedModel) -> list[Gap]:
     plan, found = fitted.plan, list[Gap]()
     if plan.ordinal and _has_free_scales(fitted.problem):
-        reason = "Where ordinal items have free scales, lavaan's robust indices change with an item's units."
+        reason = "Where ordinal items have free scales, lavaan's robust RMSEA is too large."
         found.append(Gap(_ROBUST_INDICES, reason))
     if not fitted.asymptotics.df:
         scope = {TEST: ".* pvalue", MEASURE: "pvalue.*"}
