@@ -1,105 +1,115 @@
 """A problem with its solution, and everything that follows from it, each computed when first needed."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Self
 
 import numpy as np
 
-from lavaan_syntax import ParameterTable
-from pysemrobust.core.arrays import Floats
-from pysemrobust.errors import EstimationError, ModelError
-from pysemrobust.estimation.estimate import Starts, proper, settle_weights, solve
-from pysemrobust.estimation.losses.criteria import build_losses, observe
-from pysemrobust.estimation.objective import Objective
-from pysemrobust.estimation.optimizer import Solution, minimise
-from pysemrobust.estimation.start import independence_start
+from pysemrobust.core.arrays import unit_scale
+from pysemrobust.core.factors import row_lengths
+from pysemrobust.errors import (
+    ConvergenceWarning,
+    EstimationError,
+    ImproperSolutionWarning,
+    InferenceWarning,
+    Note,
+    notes_of,
+)
+from pysemrobust.estimation.estimate import proper
+from pysemrobust.estimation.solving import Stored as Stored
+from pysemrobust.estimation.solving import require_df, solve_baseline, solve_problem
 from pysemrobust.inference import diagnosis
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.covariance import Covariance, planned
+from pysemrobust.inference.components import Projection, check_declarations
+from pysemrobust.inference.covariance import planned, undefined
+from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.measures import fit_measures
 from pysemrobust.inference.rows import TableRows
 from pysemrobust.inference.tests import FitTest, FitTests
-from pysemrobust.model.baseline import independence
-from pysemrobust.model.structure import row_name
+from pysemrobust.inference.theorem import TheoremUncertainty
+from pysemrobust.inference.uncertainty import Facts, Uncertainty
+from pysemrobust.model.structure import parameter_names as parameter_names
+from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
+from pysemrobust.resampling.bootstrap import BootstrapUncertainty, Draws, bootstrap
 
-if TYPE_CHECKING:
-    from pysemrobust.inference.components import Projection
-    from pysemrobust.resampling.bootstrap import Draws
-
-
-class Stored(NamedTuple):
-    """A solution that was found before."""
-
-    theta: Floats
-    converged: bool
-    iterations: int
+#: A parameter that keeps less than this share of its freedom under the constraints has none.
+_PINNED = 1e-10
 
 
 def analyse(problem: Problem, stored: Stored | None = None) -> Asymptotics:
     """Solve a problem, or take up its stored solution."""
-    plan, constraints = problem.plan, problem.constraints
+    plan = problem.plan
     if plan.fixed_latent or plan.normal:
-        from pysemrobust.inference.components import check_declarations
-
         check_declarations(plan, problem.structure)
-    observed = observe(plan, problem.sample, problem.structure)
-    losses = build_losses(plan, observed)
-    objective = Objective(problem.structure, losses, plan.counts(observed.sizes)[0])
-    _require_df(objective.moments, problem.structure.size - (constraints.equalities if constraints else 0))
-    start = stored and objective.at(stored.theta)
-    if stored is None or start is None:
-        coding = problem.switches.get("effect_coding")
-        averaged = problem.model.latent if coding is True or "loadings" in (coding or ()) else ()
-        solution = solve(Starts(objective, constraints, problem.table, averaged), plan.max_iterations)
-    else:
-        solution = replace(minimise(start, constraints, 0), converged=stored.converged)
-    solution = settle_weights(solution, plan, observed, constraints)
-    if stored is not None:
-        solution = replace(solution, iterations=stored.iterations)
-    asymptotics = Asymptotics(plan, observed, constraints, solution)
-    _require_df(objective.moments, asymptotics.parameters)
+    asymptotics = Asymptotics(plan, problem.sample, problem.constraints, solve_problem(problem, stored))
+    require_df(asymptotics.moments, asymptotics.parameters)
     return asymptotics
 
 
-def _require_df(moments: int, parameters: int) -> None:
-    if parameters > moments:
-        raise ModelError(
-            f"The model has {parameters} free parameters and the data give {moments} moments, so it has "
-            f"{moments - parameters} degrees of freedom and is not identified. Fix or constrain at least "
-            f"{parameters - moments}, or add indicators."
-        )
+def fit_problem(problem: Problem) -> "FittedModel":
+    """Solve a problem, make the draws that its plan asks for, and see what there is to warn of."""
+    fitted = FittedModel(problem, analyse(problem))
+    if problem.plan.bootstrap and not fitted.failure:
+        fitted = replace(fitted, draws=bootstrap(fitted.asymptotics))
+    return fitted.with_notes(fitted.diagnose())
 
 
-def parameter_names(table: ParameterTable) -> list[str]:
-    """A name for each element of θ: that of its first row."""
-    first = {row.free: row for row in reversed(table.rows)}
-    return [row_name(first[number], table.groups) for number in range(1, table.free_count + 1)]
-
-
+@dataclass(frozen=True, eq=False)
 class FittedModel:
-    def __init__(self, problem: Problem, asymptotics: Asymptotics) -> None:
-        self.problem, self.asymptotics, self.plan = problem, asymptotics, problem.plan
-        self.tests = FitTests(asymptotics)
-        #: Why there are no standard errors or tests, or "".
-        self.failure = diagnosis.failure(asymptotics, self.names)
-        self.admissible = not self.failure and proper(asymptotics.points)
-        self.draws: Draws | None = None
-        notes = [*problem.notes, *diagnosis.singular_weights(asymptotics)]
-        if self.failure:
-            notes.append(self.failure)
-        else:
-            notes += [] if self.admissible else diagnosis.improprieties(asymptotics)
-            notes += diagnosis.cautions(asymptotics, self.names) + diagnosis.collapsed_scaling(self.tests)
-        self.notes = notes
-        if self.plan.se == "robust.latent" and not self.failure:
-            notes += self.covariance.doubts(self.names)
+    """It never changes. `notes` are its warnings."""
+
+    problem: Problem
+    asymptotics: Asymptotics
+    draws: Draws | None = None
+    notes: Sequence[str] = ()
+
+    @property
+    def plan(self) -> Plan:
+        return self.problem.plan
 
     @property
     def converged(self) -> bool:
         return self.asymptotics.solution.converged
+
+    @cached_property
+    def failure(self) -> str:
+        """Why there are no standard errors or tests, or ""."""
+        return diagnosis.failure(self.asymptotics, self.names)
+
+    @cached_property
+    def admissible(self) -> bool:
+        return not self.failure and proper(self.asymptotics.points)
+
+    def with_notes(self, notes: Sequence[str]) -> Self:
+        """A copy with these warnings, which keeps what has been computed."""
+        other = copy(self)
+        vars(other)["notes"] = tuple(notes)
+        return other
+
+    def diagnose(self) -> Sequence[str]:
+        """What there is to warn of."""
+        asymptotics = self.asymptotics
+        notes = [*self.problem.notes, *notes_of(InferenceWarning, diagnosis.singular_weights(asymptotics))]
+        if self.failure:
+            return (*notes, Note(self.failure, ConvergenceWarning))
+        if not self.admissible:
+            notes += notes_of(ImproperSolutionWarning, diagnosis.improprieties(asymptotics))
+        doubts = diagnosis.cautions(asymptotics, self.names) + diagnosis.collapsed_scaling(self.tests)
+        if self.plan.se == "robust.latent":
+            doubts += self.uncertainty.doubts(self.names)
+        if self.draws is not None:
+            doubts += self.draws.messages
+        return (*notes, *notes_of(InferenceWarning, doubts))
+
+    @property
+    def methods(self) -> list[tuple[str, Facts]]:
+        """Titled facts on any method beyond the plan's names, which every report shows as they are."""
+        facts = [] if self.failure else self.uncertainty.facts()
+        return [("Inference", facts)] if facts else []
 
     def require_solution(self, what: str) -> None:
         if self.failure:
@@ -115,23 +125,30 @@ class FittedModel:
         return TableRows(self.problem.table, self.asymptotics.structure, covariates)
 
     @cached_property
-    def projection(self) -> "Projection":
-        from pysemrobust.inference.components import Projection
-
-        design = self.asymptotics.observed.design
-        return Projection(self.asymptotics, correlated=design is not None and design.spans_groups)
+    def estimates(self) -> Estimates:
+        asymptotics = self.asymptotics
+        scales = unit_scale(asymptotics.state.scoring)
+        if asymptotics.basis is not None and not self.failure:
+            scales = np.where(row_lengths(asymptotics.basis) < _PINNED * scales, 0.0, scales)
+        return Estimates(self.reported, asymptotics.points, self.uncertainty, scales)
 
     @cached_property
-    def covariance(self) -> Covariance:
-        if self.failure:
-            return Covariance(np.full((self.asymptotics.structure.size,) * 2, np.nan))
-        if self.plan.se == "bootstrap" and self.draws is not None:
-            return Covariance(self.draws.covariance())
-        if self.plan.se == "robust.latent":
-            from pysemrobust.inference.theorem import TheoremCovariance
+    def projection(self) -> Projection:
+        return Projection(self.asymptotics, correlated=self.problem.sample.sampling.spans_groups)
 
-            return TheoremCovariance(self.projection)
-        return Covariance(planned(self.asymptotics))
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        if self.failure:
+            return Uncertainty(undefined(self.asymptotics))
+        if self.plan.se == "bootstrap" and self.draws is not None:
+            return BootstrapUncertainty(self.draws, self.asymptotics.structure)
+        if self.plan.se == "robust.latent":
+            return TheoremUncertainty(self.projection)
+        return Uncertainty(planned(self.asymptotics))
+
+    @cached_property
+    def tests(self) -> FitTests:
+        return FitTests(self.asymptotics)
 
     def test(self, name: str) -> FitTest:
         if self.failure:
@@ -143,26 +160,10 @@ class FittedModel:
     @cached_property
     def baseline(self) -> FitTests | None:
         """The tests of the independence model, or None if it could not be fitted."""
-        asymptotics, samples = self.asymptotics, self.problem.sample.groups
-        # EQS and LISREL leave covariates uncorrelated too, unless they are fixed.
-        free = self.plan.mimic in ("lavaan", "mplus") or self.problem.switches["fixed_x"]
-        structure = independence(
-            asymptotics.structure, [group.covariates[: None if free else 0] for group in samples]
-        )
-        objective = Objective(structure, asymptotics.state.objective.losses, asymptotics.fit_counts)
-        start = objective.at(independence_start(structure, samples))
-        if start is None:
+        solution = solve_baseline(self.problem, self.asymptotics.state.objective)
+        if solution is None:
             return None
-        if self.plan.weight == "ml" and not self.plan.fiml:
-            solution = Solution(start, True, 0, np.zeros(0, dtype=bool), np.zeros(0), 0 * start.theta)
-        else:
-            solution = minimise(start, None, 250)
-            solution = settle_weights(solution, self.plan, asymptotics.observed, None)
-        return (
-            FitTests(Asymptotics(self.plan, asymptotics.observed, None, solution, asymptotics))
-            if solution.converged
-            else None
-        )
+        return FitTests(Asymptotics(self.plan, self.problem.sample, None, solution, self.asymptotics))
 
     @cached_property
     def measures(self) -> Mapping[str, float]:

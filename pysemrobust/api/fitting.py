@@ -12,7 +12,7 @@ from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import issue
-from pysemrobust.fitted import FittedModel, analyse
+from pysemrobust.fitted import fit_problem
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.options.docstrings import explains_options
@@ -118,13 +118,7 @@ def fit_model(
         problem = prepare(call, parsed, data, checked)
         inputs = inputs or existing_files([model, data, checked.get("sample_cov")])
         problem = replace(problem, path=path or problem.path, inputs=inputs)
-        fitted = FittedModel(problem, analyse(problem))
-        if problem.plan.bootstrap and not fitted.failure:
-            from pysemrobust.resampling.bootstrap import bootstrap
-
-            fitted.draws = bootstrap(problem, fitted.asymptotics)
-            fitted.notes += fitted.draws.notes()
-    return Fit(fitted)
+        return Fit(fit_problem(problem))
 
 
 def existing_files(given: Iterable[object]) -> tuple[Path, ...]:

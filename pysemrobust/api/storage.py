@@ -22,6 +22,7 @@ from pysemrobust.fitted import FittedModel, Stored, analyse
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
 from pysemrobust.problem import Problem, prepare
+from pysemrobust.resampling.bootstrap import Draws
 
 FORMAT_VERSION = 2
 
@@ -93,13 +94,8 @@ def rebuilt(state: dict[str, Any]) -> FittedModel:
 def _fitted(problem: Problem, state: dict[str, Any]) -> FittedModel:
     """The problem at its stored solution, with the stored draws and notes."""
     solution = Stored(_theta(problem, state), state["converged"], state["iterations"])
-    fitted = FittedModel(problem, analyse(problem, solution))
-    fitted.notes = rich(state["warnings"])
-    if state["draws"] is not None:
-        from pysemrobust.resampling.bootstrap import Draws
-
-        fitted.draws = Draws(**{name: rich(value) for name, value in state["draws"].items()})
-    return fitted
+    draws = state["draws"] and Draws(**{name: rich(value) for name, value in state["draws"].items()})
+    return FittedModel(problem, analyse(problem, solution), draws, tuple(rich(state["warnings"])))
 
 
 def _theta(problem: Problem, state: dict[str, Any]) -> Floats:

@@ -4,7 +4,7 @@ Everything here gives the same answer whatever the units of the rows and columns
 """
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 #: An eigenvalue of a matrix with unit diagonal counts as zero below this.
 SINGULAR = 1e-12
+#: In a stack, a smaller squared pivot, relative to its diagonal, is left for closer study.
+_SAFE_PIVOT = 1e-7
 #: The numbers in one block of rows: few enough to stay in the processor's cache.
 BLOCK_CELLS = 100_000
 
@@ -68,7 +70,40 @@ def invert_definite(matrix: Floats) -> tuple[Floats, float] | None:
     return invert_factored(factor), 2 * float(np.log(factor.diagonal()).sum())
 
 
-def unit_scale(matrix: Floats) -> Floats:
+def solve_each(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Solve each of a stack of symmetric systems.
+
+    Also returns the log determinants, which are NaN unless a matrix is safely positive definite.
+    """
+    solutions, factors = np.empty(right.shape), np.empty(matrices.shape)
+    failed = np.zeros(len(matrices), dtype=bool)
+    for i, (matrix, own) in enumerate(zip(matrices, right, strict=True) if matrices.size else ()):
+        factors[i], solutions[i], failed[i] = lapack.dposv(matrix, own)
+    pivots = factors.diagonal(axis1=1, axis2=2) ** 2
+    safe = ~failed & (pivots > _SAFE_PIVOT * matrices.diagonal(axis1=1, axis2=2)).all(axis=1)
+    return solutions, np.where(safe, np.log(np.where(safe[:, None], pivots, 1.0)).sum(axis=1), np.nan)
+
+
+def invert_each(matrices: Floats) -> tuple[Floats, Any] | None:
+    """`invert_definite` for one matrix or a stack. In a stack, a failure is an identity with a NaN."""
+    if matrices.ndim == 2:
+        return invert_definite(matrices)
+    identity = np.eye(matrices.shape[-1])
+    inverses, determinants = solve_each(matrices, np.broadcast_to(identity, matrices.shape))
+    inverses[np.isnan(determinants)] = identity
+    return inverses, determinants
+
+
+def inner(left: Floats, right: Floats) -> Any:
+    """tr(L'R) of two matrices, or of each pair in two stacks."""
+    return float(np.vdot(left, right)) if left.ndim == 2 else np.einsum("...ij,...ij->...", left, right)
+
+
+class HasDiagonal(Protocol):
+    def diagonal(self) -> Floats: ...
+
+
+def unit_scale(matrix: HasDiagonal) -> Floats:
     """The factors that give a symmetric matrix a diagonal of ±1 (1 where the diagonal is 0)."""
     size = np.abs(matrix.diagonal())
     return np.where(size > 0, size, 1.0) ** -0.5

@@ -1,112 +1,260 @@
-"""Cholesky factors of matrices over θ, where groups meet only in the parameters that they share.
+"""Matrices over θ where groups meet only in the parameters that they share.
 
-Such a matrix is block-diagonal with a border. Eliminating each group's own block first makes the work linear
-in the number of groups.
+Such a matrix is block-diagonal with a border. Its inverse, and any product of these, is blocks plus a matrix
+of low rank. Stored so, time and memory are linear in the number of groups. With few groups the matrices are
+plain arrays, and the functions here take either form.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias, overload
 
 import numpy as np
+from scipy import sparse
 
-from pysemrobust.core.arrays import SINGULAR, Floats, Ints, cholesky, invert_factored, solve_factored
+from pysemrobust.core.arrays import Floats, Ints, outer, transposed
+from pysemrobust.core.limits import require_matrix
 
-#: Below this many parameters one dense factor is faster.
-_FEW = 150
+Matrix: TypeAlias = "Floats | BlockMatrix"
+#: Below this many parameters one dense matrix is faster.
+_FEW = 200
 
 
-@dataclass(frozen=True, eq=False)
 class BlockPattern:
-    """The blocks, and the border. Without blocks the matrix is simply dense."""
+    """Each group's `own` parameters, and the `shared` ones. Without blocks the matrices are dense."""
 
-    own: tuple[Ints, ...] = ()
-    shared: Ints | None = None
+    def __init__(self, size: int, own: Sequence[Ints] = ()) -> None:
+        self.size, self.blocked = size, bool(own)
+        #: (blocks, longest): the blocks' parameters, padded with `size`.
+        self.own = np.full((len(own), max(map(len, own), default=0)), size)
+        #: Each parameter's block, or −1, and its place there or among the shared.
+        self.block, self.slot = np.full(size, -1), np.zeros(size, dtype=np.intp)
+        for g, place in enumerate(own):
+            self.own[g, : len(place)], self.block[place], self.slot[place] = place, g, np.arange(len(place))
+        self.shared = np.flatnonzero(self.block < 0)
+        self.slot[self.shared] = np.arange(len(self.shared))
 
     @classmethod
-    def of(cls, columns: Sequence[Ints], size: int) -> "BlockPattern":
-        """The pattern of a sum of matrices, each over some `columns`."""
+    def of(cls, columns: Sequence[Ints], size: int, links: Sequence[Ints] = ()) -> "BlockPattern":
+        """The pattern of a sum of matrices, each over some `columns` or `links`."""
         if size < _FEW or len(columns) < 3:
-            return cls()
-        single = np.bincount(np.concatenate(columns), minlength=size) == 1
-        own = (place[single[place]] for place in columns)
-        return cls(tuple(place for place in own if len(place)), np.flatnonzero(~single))
-
-    def factor(self, matrix: Floats) -> "Factor | None":
-        """The factor, or None if the matrix is not positive definite."""
-        if self.shared is None:
-            return None if (whole := cholesky(matrix)) is None else Factor(self, [], [], whole)
-        border = matrix[:, self.shared]
-        corner, factors, slopes = border[self.shared], [], []
-        for place in self.own:
-            if (factor := cholesky(matrix[place[:, None], place])) is None:
-                return None
-            factors.append(factor)
-            slopes.append(solve_factored(factor, border[place]))
-            corner -= border[place].T @ slopes[-1]
-        return None if (last := cholesky(corner)) is None else Factor(self, factors, slopes, last)
-
-    def invert_regular(self, matrix: Floats) -> Floats | None:
-        """The inverse, or None if the matrix is singular to working precision."""
-        if (factor := self.factor(matrix)) is None:
-            return None
-        inverse = factor.inverse()
-        return inverse if (inverse.diagonal() * matrix.diagonal()).max(initial=0.0) < 1 / SINGULAR else None
-
-    def sandwich(self, inverse: Floats, middle: Floats) -> Floats:
-        """inverse × middle × inverse.
-
-        The inverse of such a matrix is blocks plus a matrix of the border's rank.
-        """
-        if self.shared is None or (corner := cholesky(inverse[np.ix_(self.shared, self.shared)])) is None:
-            return inverse @ middle @ inverse
-        border = inverse[self.shared]
-        solved = solve_factored(corner, border).T
-        blocks = [inverse[place[:, None], place] - solved[place] @ border[:, place] for place in self.own]
-        for _ in range(2):
-            product = solved @ (border @ middle)
-            for place, block in zip(self.own, blocks, strict=True):
-                product[place] += block @ middle[place]
-            middle = product.T
-        return product
-
-
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """Each block's factor, its solution for the border, and the factor of what is left of the corner."""
-
-    arrow: BlockPattern
-    blocks: Sequence[Floats]
-    slopes: Sequence[Floats]
-    corner: Floats
+            return cls(size)
+        single, group = np.bincount(np.concatenate(columns), minlength=size) == 1, np.zeros(size, np.intp)
+        for g, place in enumerate(columns):
+            group[place] = g
+        for link in links:
+            if len(np.unique(group[link[single[link]]])) > 1 or not single[link].all():
+                single[link] = False
+        if 4 * np.count_nonzero(~single) > size:
+            return cls(size)
+        return cls(size, [own for place in columns if len(own := place[single[place]])])
 
     @property
-    def least_pivot(self) -> float:
-        return (
-            min(float(factor.diagonal().min(initial=np.inf)) for factor in (*self.blocks, self.corner)) ** 2
-        )
+    def width(self) -> int:
+        """About how many numbers a sandwich holds for each parameter."""
+        return self.own.shape[1] + 4 * len(self.shared) if self.blocked else self.size
 
-    def solve(self, right: Floats) -> Floats:
-        own, shared = self.arrow.own, self.arrow.shared
-        if shared is None:
-            return solve_factored(self.corner, right)
-        left = right[shared] - sum(
-            slope.T @ right[place] for place, slope in zip(own, self.slopes, strict=True)
+    def total(self, pieces: Iterable[tuple[Ints, Floats]]) -> Matrix:
+        """The sum of symmetric matrices, each over some parameters of one block and of the border."""
+        if not self.blocked:
+            whole = np.zeros((self.size, self.size))
+            for place, matrix in pieces:
+                whole[place[:, None], place] += matrix
+            return whole
+        blocks, border = (
+            np.zeros((*self.own.shape, self.own.shape[1])),
+            np.zeros((self.size, len(self.shared))),
         )
-        solution = np.empty_like(right)
-        solution[shared] = common = solve_factored(self.corner, left)
-        for place, factor, slope in zip(own, self.blocks, self.slopes, strict=True):
-            solution[place] = solve_factored(factor, right[place]) - slope @ common
-        return solution
+        for place, matrix in pieces:
+            block, slot = self.block[place], self.slot[place]
+            own, common = np.flatnonzero(block >= 0), np.flatnonzero(block < 0)
+            if len(own):
+                blocks[block[own[0]], slot[own, None], slot[own]] += matrix[own[:, None], own]
+            border[place[:, None], slot[common]] += matrix[:, common]
+        return Bordered(self, blocks, border)
 
-    def inverse(self) -> Floats:
-        own, shared = self.arrow.own, self.arrow.shared
-        if shared is None:
-            return invert_factored(self.corner)
-        spread = np.zeros((len(shared) + sum(map(len, own)), len(shared)))
-        spread[shared] = np.eye(len(shared))
-        for place, slope in zip(own, self.slopes, strict=True):
-            spread[place] = -slope
-        inverse: Floats = spread @ invert_factored(self.corner) @ spread.T
-        for place, factor in zip(own, self.blocks, strict=True):
-            inverse[place[:, None], place] += invert_factored(factor)
-        return inverse
+    def split(self, rows: Floats) -> Floats:
+        """The blocks' own rows of a vector or matrix, as a stack padded with zeros."""
+        stack: Floats = rows[self.own.clip(max=self.size - 1)]
+        stack[self.own == self.size] = 0.0
+        return stack
+
+    def joined(self, stack: Floats) -> Floats:
+        """The reverse, with zeros in the shared rows."""
+        rows = np.zeros((self.size + 1, *stack.shape[2:]))
+        rows[self.own] = stack
+        return rows[:-1]
+
+    def apply(self, blocks: Floats, rows: Floats) -> Floats:
+        """A block-diagonal matrix times a vector or a matrix."""
+        if rows.ndim == 1:
+            return self.apply(blocks, rows[:, None])[:, 0]
+        return self.joined(blocks @ self.split(rows))
+
+
+class BlockMatrix:
+    """`blocks` on the diagonal, plus `left` times `right` transposed. Indexing it forms the dense matrix."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, pattern: BlockPattern, blocks: Floats, left: Floats, right: Floats) -> None:
+        self.pattern, self.blocks, self.left, self.right = pattern, blocks, left, right
+
+    def __len__(self) -> int:
+        return self.pattern.size
+
+    @property
+    def T(self) -> "BlockMatrix":
+        return BlockMatrix(self.pattern, transposed(self.blocks), self.right, self.left)
+
+    def diagonal(self) -> Floats:
+        own = self.pattern.joined(self.blocks.diagonal(axis1=1, axis2=2))
+        diagonal: Floats = own + np.einsum("ij,ij->i", self.left, self.right)
+        return diagonal
+
+    def __mul__(self, factor: float) -> "BlockMatrix":
+        return BlockMatrix(self.pattern, self.blocks * factor, self.left * factor, self.right)
+
+    def __truediv__(self, factor: float) -> "BlockMatrix":
+        return self * (1 / factor)
+
+    def __add__(self, other: Matrix) -> Matrix:
+        if not isinstance(other, BlockMatrix):
+            return dense(self) + other
+        sides = np.hstack([self.left, other.left]), np.hstack([self.right, other.right])
+        return BlockMatrix(self.pattern, self.blocks + other.blocks, *sides)
+
+    def __radd__(self, other: Floats) -> Matrix:
+        return self + other
+
+    def __sub__(self, other: Matrix) -> Matrix:
+        return self + other * -1.0
+
+    def __rsub__(self, other: Floats) -> Matrix:
+        return self * -1.0 + other
+
+    @overload
+    def __matmul__(self, other: "BlockMatrix") -> "BlockMatrix": ...
+    @overload
+    def __matmul__(self, other: Floats) -> Floats: ...
+    def __matmul__(self, other: Matrix) -> Matrix:
+        pattern = self.pattern
+        if not isinstance(other, BlockMatrix):
+            return pattern.apply(self.blocks, other) + self.left @ (self.right.T @ other)
+        left = np.hstack([self @ other.left, self.left])
+        right = np.hstack([other.right, pattern.apply(transposed(other.blocks), self.right)])
+        return BlockMatrix(pattern, self.blocks @ other.blocks, left, right)
+
+    def __rmatmul__(self, other: Floats) -> Floats:
+        return (self.T @ other.T).T
+
+    @cached_property
+    def _dense(self) -> Floats:
+        require_matrix(len(self), len(self), "This result", "Fit fewer groups at a time.")
+        return submatrix(self, np.arange(len(self)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return self._dense.copy() if copy else self._dense
+
+    def __getitem__(self, key: Any) -> Floats:
+        part: Floats = self._dense[key]
+        return part
+
+
+class Bordered(BlockMatrix):
+    """A symmetric matrix as its blocks and its `border`: the whole columns of the shared parameters."""
+
+    def __init__(self, pattern: BlockPattern, blocks: Floats, border: Floats) -> None:
+        self.pattern, self.blocks, self.border = pattern, blocks, border
+
+    @cached_property
+    def _selection(self) -> Floats:
+        selection = np.zeros_like(self.border)
+        selection[self.pattern.shared, np.arange(len(self.pattern.shared))] = 1.0
+        return selection
+
+    @cached_property
+    def left(self) -> Floats:  # type: ignore[override]
+        return np.hstack([self.border * (self.pattern.block >= 0)[:, None], self._selection])
+
+    @cached_property
+    def right(self) -> Floats:  # type: ignore[override]
+        return np.hstack([self._selection, self.border])
+
+    @property
+    def corner(self) -> Floats:
+        return self.border[self.pattern.shared]
+
+    def diagonal(self) -> Floats:
+        diagonal = self.pattern.joined(self.blocks.diagonal(axis1=1, axis2=2))
+        diagonal[self.pattern.shared] = self.corner.diagonal()
+        return diagonal
+
+    def __mul__(self, factor: float) -> "Bordered":
+        return Bordered(self.pattern, self.blocks * factor, self.border * factor)
+
+    def __add__(self, other: Matrix) -> Matrix:
+        if isinstance(other, Bordered):
+            return Bordered(self.pattern, self.blocks + other.blocks, self.border + other.border)
+        return super().__add__(other)
+
+
+def is_sparse(matrix: object) -> bool:
+    return sparse.issparse(matrix)
+
+
+def dense(matrix: Any) -> Floats:
+    """A matrix in any form, sparse ones too, as an array."""
+    array: Floats = matrix.toarray() if is_sparse(matrix) else np.asarray(matrix)
+    return array
+
+
+def submatrix(matrix: Matrix, place: Ints) -> Floats:
+    """The rows and columns `place`."""
+    if not isinstance(matrix, BlockMatrix):
+        return matrix[place[:, None], place]
+    part: Floats = matrix.left[place] @ matrix.right[place].T
+    block, slot = matrix.pattern.block[place], matrix.pattern.slot[place]
+    for g in np.unique(block[block >= 0]):
+        own = np.flatnonzero(block == g)
+        part[own[:, None], own] += matrix.blocks[g, slot[own, None], slot[own]]
+    return part
+
+
+def rescaled(matrix: Matrix, scale: Floats, diagonal: Floats | float = 0.0) -> Matrix:
+    """diag(scale) × matrix × diag(scale) + diag(diagonal), of a dense or a bordered matrix."""
+    if not isinstance(matrix, Bordered):
+        scaled = dense(matrix) * outer(scale, scale)
+        scaled.flat[:: len(scale) + 1] += diagonal
+        return scaled
+    pattern, added = matrix.pattern, np.broadcast_to(diagonal, scale.shape)
+    own = pattern.split(scale)
+    blocks, border = matrix.blocks * outer(own, own), matrix.border * outer(scale, scale[pattern.shared])
+    np.einsum("gii->gi", blocks)[...] += pattern.split(added)
+    border[pattern.shared, np.arange(len(pattern.shared))] += added[pattern.shared]
+    return Bordered(pattern, blocks, border)
+
+
+def trace_product(left: Matrix, right: Matrix) -> float:
+    """tr(left × right)."""
+    if not isinstance(left, BlockMatrix) or not isinstance(right, BlockMatrix):
+        return float(np.vdot(dense(left), dense(right).T))
+    total = np.vdot(left.blocks, transposed(right.blocks)) + np.vdot(right.right, left @ right.left)
+    return float(total + np.vdot(left.right, left.pattern.apply(right.blocks, left.left)))
+
+
+def quadratic_forms(jacobian: Any, matrix: Matrix) -> Floats:
+    """The diagonal of J M J', for a dense or a sparse J.
+
+    What cancels down to rounding, as under a constraint, is zero.
+    """
+    if isinstance(matrix, BlockMatrix) and is_sparse(jacobian):
+        pattern = matrix.pattern
+        rows, columns = np.broadcast_arrays(pattern.own[:, :, None], pattern.own[:, None, :])
+        real = (rows < pattern.size) & (columns < pattern.size)
+        blocks = sparse.csr_array((matrix.blocks[real], (rows[real], columns[real])), (pattern.size,) * 2)
+        forms = ((jacobian @ blocks) * jacobian).sum(axis=1)
+        forms += np.einsum("ij,ij->i", jacobian @ matrix.left, jacobian @ matrix.right)
+    else:
+        forms = (jacobian * (jacobian @ matrix)).sum(axis=1)
+    return np.where(forms < 1e-13 * (jacobian**2 @ np.abs(matrix.diagonal())), 0.0, forms)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from lavaan_syntax import ParameterTable
-from pysemrobust.core.arrays import Bools, Floats, cholesky, invert_regular, null_space, outer, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, cholesky, outer, unit_scale
+from pysemrobust.core.factors import Basis, null_basis, restricted_inverse
 from pysemrobust.errors import ModelError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import build_losses, reweighted
@@ -20,7 +21,7 @@ from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import COVARIANCE, PATH, Structure
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupSample
+from pysemrobust.sample.sample import GroupMoments
 
 
 class Starts:
@@ -34,14 +35,14 @@ class Starts:
         averaged: Sequence[str] = (),
     ) -> None:
         self.objective, self.constraints, self.averaged = objective, constraints, averaged
-        self.samples = [loss.target.group for loss in objective.losses]
+        self.samples = [loss.target for loss in objective.losses]
         self.given = {row.free - 1: row.start for row in table or () if row.start is not None and row.free}
 
     def state(self, *, plain: bool = False, by_marker: bool = False, seed: int | None = None) -> State | None:
         structure, samples = self.objective.structure, self.samples
         given = {} if plain or seed is not None else self.given
 
-        def guess(moments: Sequence[GroupSample]) -> tuple[Floats, list[Floats]]:
+        def guess(moments: Sequence[GroupMoments]) -> tuple[Floats, list[Floats]]:
             theta = starting_values(
                 structure, moments, averaged=self.averaged, plain=plain, by_marker=by_marker
             )
@@ -77,7 +78,7 @@ class Starts:
             if constraints is not None:
                 theta = theta.clip(constraints.lower, constraints.upper)
             if (state := self.objective.at(theta)) is not None:
-                if constraints is None or all(np.isfinite(part).all() for part in constraints.at(theta)):
+                if constraints is None or all(np.isfinite(part).all() for part in constraints.written(theta)):
                     return state
                 theta = np.where(_of_kind(structure, PATH), np.abs(theta), theta) + 0.01 * (theta == 0)
             variances = _of_kind(structure, COVARIANCE, variances=True)
@@ -149,16 +150,17 @@ def _same_value(tried: Sequence[Solution]) -> bool:
 
 def free_directions(
     solution: Solution, constraints: Constraints | None, *, active: bool = True
-) -> Floats | None:
+) -> "Basis | None":
     """A basis of the directions that keep the equalities, and the `active` inequalities; None if all do."""
     if constraints is None:
         return None
     held = solution.active if active else np.arange(len(solution.active)) < constraints.equalities
     if not held.any():
         return None
-    scale = unit_scale(solution.state.scoring)
-    jacobian = np.nan_to_num(constraints.at(solution.state.theta)[1][held], posinf=0, neginf=0)
-    return scale[:, None] * null_space(jacobian * scale)
+    state, written = solution.state, len(constraints.functions)
+    rows = np.nan_to_num(constraints.written(state.theta)[1][held[:written]], posinf=0, neginf=0)
+    pinned = constraints.bounds[0][held[written:]]
+    return null_basis(state.objective.structure.pattern, rows, pinned, unit_scale(state.scoring))
 
 
 def _settled(solution: Solution, constraints: Constraints | None) -> bool:
@@ -168,19 +170,20 @@ def _settled(solution: Solution, constraints: Constraints | None) -> bool:
     basis = free_directions(solution, constraints)
     if basis is None:
         return solution.state.scoring_inverse is not None
-    return invert_regular(basis.T @ solution.state.scoring @ basis) is not None
+    return restricted_inverse(solution.state.scoring, basis) is not None
 
 
 def proper(points: Sequence[GroupState]) -> bool:
     """Whether the variances and covariances of all residuals and exogenous variables are possible ones."""
-    for point in points:
-        sources = point.implied.sources
-        if (
-            cholesky(sources + np.diag(np.where(sources.diagonal() == 0, 1e-200, 1e-8 * sources.diagonal())))
-            is None
-        ):
-            return False
-    return True
+    return all(cholesky(eased(point.implied.sources)) is not None for point in points)
+
+
+def eased(sources: Floats) -> Floats:
+    """A covariance matrix, or a stack, with its diagonal raised by a hair, so that a singular one passes."""
+    raised = sources.copy()
+    variances = np.einsum("...ii->...i", raised)
+    variances += np.where(variances == 0, 1e-200, 1e-8 * variances)
+    return raised
 
 
 def settle_weights(
@@ -203,6 +206,6 @@ def settle_weights(
         solution = minimise(start, constraints, plan.max_iterations)
         iterations += solution.iterations
         move = solution.state.theta - state.theta
-        if move @ start.scoring @ move < TOLERANCE * objective.unit:
+        if move @ (start.scoring @ move) < TOLERANCE * objective.unit:
             return replace(solution, iterations=iterations)
     return replace(solution, converged=False, iterations=iterations)

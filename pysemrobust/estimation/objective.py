@@ -1,15 +1,15 @@
 """The groups' losses as one function of θ."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, unit_scale
+from pysemrobust.core.blocks import Matrix
+from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
-from pysemrobust.estimation.losses.likelihood import Likelihood
-from pysemrobust.estimation.losses.squares import LeastSquares
-from pysemrobust.estimation.losses.weights import DiagonalWeight
 from pysemrobust.model.structure import Structure
 
 
@@ -17,9 +17,9 @@ class Objective:
     """Σ share_g F_g / 2. Fixed covariates take their moments from the losses' samples."""
 
     def __init__(self, structure: Structure, losses: Sequence[Loss], counts: Floats) -> None:
-        samples = [loss.target.group for loss in losses]
+        samples = [loss.target for loss in losses]
         groups = [m.with_sample(s.mean, s.cov) for m, s in zip(structure.groups, samples, strict=True)]
-        self.structure = Structure(tuple(groups), structure.size)
+        self.structure = replace(structure, groups=tuple(groups))
         self.shapes = [GroupDerivatives(model) for model in groups]
         self.losses, self.shares = tuple(losses), counts / counts.sum()
 
@@ -36,10 +36,7 @@ class Objective:
     @cached_property
     def moments(self) -> int:
         """The number of moments that give a degree of freedom."""
-        return sum(
-            loss.rank if isinstance(loss, LeastSquares) else int(loss.target.kept.sum())
-            for loss in self.losses
-        )
+        return sum(loss.rank for loss in self.losses)
 
     @cached_property
     def unit(self) -> float:
@@ -47,24 +44,12 @@ class Objective:
 
         Only ULS has units.
         """
-        sizes = [1.0]
-        for loss in self.losses:
-            if loss.weight is not None and loss.target.group.latent is None:
-                space, variance = loss.target.space, loss.target.group.cov.diagonal()
-                vector = space.vector(space.matrix(0 * variance, np.diag(variance))) * (space.halves < 1)
-                if isinstance(loss.weight, DiagonalWeight) or space.origin is None:
-                    sizes += [size for size in (vector * loss.weight.weigh(vector)).tolist() if size > 0]
-        return min(sizes[1:], default=1.0)
+        return min(loss.unit for loss in self.losses)
 
     @cached_property
     def rounding(self) -> float:
         """About how much rounding alone can change the value, beyond its own last digits."""
-        return max(
-            1e-15 * (abs(loss.saturated) + 10 * len(loss.target.group.cov))
-            if isinstance(loss, Likelihood)
-            else 1e-18 * self.unit
-            for loss in self.losses
-        )
+        return max(loss.rounding for loss in self.losses)
 
 
 class State:
@@ -81,13 +66,13 @@ class State:
         return self.objective.structure.sum_vectors(gradients, self.objective.shares)
 
     @cached_property
-    def scoring(self) -> Floats:
+    def scoring(self) -> Matrix:
         matrices = [point.scoring for point in self.points]
         return self.objective.structure.sum_matrices(matrices, self.objective.shares)
 
     @cached_property
-    def scoring_inverse(self) -> Floats | None:
-        return self.objective.structure.arrow.invert_regular(self.scoring)
+    def scoring_inverse(self) -> "Matrix | None":
+        return restricted_inverse(self.scoring)
 
     @cached_property
     def hessians(self) -> list[Floats]:
@@ -98,7 +83,7 @@ class State:
         ]
 
     @cached_property
-    def hessian(self) -> Floats:
+    def hessian(self) -> Matrix:
         return self.objective.structure.sum_matrices(self.hessians, self.objective.shares)
 
 

@@ -6,15 +6,15 @@ constraints each step solves a quadratic programme, and is judged by an ℓ1 pen
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, outer, unit_scale
-from pysemrobust.core.blocks import BlockPattern, Factor
-from pysemrobust.estimation.losses.likelihood import IncompleteState
-from pysemrobust.estimation.losses.squares import OrdinalState
+from pysemrobust.core.blocks import Matrix, rescaled
+from pysemrobust.core.factors import Factor, factorise
 from pysemrobust.estimation.objective import Objective, State
-from pysemrobust.estimation.quadratic import constrained_step
+from pysemrobust.estimation.quadratic import Bounds, bounded_step, constrained_step
 from pysemrobust.model.constraints import Constraints
 
 #: The squared length of the last step, under the information. Estimates are then within about
@@ -23,6 +23,12 @@ TOLERANCE = 1e-15
 #: What is accepted instead when rounding stops all progress.
 _STALLED = 1e-11
 _LEAST_DAMPING = 1e-13
+#: A step of which less than this share pays is followed by a damped one, with at least `_FIRST_DAMPING`.
+_POOR_SHARE, _FIRST_DAMPING = 0.2, 1e-4
+#: Damping below the first of these is dropped; beyond the second no step is left.
+_SLIGHT_DAMPING, _HOPELESS_DAMPING = 1e-7, 1e10
+#: A search has stalled after so many steps that are no shorter than this share of the shortest.
+_STALLS, _PROGRESS = 4, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +62,14 @@ class _Search:
     def __init__(self, start: State, constraints: Constraints | None) -> None:
         self.state, self.constraints = start, constraints
         self.objective: Objective = start.objective
-        count = 0 if constraints is None else len(constraints.at(start.theta)[0])
+        count = 0 if constraints is None else len(constraints.values(start.theta))
         self.multipliers: Floats = np.zeros(count)
         self.penalty: Floats = np.zeros(count)
         self.damping = 0.0
 
     def run(self, limit: int) -> Solution:
         unit, point = self.objective.unit, self.state.points[0]
-        # A Hessian costs many scoring steps for incomplete rows, and more still by differences.
-        slow = 0.15 if isinstance(point, IncompleteState) else 0.01
-        wait = 30 if isinstance(point, OrdinalState) else 1
+        slow, wait = point.slow_progress, point.scoring_steps
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
         direction, iteration = np.zeros_like(self.state.theta), 0
         for iteration in range(limit + 1):
@@ -73,8 +77,8 @@ class _Search:
             if step is None:
                 break
             direction, self.multipliers = step.direction, step.multipliers
-            stalls, best = (stalls + 1 if step.length > 0.9 * best else 0), min(best, step.length)
-            close = step.length < _STALLED * max(unit, abs(self.state.value)) and stalls >= 4
+            stalls, best = (stalls + 1 if step.length > _PROGRESS * best else 0), min(best, step.length)
+            close = step.length < _STALLED * max(unit, abs(self.state.value)) and stalls >= _STALLS
             if step.length < TOLERANCE * unit or close:
                 if not self.damping:
                     converged = step.feasible
@@ -87,11 +91,11 @@ class _Search:
                 iteration >= wait and slow * previous < step.length < 0.1 * unit + self.state.value
             )
             previous, share = step.length, self._advance(step)
-            if share < 0.2:
-                self.damping = max(self.damping * (4 if share else 100), 1e-4)
-            else:
-                self.damping *= 0.1 * (self.damping > 1e-7) if share == 1 else 1.0
-            if self.damping > 1e10:
+            if share < _POOR_SHARE:
+                self.damping = max(self.damping * (4 if share else 100), _FIRST_DAMPING)
+            elif share == 1:
+                self.damping = self.damping / 10 if self.damping > _SLIGHT_DAMPING else 0.0
+            if self.damping > _HOPELESS_DAMPING:
                 break
         equalities = self.constraints.equalities if self.constraints else 0
         active = (np.arange(len(self.multipliers)) < equalities) | (self.multipliers > 0)
@@ -102,38 +106,55 @@ class _Search:
         state, constraints = self.state, self.constraints
         scale = unit_scale(state.scoring)
         matrix, gradient = state.hessian if newton else state.scoring, state.gradient * scale
-        if constraints is None:
-            factor = self._factor(matrix * outer(scale, scale), self.objective.structure.arrow, newton)
-            if factor is None:
-                return None
-            move = -factor.solve(gradient)
-            return _Step(move * scale, float(-gradient @ move), self.multipliers, self.multipliers, True)
-        values, jacobian = constraints.at(state.theta)
+        if constraints is not None:
+            return self._constrained_step(constraints, matrix, gradient, scale, newton)
+        if (factor := self._factor(rescaled(matrix, scale), newton)) is None:
+            return None
+        move = -factor.solve(gradient)
+        return _Step(move * scale, float(-gradient @ move), self.multipliers, self.multipliers, True)
+
+    def _constrained_step(
+        self, constraints: Constraints, matrix: Matrix, gradient: Floats, scale: Floats, newton: bool
+    ) -> _Step | None:
+        theta, pattern, count = self.state.theta, self.objective.structure.pattern, constraints.equalities
+        values, jacobian = constraints.written(theta) if pattern.blocked else constraints.at(theta)
         if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
             return None
-        if newton:
-            matrix = matrix - constraints.curvature(state.theta, self.multipliers, 1e-5 * scale)
+        if newton and not constraints.linear:
+            matrix = matrix - pattern.total([constraints.curvature(theta, self.multipliers, 1e-5 * scale)])
         size = np.linalg.norm(jacobian * scale, axis=1)
         size[size == 0] = 1.0
-        rows, gaps, count = jacobian * scale / size[:, None], values / size, constraints.equalities
+        rows, gaps, pulling = jacobian * scale / size[:, None], values / size, self.multipliers > 0
         # Squares of the constraints that hold leave the solution as it is, and fill the flat directions.
-        held = rows[(np.arange(len(rows)) < count) | ((self.multipliers > 0) & (np.abs(gaps) < 1e-9))]
-        factor = self._factor(matrix * outer(scale, scale) + held.T @ held, BlockPattern(), newton)
-        if factor is None:
-            return None
-        move, multipliers = constrained_step(
-            factor.corner, gradient + gaps[:count] @ rows[:count], gaps, rows, count
+        held = rows[(np.arange(len(rows)) < count) | (pulling[: len(rows)] & (np.abs(gaps) < 1e-9))]
+        squares = ((np.flatnonzero(row), outer(row[row != 0], row[row != 0])) for row in held)
+        matrix, gradient = (
+            rescaled(matrix, scale) + pattern.total(squares),
+            gradient + gaps[:count] @ rows[:count],
         )
-        feasible = constraints.violation(gaps).max() < 1e-6 * self.objective.unit**0.5
-        length = float(((move @ factor.corner) ** 2).sum())
+        if pattern.blocked:
+            (place, sign), margins = constraints.bounds, constraints.margins(theta)
+            bounds = Bounds(place, sign, margins / scale[place], pulling[len(rows) :] | (margins == 0))
+            found = bounded_step(
+                matrix, partial(self._factor, newton=newton), gradient, (gaps, rows, count), bounds
+            )
+            if found is None:
+                return None
+            move, length, multipliers, settled = found
+            values, size = np.concatenate([values, margins]), np.concatenate([size, scale[place]])
+        elif (factor := self._factor(matrix, newton)) is None:
+            return None
+        else:
+            move, multipliers = constrained_step(factor, gradient, gaps, rows, count)
+            length, settled = factor.length(move), True
+        feasible = settled and constraints.violation(values / size).max() < 1e-6 * self.objective.unit**0.5
         return _Step(move * scale, length, multipliers / size, constraints.violation(values), bool(feasible))
 
-    def _factor(self, matrix: Floats, arrow: BlockPattern, newton: bool) -> Factor | None:
+    def _factor(self, matrix: Matrix, newton: bool) -> Factor | None:
         """The Cholesky factor of the damped matrix. Scoring is damped until it has one."""
-        diagonal, damping = matrix.diagonal().copy(), self.damping
+        damping = self.damping
         while damping < 1e12:
-            np.fill_diagonal(matrix, diagonal + damping)
-            factor = arrow.factor(matrix)
+            factor = factorise(rescaled(matrix, np.ones(len(matrix)), damping) if damping else matrix)
             if factor is not None and factor.least_pivot > _LEAST_DAMPING / 2:
                 return factor
             if newton:
@@ -160,7 +181,7 @@ class _Search:
             if trial is not None:
                 value = trial.value
                 if constraints is not None:
-                    value += self.penalty @ constraints.violation(constraints.at(theta)[0])
+                    value += self.penalty @ constraints.violation(constraints.values(theta))
                 if value <= merit + 1e-2 * share * slope + allowance:
                     self.state = trial
                     return share

@@ -15,18 +15,21 @@ from pysemrobust.core.arrays import (
     Ints,
     cholesky,
     generalized_inverse,
+    indicators,
     outer,
     solve_factored,
     unit_scale,
 )
+from pysemrobust.core.blocks import BlockPattern, rescaled
+from pysemrobust.core.factors import factorise
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, SCALE, THRESHOLD, GroupModel, Structure
-from pysemrobust.sample.sample import GroupSample
+from pysemrobust.sample.sample import GroupMoments
 
 
 def starting_values(
     structure: Structure,
-    samples: Sequence[GroupSample],
+    samples: Sequence[GroupMoments],
     *,
     averaged: Collection[str] = (),
     plain: bool = False,
@@ -47,7 +50,7 @@ def starting_values(
         guess.factors(averaged)
         guess.regressions(plain)
         guess.covariances(plain)
-        if sample.latent is not None:
+        if sample.thresholds:
             guess.thresholds(sample)
         numbers = model.parameter[model.free]
         total += np.bincount(numbers, guess.values[model.free], structure.size)
@@ -170,12 +173,11 @@ class _Guess:
         bound = np.sqrt(variance[row] * variance[column]) * np.where(row < self.model.observed, 1.0, 0.85)
         self.values[pairs] = self.cov[row, column].clip(-bound, bound)
 
-    def thresholds(self, sample: GroupSample) -> None:
-        assert sample.latent is not None
+    def thresholds(self, sample: GroupMoments) -> None:
         stretch = np.sqrt(self.cov.diagonal()[: len(sample.cov)] / sample.cov.diagonal())
         for cell in np.flatnonzero((self.cells.kind == THRESHOLD) & self.free):
             row = self.cells.row[cell]
-            self.values[cell] = sample.latent.thresholds[row][self.cells.column[cell]] * stretch[row]
+            self.values[cell] = sample.thresholds[row][self.cells.column[cell]] * stretch[row]
 
 
 def _principal_axis(correlation: Floats) -> Floats:
@@ -195,7 +197,7 @@ def _principal_axis(correlation: Floats) -> Floats:
 
 
 def with_intercepts(
-    structure: Structure, samples: Sequence[GroupSample], theta: Floats
+    structure: Structure, samples: Sequence[GroupMoments], theta: Floats
 ) -> tuple[Floats, list[Floats]]:
     """θ with the intercepts that best give the sample means, and by how much each group's are then missed.
 
@@ -206,37 +208,38 @@ def with_intercepts(
     numbers = [model.parameter[own] for model, own in zip(structure.groups, is_intercept, strict=True)]
     unknown, theta = np.unique(np.concatenate(numbers)), theta.copy()
     theta[unknown] = 0.0
-    left, right, systems = np.zeros((len(unknown), len(unknown))), np.zeros(len(unknown)), []
+    pieces, right, systems = [], np.zeros(len(unknown)), []
     for model, sample, own, number in zip(structure.groups, samples, is_intercept, numbers, strict=True):
         values, p, cov = model.values(theta), model.observed, sample.cov
-        if sample.categories is not None:
-            values, p = np.where(model.exogenous, 0.0, values), len(sample.categories)
+        if sample.thresholds:
+            values, p = np.where(model.exogenous, 0.0, values), len(sample.thresholds)
             cov = np.diag(cov.diagonal()[:p])
         implied, place = Implied(model, values), np.searchsorted(unknown, number)
         design, gap = implied.effects[:p, model.cells.row[own]], (sample.mean - implied.mean)[:p]
         weighted = design.T @ generalized_inverse(cov)[0] * sample.size
-        np.add.at(left, (place[:, None], place), weighted @ design)
+        distinct = np.unique(place)
+        ties = indicators(distinct, place)
+        pieces.append((distinct, ties @ weighted @ design @ ties.T))
         np.add.at(right, place, weighted @ gap)
         systems.append((design, gap, number))
+    left = BlockPattern.of([place for place, _ in pieces], len(unknown)).total(pieces)
     scale = unit_scale(left)
-    if (factor := cholesky(left * outer(scale, scale) + 1e-11 * np.eye(len(left)))) is not None:
+    if (factor := factorise(rescaled(left, scale, 1e-11))) is not None:
         for _ in range(3):
-            theta[unknown] += scale * solve_factored(factor, scale * (right - left @ theta[unknown]))
+            theta[unknown] += scale * factor.solve(scale * (right - left @ theta[unknown]))
     return theta, [gap - design @ theta[number] for design, gap, number in systems]
 
 
-def independence_start(structure: Structure, samples: Sequence[GroupSample]) -> Floats:
+def independence_start(structure: Structure, samples: Sequence[GroupMoments]) -> Floats:
     """The sample's own moments, which for ML, ULS and DWLS are the independence model's estimates."""
     theta = np.zeros(structure.size)
     for model, sample in zip(structure.groups, samples, strict=True):
-        cells, latent = model.free_cells, sample.latent
-        cov, columns = sample.cov, np.where(cells.kind <= COVARIANCE, cells.column, 0)
-        if latent is not None:
-            p, cov = len(latent.cov), cov.copy()
-            cov[:p] = np.hstack([latent.cov, latent.slopes])
-        values = np.where(cells.kind == INTERCEPT, sample.mean[cells.row], cov[cells.row, columns])
+        cells = model.free_cells
+        columns = np.where(cells.kind <= COVARIANCE, cells.column, 0)
+        values = np.where(
+            cells.kind == INTERCEPT, sample.mean[cells.row], sample.regressions[cells.row, columns]
+        )
         for cell in np.flatnonzero(cells.kind == THRESHOLD):
-            assert latent is not None
-            values[cell] = latent.thresholds[cells.row[cell]][cells.column[cell]]
+            values[cell] = sample.thresholds[cells.row[cell]][cells.column[cell]]
         theta[model.parameter[model.free]] = values
     return theta

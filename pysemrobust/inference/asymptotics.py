@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, square_root
+from pysemrobust.core.blocks import Matrix
+from pysemrobust.core.factors import Basis, restricted_inverse
 from pysemrobust.estimation.estimate import free_directions
-from pysemrobust.estimation.losses.criteria import precision_of
+from pysemrobust.estimation.losses.base import precision_of
 from pysemrobust.estimation.losses.geometry import Geometry
 from pysemrobust.estimation.losses.likelihood import LikelihoodState
-from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Weight
+from pysemrobust.estimation.losses.weights import NormalWeight, Weight
 from pysemrobust.estimation.optimizer import Solution
-from pysemrobust.inference.linearisation import Linearisation, restricted_inverse, weighted_trace
+from pysemrobust.inference.linearisation import Linearisation, weighted_trace
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.contributions import Contributions, Vectors
-from pysemrobust.sample.observed import Gamma, GroupMoments, SampleMoments
+from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.observed import SampleMoments
 
 
 class Asymptotics:
@@ -40,7 +43,7 @@ class Asymptotics:
         self.basis = free_directions(solution, constraints)
 
     @cached_property
-    def wide_basis(self) -> Floats | None:
+    def wide_basis(self) -> "Basis | None":
         """The directions that the equalities alone leave free, which the degrees of freedom count."""
         return free_directions(self.solution, self.constraints, active=False)
 
@@ -90,9 +93,7 @@ class Asymptotics:
     @cached_property
     def saturated_weights(self) -> list[Weight]:
         """The information of the saturated model, at its own estimates."""
-        if self.parent is not None:
-            return self.parent.saturated_weights
-        return [_saturated_weight(target) for target in self.observed.targets]
+        return [loss.saturated_weight for loss in self.state.objective.losses]
 
     @cached_property
     def chosen(self) -> Linearisation:
@@ -101,11 +102,11 @@ class Asymptotics:
         Mplus's MLM takes the sample's.
         """
         plan = self.plan
-        mplus = plan.mimic == "mplus" and plan.weight == "ml" and plan.middle == "moments"
-        if plan.h1_information == "unstructured" or (mplus and plan.information == "expected"):
+        sample = plan.conventions.sample_weight and plan.weight == "ml" and plan.middle == "moments"
+        if plan.h1_information == "unstructured" or (sample and plan.information == "expected"):
             return self.under(self.saturated_weights)
         if plan.information == "observed" and plan.weight == "ml":
-            return self.under([_observed_weight(point) for point in self.likelihoods])
+            return self.under([point.observed_weight() for point in self.likelihoods])
         return self.expected
 
     @property
@@ -113,17 +114,17 @@ class Asymptotics:
         return [point for point in self.points if isinstance(point, LikelihoodState)]
 
     @cached_property
-    def bread(self) -> Floats | None:
+    def bread(self) -> "Matrix | None":
         """The inverse of the information that the plan asks for, or None if that is singular."""
         if self.plan.information == "observed":
             hessian = self.structure.sum_matrices(self.state.hessians, self.counts)
-            return restricted_inverse(hessian, self.basis, self.structure.arrow)
+            return restricted_inverse(hessian, self.basis)
         if self.plan.information == "first.order":
             return restricted_inverse(self.score_middle(designed=False), self.basis)
         return self.chosen.inverse
 
     @property
-    def score_bread(self) -> Floats | None:
+    def score_bread(self) -> "Matrix | None":
         """The bread round the scores' cross-product. First-order information would cancel it."""
         return self.chosen.inverse if self.plan.information == "first.order" else self.bread
 
@@ -137,11 +138,11 @@ class Asymptotics:
         return self.linear(geometries), gamma
 
     @cached_property
-    def _score_middle(self) -> Floats:
+    def _score_middle(self) -> Matrix:
         linear, gamma = self.casewise()
         return linear.middle(gamma)
 
-    def score_middle(self, *, designed: bool = True) -> Floats:
+    def score_middle(self, *, designed: bool = True) -> Matrix:
         """The cross-product of the likelihood's scores, summed within the design's units or not."""
         if designed or self.observed.design is None:
             return self._score_middle
@@ -158,20 +159,20 @@ class Asymptotics:
     @cached_property
     def gamma(self) -> Gamma:
         """Γ. LISREL's is block-diagonal, with the fitted Σ for the means: the note's (41)."""
-        gamma, targets = self.observed.gamma, self.observed.targets
-        if self.plan.mimic != "lisrel" or self.plan.augmented or not targets[0].space.means:
+        gamma, targets = self.observed.gamma, self.observed.groups
+        if not self.plan.conventions.independent_means or self.plan.augmented or not targets[0].space.means:
             return gamma
         sources = [
-            _Decoupled(source, square_root(whole - fixed)[:-1] * np.sqrt(target.group.size))
+            _Decoupled(source, square_root(whole - fixed)[:-1] * np.sqrt(target.size))
             for source, target, (whole, fixed) in zip(
                 gamma.spread.contributions, targets, self.normal_gammas, strict=True
             )
         ]
         return Gamma(sources, self.observed.sizes, None)
 
-    def mplus_gamma(self, power: int) -> Gamma:
+    def rescaled_gamma(self, power: int) -> Gamma:
         """Γ times a power of N/(N − 1) for Mplus: 1 in standard errors, −1 in least-squares tests."""
-        if self.plan.mimic == "mplus" and power:
+        if self.plan.conventions.rescaled_gamma and power:
             return self.gamma.times((1 - np.array(self.plan.one_case) / self.observed.sizes) ** -power)
         return self.gamma
 
@@ -180,35 +181,22 @@ class Asymptotics:
         """Each group's normal-theory Γ as Υ and Ξ: at the fitted moments for ML and LISREL, else the
         sample's.
         """
-        fitted = self.plan.mimic == "lisrel" or (self.plan.weight == "ml" and self.plan.se != "robust.sem.nt")
+        fitted = self.plan.conventions.fitted_gamma or (
+            self.plan.weight == "ml" and self.plan.se != "robust.sem.nt"
+        )
         gammas = []
         for point in self.points:
-            at, target = point.implied if fitted else point.target.group, point.target
+            at, target = point.implied if fitted else point.target, point.target
             gammas.append(target.space.normal_gamma(at.mean, at.cov, target.fixed))
         return gammas
 
     def normal_weights(self, *, fitted: bool) -> list[Weight]:
         """The inverse of the normal-theory Γ, at the fitted moments or the sample's."""
-        moments = [point.implied if fitted else point.target.group for point in self.points]
+        moments = [point.implied if fitted else point.target for point in self.points]
         return [
             NormalWeight.at(point.target.space, at.mean, precision_of(at.cov))
             for point, at in zip(self.points, moments, strict=True)
         ]
-
-
-def _observed_weight(point: LikelihoodState) -> Weight:
-    """The Hessian by the means and covariances, carried over to the moments that are fitted."""
-    matrix, space = point.observed_weight(), point.target.space
-    if space.origin is not None:
-        back = space.image(space.shift(point.implied.mean, -1))
-        matrix = back.T @ matrix @ back
-    return DenseWeight(matrix)
-
-
-def _saturated_weight(target: GroupMoments) -> Weight:
-    if target.group.patterns is not None:
-        return DenseWeight(target.saturated_information)
-    return NormalWeight.at(target.space, target.group.mean, precision_of(target.group.cov))
 
 
 @dataclass(frozen=True, eq=False)

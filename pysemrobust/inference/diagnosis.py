@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, null_members, outer, unit_scale
+from pysemrobust.core.arrays import outer, unit_scale
+from pysemrobust.core.factors import flat_members
 from pysemrobust.errors import listed
 from pysemrobust.estimation.estimate import proper
 from pysemrobust.estimation.losses.squares import LeastSquares
@@ -22,7 +23,7 @@ def failure(asymptotics: Asymptotics, names: Sequence[str]) -> str:
 def _numerical_advice(asymptotics: Asymptotics) -> str:
     """What in the data's units may be the cause."""
     for point in asymptotics.points:
-        group = point.target.group
+        group = point.target
         sd = np.sqrt(group.cov.diagonal())
         if point.shape.model.means and (far := np.abs(group.mean) > 1e4 * sd).any():
             return f" {group.names[far.argmax()]!r} is very far from zero, which may be the cause: centre it."
@@ -40,7 +41,7 @@ def _fault(asymptotics: Asymptotics, names: Sequence[str]) -> str:
     solution, constraints = asymptotics.solution, asymptotics.constraints
     if not solution.converged:
         if constraints is not None:
-            broken = ~(constraints.violation(constraints.at(solution.state.theta)[0]) < 1e-6)
+            broken = ~(constraints.violation(constraints.values(solution.state.theta)) < 1e-6)
             if broken.any():
                 unmet = [text for text, bad in zip(constraints.describe(names), broken, strict=True) if bad]
                 return (
@@ -56,7 +57,7 @@ def _fault(asymptotics: Asymptotics, names: Sequence[str]) -> str:
             "bound its variances with lower(0), give start() values, or raise max_iterations=."
         )
     if asymptotics.expected.inverse is None:
-        flat = _flat(asymptotics.expected.information, asymptotics.basis)
+        flat = flat_members(asymptotics.expected.information, asymptotics.basis)
         return (
             "The model is not identified at this solution: the data cannot tell apart "
             f"{listed([names[j] for j in flat])}. "
@@ -64,12 +65,6 @@ def _fault(asymptotics: Asymptotics, names: Sequence[str]) -> str:
             "indicators, and each intercept a mean of its own."
         )
     return ""
-
-
-def _flat(information: Floats, basis: Floats | None) -> Ints:
-    if basis is None:
-        return null_members(information)
-    return null_members(basis.T @ information @ basis, basis / unit_scale(information)[:, None])
 
 
 def improprieties(asymptotics: Asymptotics) -> list[str]:
@@ -81,7 +76,7 @@ def improprieties(asymptotics: Asymptotics) -> list[str]:
         names, sources, where = (
             point.shape.model.names,
             point.implied.sources,
-            in_group(point.target.group.label),
+            in_group(point.target.label),
         )
         variance = sources.diagonal()
         if negative := [f"{names[j]}~~{names[j]} = {variance[j]:.3g}" for j in np.flatnonzero(variance < 0)]:
@@ -131,7 +126,7 @@ def _few_units(asymptotics: Asymptotics) -> list[str]:
     design, structure = asymptotics.observed.design, asymptotics.structure
     if design is None:
         return []
-    groups = [target.group for target in asymptotics.observed.targets]
+    groups = asymptotics.observed.groups
     live = [design.live_units(g, group.weights) for g, group in enumerate(groups)]
     units = len(np.unique(np.concatenate(live)))
     users = np.bincount(np.concatenate(structure.columns), minlength=structure.size)
@@ -173,7 +168,7 @@ def collapsed_scaling(tests: FitTests) -> list[str]:
 def singular_weights(asymptotics: Asymptotics) -> list[str]:
     """Where the weight sees fewer moments than there are."""
     return [
-        f"The weight matrix{in_group(loss.target.group.label)} comes from a singular Γ, of rank {loss.rank} "
+        f"The weight matrix{in_group(loss.target.label)} comes from a singular Γ, of rank {loss.rank} "
         f"for {loss.target.kept.sum()} moments. A generalised inverse is used, and the df count the rank."
         for loss in asymptotics.state.objective.losses
         if isinstance(loss, LeastSquares) and loss.rank < loss.target.kept.sum()

@@ -5,45 +5,37 @@ Group g's Jacobian is J = √n Δ. With E = J'VJ and U = V − VJE⁻¹J'V:
     middle B = J'VΓVJ        tr(UΓ) = tr(VΓ) − tr(E⁻¹B)
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, blocks, invert_regular
-from pysemrobust.core.blocks import BlockPattern
+from pysemrobust.core.arrays import Floats, Ints, blocks
+from pysemrobust.core.blocks import BlockMatrix, Matrix, submatrix, trace_product
+from pysemrobust.core.factors import Basis
+from pysemrobust.core.factors import restricted_inverse as restricted_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.model.structure import Structure
 from pysemrobust.sample.contributions import Cases, Vectors
-from pysemrobust.sample.observed import Gamma
-
-
-def restricted_inverse(
-    matrix: Floats, basis: Floats | None, arrow: BlockPattern | None = None
-) -> Floats | None:
-    """The inverse within the span of `basis`, or None if the matrix is singular there."""
-    if basis is None:
-        return (arrow or BlockPattern()).invert_regular(matrix)
-    inverse = invert_regular(basis.T @ matrix @ basis)
-    return None if inverse is None else basis @ inverse @ basis.T
+from pysemrobust.sample.gamma import Gamma
 
 
 def weighted_trace(weights: Sequence[Weight], gamma: Gamma) -> float:
     """tr(VΓ), which needs only each group's own block of Γ."""
     total = 0.0
     for g, weight in enumerate(weights):
-        spread, size = gamma.spread.only(g), gamma.moments([g])
+        spread = gamma.spread.only(g)
         if gamma.is_formed([g]):
             total += weight.trace(gamma.matrix([g]))
-        elif spread.casewise:
+        elif spread.design.casewise:
             total += sum(
                 float((weight.norms(cases) * spread.factors(0, rows) ** 2).sum())
                 for rows, cases in spread.cases(0, 1)
             )
         else:
-            totals = spread.totals(lambda _, cases: cases.dense(), [np.arange(size)], size)
+            totals = spread.moment_totals()
             total += sum(float(weight.norms(Vectors(block[:, block.any(axis=0)])).sum()) for block in totals)
     return total
 
@@ -52,18 +44,18 @@ class Linearisation:
     """The groups' geometries over θ, with the multipliers n. `basis` spans what the constraints allow."""
 
     def __init__(
-        self, structure: Structure, geometries: Sequence[Geometry], counts: Floats, basis: Floats | None
+        self, structure: Structure, geometries: Sequence[Geometry], counts: Floats, basis: "Basis | None"
     ) -> None:
         self.structure, self.geometries, self.counts, self.basis = structure, geometries, counts, basis
-        self._middles: dict[Gamma, Floats] = {}
+        self._middles: dict[Gamma, Matrix] = {}
 
     @cached_property
-    def information(self) -> Floats:
+    def information(self) -> Matrix:
         return self.structure.sum_matrices([each.information for each in self.geometries], self.counts)
 
     @cached_property
-    def inverse(self) -> Floats | None:
-        return restricted_inverse(self.information, self.basis, self.structure.arrow)
+    def inverse(self) -> "Matrix | None":
+        return restricted_inverse(self.information, self.basis)
 
     def scores(self, group: int, cases: Cases) -> Floats:
         """J'Vd for a block of cases, over the group's own parameters."""
@@ -81,6 +73,8 @@ class Linearisation:
     def stacked(self, part: Sequence[int], *, weighted: bool) -> Floats:
         """J, or VJ, of some groups: (their moments, their parameters)."""
         place, columns = self.columns(part)
+        moments = sum(len(self.geometries[g].jacobian) for g in part)
+        require_matrix(moments, len(place), "This result", "Fit fewer groups at a time.")
         rows = []
         for g, own in zip(part, columns, strict=True):
             matrix = self.geometries[g].weighted if weighted else self.geometries[g].jacobian
@@ -88,14 +82,36 @@ class Linearisation:
             rows[-1][:, own] = self.structure.groups[g].fold(matrix.T).T * self.counts[g] ** 0.5
         return np.vstack(rows)
 
-    def middle(self, gamma: Gamma) -> Floats:
+    def middle(self, gamma: Gamma) -> Matrix:
         if gamma not in self._middles:
-            middle = np.zeros((self.structure.size,) * 2)
-            for part in gamma.parts:
-                place, _ = self.columns(part)
-                middle[place[:, None], place] += self._part_middle(gamma, part)
-            self._middles[gamma] = middle
+            self._middles[gamma] = (
+                self.summed(gamma, [self._part_middle(gamma, part) for part in gamma.parts])
+                if not self._few_totals(gamma)
+                else self._of_totals(gamma)
+            )
         return self._middles[gamma]
+
+    def summed(self, gamma: Gamma, matrices: Sequence[Floats]) -> Matrix:
+        """The sum of a matrix for each part of Γ, over that part's `columns`."""
+        if len(gamma.parts[0]) > 1:
+            return matrices[0]
+        return self.structure.pattern.total(zip(self.structure.columns, matrices, strict=True))
+
+    def score_totals(self, gamma: Gamma) -> Iterator[Floats]:
+        """The units' totals of the scores, in blocks of (θ, units)."""
+        return gamma.spread.totals(self.scores, self.structure.columns, self.structure.size)
+
+    def _few_totals(self, gamma: Gamma) -> bool:
+        """Whether units span many groups, so that the middle has no blocks but a low rank."""
+        if not (gamma.design.crosses_groups and self.structure.pattern.blocked):
+            return False
+        size, few = self.structure.size, 2 * gamma.design.count < self.structure.size
+        require_matrix(size, gamma.design.count if few else size, "The sandwich", "Fit fewer groups.", 8)
+        return few
+
+    def _of_totals(self, gamma: Gamma) -> BlockMatrix:
+        pattern, totals = self.structure.pattern, np.hstack(list(self.score_totals(gamma)))
+        return BlockMatrix(pattern, np.zeros((*pattern.own.shape, pattern.own.shape[1])), totals, totals)
 
     def _part_middle(self, gamma: Gamma, part: Sequence[int]) -> Floats:
         if gamma.is_formed(part) and not isinstance(self.geometries[part[0]], NormalGeometry):
@@ -104,7 +120,7 @@ class Linearisation:
         place, columns = self.columns(part)
         return gamma.of(part).cross_product(lambda g, cases: self.scores(part[g], cases), columns, len(place))
 
-    def normal_middle(self, gammas: Sequence[tuple[Floats, Floats]]) -> Floats:
+    def normal_middle(self, gammas: Sequence[tuple[Floats, Floats]]) -> Matrix:
         """B under the normal-theory Γ, given as each group's Υ and Ξ."""
         middles = [
             each.weighted.T @ each.normal_spread(pair)
@@ -117,18 +133,18 @@ class Linearisation:
         if self.inverse is None:
             return np.nan
         whole = weighted_trace([each.weight for each in self.geometries], gamma)
-        return whole - float(np.vdot(self.inverse, self.middle(gamma)))
+        return whole - trace_product(self.inverse, self.middle(gamma))
 
     def second_trace(self, gamma: Gamma) -> float:
         """tr((UΓ)²) = tr((VΓ)²) − 2 tr(E⁻¹ J'VΓVΓVJ) + tr((E⁻¹B)²)."""
         if self.inverse is None:
             return np.nan
         product = self.inverse @ self.middle(gamma)
-        total = float(np.vdot(product, product.T))
+        total = trace_product(product, product)
         for part in gamma.parts:
             place, _ = self.columns(part)
-            inverse, moments = self.inverse[place[:, None], place], gamma.moments(part)
-            closed_form = len(part) == 1 and gamma.spread.casewise and not gamma.is_formed(part)
+            inverse, moments = submatrix(self.inverse, place), gamma.moments(part)
+            closed_form = len(part) == 1 and gamma.spread.design.casewise and not gamma.is_formed(part)
             if closed_form and isinstance(self.geometries[part[0]], NormalGeometry):
                 cases = gamma.spread.contributions[part[0]]
                 if cases.count * (cases.width + len(place)) < 2 * moments**2:
@@ -159,7 +175,7 @@ class Linearisation:
     def _by_totals(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
         spread, size = gamma.of(part), gamma.moments(part)
         require_matrix(size, gamma.units(part), "The second-order correction", "Use test='satorra.bentler'.")
-        totals = np.hstack(list(spread.totals(lambda _, cases: cases.dense(), spread.positions(), size)))
+        totals = np.hstack(list(spread.moment_totals()))
         gram = totals.T @ self.weigh(part, totals)
         scores = self.stacked(part, weighted=True).T @ totals
         return float(np.vdot(gram, gram) - 2 * np.vdot(inverse, scores @ gram @ scores.T))
@@ -187,4 +203,4 @@ class Linearisation:
         pairs = list(zip(self.geometries, residuals, strict=True))
         pull = self.structure.sum_vectors([each.pull(residual) for each, residual in pairs], self.counts)
         whole = self.counts @ [residual @ each.weight.weigh(residual) for each, residual in pairs]
-        return float(whole - pull @ self.inverse @ pull)
+        return float(whole - pull @ (self.inverse @ pull))

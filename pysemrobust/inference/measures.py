@@ -14,7 +14,6 @@ from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
 from pysemrobust.inference.tests import FitTest, FitTests
-from pysemrobust.sample.observed import GroupMoments
 
 
 def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]:
@@ -116,9 +115,7 @@ def likelihoods(asymptotics: Asymptotics) -> dict[str, float]:
     """Log likelihoods, given any fixed covariates, and the criteria made of them."""
     sizes, count = asymptotics.observed.sizes, asymptotics.parameters
     losses = [loss for loss in asymptotics.state.objective.losses if isinstance(loss, Likelihood)]
-    deviances = [
-        loss.saturated + _constant(loss.target) - _covariates_deviance(loss.target) for loss in losses
-    ]
+    deviances = [loss.conditional_deviance for loss in losses]
     saturated = -float(sizes @ deviances) / 2
     logl, total = saturated - float(sizes @ asymptotics.state.values) / 2, float(sizes.sum())
     return {
@@ -131,37 +128,23 @@ def likelihoods(asymptotics: Asymptotics) -> dict[str, float]:
     }
 
 
-def _constant(target: GroupMoments) -> float:
-    patterns = target.group.patterns
-    return math.log(2 * math.pi) * (
-        target.space.variables if patterns is None else float(patterns.coverage.trace())
-    )
-
-
-def _covariates_deviance(target: GroupMoments) -> float:
-    """As in lavaan, that of complete covariates even if some are missing. It is the same for every model."""
-    cov = target.group.cov[np.ix_(target.fixed, target.fixed)]
-    return float(np.linalg.slogdet(cov)[1]) + len(cov) * (1 + math.log(2 * math.pi)) if len(cov) else 0.0
-
-
 def _residual_measures(asymptotics: Asymptotics) -> dict[str, float]:
     """Root mean squares of residuals, averaged over the groups."""
     shares = asymptotics.observed.sizes / asymptotics.observed.sizes.sum()
     each = [_root_mean_squares(point) for point in asymptotics.points]
     found = {name: float(shares @ [own[name] for own in each]) for name in each[0]}
     usual = "srmr_bentler_nomean" if asymptotics.plan.ordinal else "srmr_bentler"
-    mplus = asymptotics.plan.mimic == "mplus" and asymptotics.plan.information == "observed"
+    mplus = asymptotics.plan.conventions.correlation_srmr and asymptotics.plan.information == "observed"
     srmr = found.get("srmr_mplus" if mplus else usual, found[usual])
     return {"rmr": found["rmr"], "rmr_nomean": found["rmr_nomean"], "srmr": srmr} | found
 
 
 def _root_mean_squares(point: GroupState) -> dict[str, float]:
-    group, space = point.target.group, point.target.space
+    group, space = point.target, point.target.space
     first: list[Floats]
     observed: Floats
     if isinstance(point, OrdinalState):
-        assert group.latent is not None
-        observed, implied, layout = group.latent.cov, point.latent.cov, point.latent.layout
+        observed, implied, layout = group.response_cov, point.response_cov, point.latent.layout
         owner = np.concatenate([layout.owner, np.tile(np.arange(len(observed)), len(layout.covariates))])
         counted = np.flatnonzero(
             np.isin(owner, layout.ordered) | (np.arange(len(owner)) >= len(layout.owner))
@@ -223,9 +206,7 @@ def _explained(asymptotics: Asymptotics, g: int) -> float:
     Of incomplete rows, s is the available cases' as in lavaan.
     """
     point, plan = asymptotics.points[g], asymptotics.plan
-    target, sample = point.target, point.target.vector
-    if target.group.patterns is not None:
-        sample = target.space.vector(target.space.matrix(*target.group.patterns.pairwise()))
+    target, sample = point.target, point.target.available_vector
     vectors = np.stack([sample - point.vector, sample], axis=1) * (
         target.kept[:, None] | (plan.weight == "uls")
     )

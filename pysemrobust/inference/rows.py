@@ -1,27 +1,24 @@
 """The rows of the parameter table as functions of θ: as estimated, and standardised."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lavaan_syntax import ParameterTable, Row
-from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
+from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, indicators
+from pysemrobust.core.blocks import dense, is_sparse
 from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.inference.quantities import Curve, Quantities, Range
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.implied import Implied
-from pysemrobust.model.structure import COVARIANCE, PATH, SCALE, GroupModel, Structure
+from pysemrobust.model.structure import COVARIANCE, PATH, SCALE, GroupModel, Structure, row_name
 
 STANDARDIZATIONS = ("std.all", "std.lv", "std.nox")
-
-
-@dataclass(frozen=True, eq=False)
-class Quantities:
-    """The values of the reported rows, and their Jacobian by θ."""
-
-    values: Floats
-    jacobian: Floats
+#: A Jacobian of more numbers than this is sparse.
+_SPARSE = 100_000
 
 
 class TableRows:
@@ -46,34 +43,102 @@ class TableRows:
             gathered[..., model.table_row[listed]] = own[..., listed]
         return gathered
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [row_name(row, self.table.groups) for row in self.rows]
+
     def selection(self, rows: Ints) -> Floats:
         """The Jacobian of some parameter rows as estimated."""
         return indicators(self.numbers[rows], np.arange(self.structure.size))
 
-    def functions(self, functions: Functions, values: Floats) -> Quantities:
+    def functions(self, functions: Functions, values: Floats) -> "Linearised":
         """Expressions in the labels, at the parameter rows' `values`."""
-        fitted, jacobian = functions.at(values[functions.inputs])
-        return Quantities(fitted, jacobian @ self.selection(functions.inputs))
+        found, jacobian = functions.at(values[functions.inputs])
+        return Linearised(found, jacobian @ self.selection(functions.inputs))
 
     def estimated(self, points: Sequence[GroupState]) -> Quantities:
-        values = self.gather([point.values for point in points])
-        return self._with_defined(values, self.selection(np.arange(self.parameters)))
+        free, shape = np.flatnonzero(self.numbers >= 0), (self.parameters, self.structure.size)
+        jacobian: Any
+        if shape[0] * shape[1] < _SPARSE:
+            jacobian = self.selection(np.arange(self.parameters))
+        else:
+            jacobian = sparse.csr_array((np.ones(len(free)), (free, self.numbers[free])), shape)
+        return self._quantities(self.gather([point.values for point in points]), jacobian, None)
 
     def standardized(self, points: Sequence[GroupState], kind: str) -> Quantities:
-        values, jacobian = [], np.zeros((self.parameters, self.structure.size))
+        pieces = []
         for point, model, covariates in zip(points, self.structure.groups, self.covariates, strict=True):
-            scaled = scaled_variables(model, covariates, kind)
-            factors = standardizing_factors(point.implied, scaled)
-            values.append(np.where(model.cells.kind == SCALE, 1.0, point.values * factors))
-            slopes = _standardized_jacobian(point, scaled, factors)
-            listed = model.table_row >= 0
-            jacobian[model.table_row[listed, None], model.parameters] = model.fold(slopes[listed].T).T
-        return self._with_defined(self.gather(values), jacobian)
+            scaled, listed = scaled_variables(model, covariates, kind), model.table_row >= 0
+            slopes = _standardized_jacobian(point, scaled, standardizing_factors(point.implied, scaled))
+            pieces.append((model.table_row[listed, None], model.parameters, model.fold(slopes[listed].T).T))
+        shape = (self.parameters, self.structure.size)
+        jacobian: Any
+        if self.structure.pattern.blocked:
+            flat = [[part.ravel() for part in np.broadcast_arrays(*piece)] for piece in pieces]
+            rows, columns, entries = map(np.concatenate, zip(*flat, strict=True))
+            jacobian = sparse.csr_array((np.nan_to_num(entries), (rows, columns)), shape)
+            jacobian.eliminate_zeros()
+        else:
+            jacobian = np.zeros(shape)
+            for rows, columns, entries in pieces:
+                jacobian[rows, columns] = np.nan_to_num(entries)
+        cells = [point.values[None] for point in points]
+        return self._quantities(self._parameters_of(cells, kind)[0], jacobian, kind)
 
-    def _with_defined(self, values: Floats, jacobian: Floats) -> Quantities:
-        inputs = self.defined.inputs
-        defined, slopes = self.defined.at(values[inputs])
-        return Quantities(np.concatenate([values, defined]), np.vstack([jacobian, slopes @ jacobian[inputs]]))
+    def of_cells(self, cells: Sequence[Floats], kind: str | None = None) -> Floats:
+        """All the rows (draws, rows) from a stack of each group's cell values, standardised by `kind`."""
+        values = self._parameters_of(cells, kind)
+        return np.hstack([values, self.defined.of_stack(values[:, self.defined.inputs])])
+
+    def _parameters_of(self, cells: Sequence[Floats], kind: str | None) -> Floats:
+        if kind is None:
+            return self.gather(cells)
+        found = []
+        for model, covariates, own in zip(self.structure.groups, self.covariates, cells, strict=True):
+            scaled, own = scaled_variables(model, covariates, kind), own.copy()
+            for part in blocks(len(own), len(model.names) ** 2, least=1):
+                own[part] *= standardizing_factors(Implied(model, own[part]), scaled)
+            own[:, model.cells.kind == SCALE] = 1.0
+            found.append(own)
+        return self.gather(found)
+
+    def _quantities(self, values: Floats, jacobian: Any, kind: str | None) -> Quantities:
+        defined, curve = self.defined, None
+        if len(defined):
+            inputs, of_inputs = values[defined.inputs], dense(jacobian[defined.inputs])
+            found, slopes = defined.at(inputs)
+            slopes = slopes @ of_inputs if kind is None else np.nan_to_num(slopes @ of_inputs)
+            stack = (
+                sparse.vstack([jacobian, sparse.csr_array(slopes)], "csr") if is_sparse(jacobian) else None
+            )
+            values, jacobian = (
+                np.append(values, found),
+                np.vstack([jacobian, slopes]) if stack is None else stack,
+            )
+            if len(bent := np.flatnonzero([each.linear() is None for each in defined.expressions])):
+                curve = Curve(
+                    self.parameters + bent, inputs, of_inputs, lambda draws: defined.of_stack(draws)[:, bent]
+                )
+        given = np.array(
+            [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in self.rows]
+        )
+        ranges = np.array([_range(row, kind) for row in self.rows])
+        # A fully standardised value has no units, so a variance this small is rounding.
+        rounding = 1e-22 if kind == "std.all" else 0.0
+        return Quantities(
+            self.names, values, jacobian, partial(self.of_cells, kind=kind), given, ranges, curve, rounding
+        )
+
+
+class Linearised(NamedTuple):
+    values: Floats
+    jacobian: Floats
+
+
+def _range(row: Row, kind: str | None) -> Range:
+    if row.op == "~~" and row.lhs == row.rhs:
+        return Range.SHARE if kind == "std.all" else Range.POSITIVE
+    return Range.CORRELATION if row.op == "~~" and kind == "std.all" else Range.ANY
 
 
 def scaled_variables(model: GroupModel, covariates: Ints, kind: str) -> Bools:
@@ -99,10 +164,11 @@ def standardizing_factors(implied: Implied, scaled: Bools) -> Floats:
     column = np.where(power == 0, 0, cells.column)
     with np.errstate(all="ignore"):
         variance = implied.all_cov.diagonal(axis1=-2, axis2=-1)
-        sd = np.where(scaled, np.sqrt(np.where(variance > 0, variance, np.nan)), 1.0)
+        sd = np.where(scaled, np.sqrt(np.where(variance >= 0, variance, np.nan)), 1.0)
         own = np.abs(implied.sources.diagonal(axis1=-2, axis2=-1))
         own = np.where(scaled, np.where(own > 0, np.sqrt(own), sd), 1.0)
         factors = sd[..., column] ** power / sd[..., cells.row]
+        factors[np.isinf(factors)] = np.nan
         return np.where(correlation, 1 / (own[..., cells.row] * own[..., column]), factors)
 
 

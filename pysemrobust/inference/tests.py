@@ -8,11 +8,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import invert_regular
+from pysemrobust.core.blocks import trace_product
+from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.linearisation import Linearisation, restricted_inverse
-from pysemrobust.sample.observed import Gamma
+from pysemrobust.inference.linearisation import Linearisation
+from pysemrobust.options.fit_tests import FIT_TESTS
+from pysemrobust.sample.gamma import Gamma
 
 #: With fewer units than this for each degree of freedom, the inverse of Γ is too unsteady to trust.
 _UNITS_PER_DF = 20
@@ -57,42 +60,45 @@ class FitTests:
         asymptotics, df = self.asymptotics, self.df
         if not df:
             return FitTest(asymptotics.minimum if asymptotics.minimum > 1e-9 else 0.0, 0, note=_NO_DF)
-        if name in ("standard", "lisrel.c1"):
-            if asymptotics.plan.efficient:
-                return chi_square(asymptotics.minimum, df)
-            return FitTest(asymptotics.minimum, df, note="Under this weight the minimum is not a chi-square.")
-        compute: dict[str, Callable[[], FitTest]] = {
-            "satorra.bentler": lambda: self._scaled(asymptotics.minimum, self.trace),
-            "scaled.shifted": self._shifted,
-            "mean.var.adjusted": self._adjusted,
-            "yuan.bentler": lambda: self._scaled(
-                asymptotics.minimum, asymptotics.chosen.trace(asymptotics.gamma)
-            ),
-            "yuan.bentler.mplus": lambda: self._scaled(
-                asymptotics.minimum, float(np.subtract(*self.mplus_traces))
-            ),
-            "browne.residual.nt": lambda: self._residual(self._normal(fitted=False)),
-            "browne.residual.nt.model": lambda: self._residual(self._normal_fitted),
-            "browne.residual.adf": self._distribution_free,
-            "lisrel.c2.nt": lambda: self["browne.residual.nt.model"],
-            "lisrel.c2.nnt": lambda: self["browne.residual.adf"],
-            "lisrel.c3": lambda: self._scaled(
-                self["lisrel.c2.nt"].stat, self._normal_fitted.trace(asymptotics.gamma)
-            ),
-        }
-        return compute[name]()
+        formula: Callable[[], FitTest] = getattr(self, FIT_TESTS[name].formula)
+        return formula()
+
+    def minimum(self) -> FitTest:
+        if self.asymptotics.plan.efficient:
+            return chi_square(self.asymptotics.minimum, self.df)
+        return FitTest(
+            self.asymptotics.minimum, self.df, note="Under this weight the minimum is not a chi-square."
+        )
+
+    def mean_scaled(self) -> FitTest:
+        return self._scaled(self.asymptotics.minimum, self.trace)
+
+    def yuan_bentler(self) -> FitTest:
+        return self._scaled(self.asymptotics.minimum, self.asymptotics.chosen.trace(self.asymptotics.gamma))
+
+    def yuan_bentler_mplus(self) -> FitTest:
+        return self._scaled(self.asymptotics.minimum, float(np.subtract(*self.mplus_traces)))
+
+    def normal_residual(self) -> FitTest:
+        return self._residual(self._normal(fitted=False))
+
+    def reweighted_residual(self) -> FitTest:
+        return self._residual(self._normal_fitted)
+
+    def scaled_residual(self) -> FitTest:
+        return self._scaled(self["lisrel.c2.nt"].stat, self._normal_fitted.trace(self.asymptotics.gamma))
 
     @cached_property
     def linear(self) -> Linearisation:
         """The U of Satorra and Bentler's corrections. Mplus takes its V from the saturated model."""
         asymptotics = self.asymptotics
-        if asymptotics.plan.mimic == "mplus" and asymptotics.plan.weight == "ml":
+        if asymptotics.plan.conventions.sample_weight and asymptotics.plan.weight == "ml":
             return asymptotics.under(asymptotics.saturated_weights)
         return asymptotics.chosen
 
     @cached_property
     def _gamma(self) -> Gamma:
-        return self.asymptotics.mplus_gamma(0 if self.asymptotics.plan.weight == "ml" else -1)
+        return self.asymptotics.rescaled_gamma(0 if self.asymptotics.plan.weight == "ml" else -1)
 
     @cached_property
     def trace(self) -> float:
@@ -106,16 +112,16 @@ class FitTests:
         factor = _positive(trace) / self.df
         return chi_square(stat / factor, self.df, factor)
 
-    def _shifted(self) -> FitTest:
+    def shifted(self) -> FitTest:
         """Asparouhov and Muthén (2010)."""
         factor = float(np.sqrt(_positive(self.second_trace) / self.df))
         shift = self.df - _positive(self.trace) / factor
         return chi_square(self.asymptotics.minimum / factor + shift, self.df, factor, shift)
 
-    def _adjusted(self) -> FitTest:
+    def adjusted(self) -> FitTest:
         """Satterthwaite's fractional degrees of freedom, which Mplus rounds."""
         df = _positive(self.trace) ** 2 / _positive(self.second_trace)
-        df = max(round(df), 1) if self.asymptotics.plan.mimic == "mplus" else df
+        df = max(round(df), 1) if self.asymptotics.plan.conventions.whole_df else df
         return chi_square(self.asymptotics.minimum * df / self.trace, df, self.trace / df)
 
     @cached_property
@@ -123,7 +129,7 @@ class FitTests:
         """tr(A⁻¹B) of the saturated model and of the fitted one, each at its own estimates."""
         asymptotics = self.asymptotics
         bread = asymptotics.score_bread
-        own = np.nan if bread is None else float(np.vdot(bread, asymptotics.score_middle()))
+        own = np.nan if bread is None else trace_product(bread, asymptotics.score_middle())
         return asymptotics.saturated_trace, own
 
     @cached_property
@@ -133,7 +139,7 @@ class FitTests:
         Yuan and Bentler's own correction takes both from one information matrix, and then equals tr(UΓ).
         """
         asymptotics, linear = self.asymptotics, self.asymptotics.chosen
-        own = np.nan if linear.inverse is None else float(np.vdot(linear.inverse, asymptotics.score_middle()))
+        own = np.nan if linear.inverse is None else trace_product(linear.inverse, asymptotics.score_middle())
         return asymptotics.saturated_trace, own
 
     def _normal(self, *, fitted: bool) -> Linearisation:
@@ -147,7 +153,7 @@ class FitTests:
     def _residual_df(self) -> int:
         """A residual test sees every moment, even one that the fit's weight does not."""
         return (
-            sum(int(target.kept.sum()) for target in self.asymptotics.observed.targets)
+            sum(int(target.kept.sum()) for target in self.asymptotics.observed.groups)
             - self.asymptotics.parameters
         )
 
@@ -155,15 +161,15 @@ class FitTests:
         stat = linear.residual_statistic([point.residual for point in self.asymptotics.points])
         return chi_square(stat, self._residual_df)
 
-    def _distribution_free(self) -> FitTest:
+    def free_residual(self) -> FitTest:
         """Browne (1984), (2.20a): r'Δc(Δc'ΓΔc)⁻¹Δc'r, for Δc the orthogonal complement of Δ."""
         asymptotics, df = self.asymptotics, self._residual_df
-        design, targets = asymptotics.observed.design, asymptotics.observed.targets
-        units = design.freedom if design else sum(target.group.count - 1 for target in targets)
-        if units < df and targets[0].group.gamma is None:
+        design, targets = asymptotics.observed.design, asymptotics.observed.groups
+        units = design.freedom if design else sum(target.count - 1 for target in targets)
+        if units < df and targets[0].has_rows:
             raise EstimationError(f"It needs more independent units than its {df} df; the data give {units}.")
         test = self._inverting_gamma(df)
-        if units < _UNITS_PER_DF * df and targets[0].group.gamma is None:
+        if units < _UNITS_PER_DF * df and targets[0].has_rows:
             return replace(
                 test, note=f"With {units} units for {df} df it rejects too often; prefer a scaled test."
             )
@@ -173,7 +179,7 @@ class FitTests:
         asymptotics, gamma, targets = (
             self.asymptotics,
             self.asymptotics.gamma,
-            self.asymptotics.observed.targets,
+            self.asymptotics.observed.groups,
         )
         job = ("The distribution-free residual test", "Use test='satorra.bentler'.")
         weights = []
@@ -192,7 +198,7 @@ class FitTests:
 def _whole_residual_test(asymptotics: Asymptotics, gamma: Gamma, job: Sequence[str]) -> float:
     """Γ + JMJ' has the same Δc'ΓΔc for any M, and is regular exactly if that is. So Δc is not needed."""
     groups = list(range(len(asymptotics.points)))
-    kept = np.concatenate([target.kept for target in asymptotics.observed.targets])
+    kept = np.concatenate([target.kept for target in asymptotics.observed.groups])
     matrix = gamma.matrix(groups, *job)[np.ix_(kept, kept)]
     sizes = [gamma.diagonal(g) for g in groups]
     linear = asymptotics.for_residuals([DiagonalWeight(1 / np.where(s > 0, s, np.inf)) for s in sizes])
@@ -212,7 +218,7 @@ def _whole_residual_test(asymptotics: Asymptotics, gamma: Gamma, job: Sequence[s
         [root * point.residual for root, point in zip(roots, asymptotics.points, strict=True)]
     )
     pull = jacobian.T @ weight @ residual[kept]
-    return float(residual[kept] @ weight @ residual[kept] - pull @ inverse @ pull)
+    return float(residual[kept] @ weight @ residual[kept] - pull @ (inverse @ pull))
 
 
 def _positive(trace: float) -> float:

@@ -5,25 +5,29 @@ moments: zero if it is fixed, and C_NT plus its cumulants over n if it is random
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, blocks, generalized_inverse, outer, unit_scale
+from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import listed
-from pysemrobust.estimation.losses.criteria import precision_of
+from pysemrobust.estimation.losses.base import precision_of
 from pysemrobust.inference.components import NEGLIGIBLE, Component, Projection
-from pysemrobust.inference.covariance import Covariance, distribution_free, normal_theory, quadratic_forms
+from pysemrobust.inference.covariance import distribution_free, normal_theory
+from pysemrobust.inference.quantities import Quantities
+from pysemrobust.inference.uncertainty import Uncertainty
 from pysemrobust.sample.space import Space
 
 _APART = 2
 
 
-class TheoremCovariance(Covariance):
+class TheoremUncertainty(Uncertainty):
     """Each function of θ gets the theorem's variance if the theorem covers it, and the sandwich's if not."""
 
     def __init__(self, projection: Projection) -> None:
         self.projection, asymptotics = projection, projection.asymptotics
-        self.normal, self.sandwich = normal_theory(asymptotics), distribution_free(asymptotics)
+        self.normal, self.sandwich = dense(normal_theory(asymptotics)), dense(distribution_free(asymptotics))
         self.fixed = projection.marks(fixed=True)
         self.skewed = projection.marks(fixed=False, means=False, normal=False)
         fixed = projection.spreads(self.fixed)
@@ -58,8 +62,7 @@ class TheoremCovariance(Covariance):
         weights = self._score_weights(component) if component.exogenous else None
         if weights is None:
             return None
-        group = asymptotics.points[component.group].target.group
-        assert group.rows is not None
+        group = asymptotics.points[component.group].target
         space = Space(len(weights), means=False)
         row, column = space.index
         cov = weights @ asymptotics.points[component.group].target.biased_cov @ weights.T
@@ -113,7 +116,12 @@ class TheoremCovariance(Covariance):
         separable: Bools = left <= NEGLIGIBLE * quadratic_forms(jacobian, self.normal)
         return separable
 
-    def variances(self, jacobian: Floats) -> Floats:
+    def infer(self, found: Quantities, level: float, interval: str | None = None) -> dict[str, Any]:
+        columns = super().infer(found, level, interval)
+        return columns | {"se_source": self._sources(dense(found.jacobian) * (columns["se"] > 0)[:, None])}
+
+    def variances(self, jacobian: Any) -> Floats:
+        jacobian = dense(jacobian)
         loads = self._loads(jacobian)
         plain, least = quadratic_forms(jacobian, self.sandwich), quadratic_forms(jacobian, self.least)
         mixed = np.maximum(quadratic_forms(jacobian, self.mixed), least)
@@ -155,7 +163,7 @@ class TheoremCovariance(Covariance):
             "components not independent, or normal= untrue. See robustness()."
         ]
 
-    def sources(self, jacobian: Floats) -> list[str]:
+    def _sources(self, jacobian: Floats) -> list[str]:
         loads = self._loads(jacobian)
         conditions = [
             ~self._covered(loads),

@@ -41,6 +41,15 @@ class Functions:
                 jacobian[i, column[name]] = partial
         return values, jacobian
 
+    def of_stack(self, inputs: Floats) -> Floats:
+        """The values (draws, functions) at many values of the inputs."""
+        known = [dict(zip(self.position, own, strict=True)) for own in inputs.tolist()] if len(self) else []
+        return (
+            np.array([[each.evaluate(own) for own in known] for each in self.expressions])
+            .reshape(len(self), len(inputs))
+            .T
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
@@ -54,58 +63,79 @@ class Constraints:
     upper: Floats
 
     @cached_property
-    def _bounded(self) -> tuple[Ints, Ints]:
-        return np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
+    def bounds(self) -> tuple[Ints, Floats]:
+        """Each bound's parameter, and its sign: 1 for a lower bound and −1 for an upper one."""
+        low, high = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
+        return np.concatenate([low, high]), np.repeat([1.0, -1.0], [len(low), len(high)])
 
     @cached_property
     def _signs(self) -> Floats:
         return np.array([-1.0 if row.op == "<" else 1.0 for row in self.functions.rows])
 
+    @property
+    def links(self) -> tuple[Ints, ...]:
+        """The sets of parameters that the constraints join. Curved ones are taken as one."""
+        if not self.linear:
+            return (self._inputs,)
+        number = dict(zip(self.functions.position, self.parameter.tolist(), strict=True))
+        sets = ({number[name] for name in each.names} - {-1} for each in self.functions.expressions)
+        return tuple(np.array(sorted(each), dtype=np.intp) for each in sets)
+
     @cached_property
-    def _selection(self) -> Floats:
-        return indicators(self.parameter, np.arange(len(self.lower)))
+    def _inputs(self) -> Ints:
+        return np.unique(self.parameter[self.parameter >= 0])
 
     @cached_property
     def linear(self) -> bool:
         return all(expression.linear() is not None for expression in self.functions.expressions)
 
+    def written(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The part of c(θ) that is not bounds, and its Jacobian."""
+        free = self.parameter >= 0
+        values, slopes = self.functions.at(np.where(free, np.append(theta, 0.0)[self.parameter], self.fixed))
+        jacobian = np.zeros((len(theta), len(values)))
+        np.add.at(jacobian, self.parameter[free], slopes.T[free] * self._signs)
+        return self._signs * values, jacobian.T
+
+    def margins(self, theta: Floats) -> Floats:
+        """The rest of c(θ): how far θ is inside each bound."""
+        place, sign = self.bounds
+        return np.where(sign > 0, (theta - self.lower)[place], (self.upper - theta)[place])
+
+    def values(self, theta: Floats) -> Floats:
+        return np.concatenate([self.written(theta)[0], self.margins(theta)])
+
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         """c(θ) and its Jacobian."""
-        values, jacobian = self.functions.at(self.fixed + self._selection @ theta)
-        low, high = self._bounded
-        each = np.arange(len(theta))
-        return (
-            np.concatenate([self._signs * values, (theta - self.lower)[low], (self.upper - theta)[high]]),
-            np.vstack(
-                [
-                    self._signs[:, None] * jacobian @ self._selection,
-                    indicators(low, each),
-                    -indicators(high, each),
-                ]
-            ),
-        )
+        (values, jacobian), (place, sign) = self.written(theta), self.bounds
+        bounds = sign[:, None] * indicators(place, np.arange(len(theta)))
+        return np.concatenate([values, self.margins(theta)]), np.vstack([jacobian, bounds])
 
     def violation(self, values: Floats) -> Floats:
         return np.concatenate([np.abs(values[: self.equalities]), (-values[self.equalities :]).clip(min=0)])
 
-    def curvature(self, theta: Floats, multipliers: Floats, steps: Floats) -> Floats:
-        """The Hessian of multipliers'c(θ), by differences of the exact Jacobian.
+    def curvature(self, theta: Floats, multipliers: Floats, steps: Floats) -> tuple[Ints, Floats]:
+        """Some parameters, and the Hessian of multipliers'c(θ) by them, from differences of the Jacobian.
 
         It only guides the search.
         """
-        hessian = np.zeros((len(theta), len(theta)))
-        for j in () if self.linear else np.unique(self.parameter[self.parameter >= 0]):
+        place, own = self._inputs[: 0 if self.linear else None], multipliers[: len(self.functions)]
+        hessian = np.zeros((len(place), len(place)))
+        for row, j in zip(hessian, place, strict=True):
             step = steps[j] * (np.arange(len(theta)) == j)
-            hessian[j] = multipliers @ (self.at(theta + step)[1] - self.at(theta - step)[1]) / (2 * steps[j])
-        return np.nan_to_num(hessian + hessian.T) / 2
+            row[:] = (own @ (self.written(theta + step)[1] - self.written(theta - step)[1]))[place] / (
+                2 * steps[j]
+            )
+        return place, np.nan_to_num(hessian + hessian.T) / 2
 
     def describe(self, parameters: Sequence[str]) -> list[str]:
         """Each constraint as text."""
-        low, high = self._bounded
         return [
             *(f"{row.lhs} {row.op} {row.rhs}" for row in self.functions.rows),
-            *(f"{parameters[j]} > {self.lower[j]:g}" for j in low),
-            *(f"{parameters[j]} < {self.upper[j]:g}" for j in high),
+            *(
+                f"{parameters[j]} > {self.lower[j]:g}" if sign > 0 else f"{parameters[j]} < {self.upper[j]:g}"
+                for j, sign in zip(*self.bounds, strict=True)
+            ),
         ]
 
 

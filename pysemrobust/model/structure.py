@@ -4,7 +4,7 @@ All of a group's variables, observed first, obey v = α + A v + e with Var(e) = 
 cell of A, P or α; for ordinal variables it may also be a threshold or a scale factor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
-from pysemrobust.core.blocks import BlockPattern
+from pysemrobust.core.blocks import BlockPattern, Matrix
 from pysemrobust.errors import ModelError
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
@@ -150,19 +150,24 @@ class GroupModel:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """All the groups, over one vector θ of `size` free parameters."""
+    """All the groups, over one vector θ of `size` free parameters. Constraints join the sets `links`."""
 
     groups: tuple[GroupModel, ...]
     size: int
+    links: tuple[Ints, ...] = ()
 
     @property
     def columns(self) -> list[Ints]:
         return [group.parameters for group in self.groups]
 
     @cached_property
-    def arrow(self) -> BlockPattern:
+    def pattern(self) -> BlockPattern:
         """The pattern of what `sum_matrices` gives."""
-        return BlockPattern.of(self.columns, self.size)
+        return BlockPattern.of(self.columns, self.size, self.links)
+
+    def split_cells(self, cells: Floats) -> list[Floats]:
+        """Each group's part of a stack of all the groups' cell values."""
+        return np.split(cells, np.cumsum([len(group.cells) for group in self.groups])[:-1], axis=-1)
 
     def sum_vectors(self, vectors: Sequence[Floats], weights: Floats) -> Floats:
         """The weighted sum over θ of the groups' vectors over their free cells."""
@@ -171,18 +176,23 @@ class Structure:
             total[group.parameters] += weight * group.fold(vector)
         return total
 
-    def sum_matrices(self, matrices: Sequence[Floats], weights: Floats) -> Floats:
+    def sum_matrices(self, matrices: Iterable[Floats], weights: Floats) -> Matrix:
         """The weighted sum over θ of the groups' matrices over their free cells."""
-        total = np.zeros((self.size, self.size))
-        for group, matrix, weight in zip(self.groups, matrices, weights, strict=True):
-            place = group.parameters
-            total[place[:, None], place] += weight * group.fold_square(matrix)
-        return total
+        terms = zip(self.groups, matrices, weights, strict=True)
+        return self.pattern.total(
+            (group.parameters, weight * group.fold_square(own)) for group, own, weight in terms
+        )
 
 
 def row_name(row: Row, groups: int = 1) -> str:
     """A row as users write it, with its group if there are several: "visual=~x2.g2"."""
     return f"{row.lhs}{row.op}{row.rhs}" + (f".g{row.group}" if groups > 1 and row.group > 1 else "")
+
+
+def parameter_names(table: ParameterTable) -> list[str]:
+    """A name for each element of θ: that of its first row."""
+    first = {row.free: row for row in reversed(table.rows)}
+    return [row_name(first[number], table.groups) for number in range(1, table.free_count + 1)]
 
 
 def build_structure(

@@ -7,6 +7,8 @@ import numpy as np
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.conventions import CONVENTIONS, Conventions
+from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
 
 #: name: (weight, standard errors, test). An empty string leaves the choice to the design.
 _ESTIMATORS = {
@@ -27,9 +29,10 @@ _ESTIMATORS = {
     "wlsmv": ("dwls", "robust.sem", "scaled.shifted"),
     "wlsmvs": ("dwls", "robust.sem", "mean.var.adjusted"),
 }
-SATORRA_TESTS = ("satorra.bentler", "scaled.shifted", "mean.var.adjusted")
-YUAN_TESTS = ("yuan.bentler", "yuan.bentler.mplus")
-SCALED_TESTS = (*SATORRA_TESTS, *YUAN_TESTS)
+SCALED_TESTS = tuple(name for name, kind in FIT_TESTS.items() if kind.scaled)
+#: The scaled tests that are made of the likelihood's scores, and those that are made of Γ.
+YUAN_TESTS = tuple(name for name in SCALED_TESTS if name in tests_needing(Needs.LIKELIHOOD))
+SATORRA_TESTS = tuple(name for name in SCALED_TESTS if name not in YUAN_TESTS)
 _LISREL_TESTS = ("lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3")
 DESIGN_OPTIONS = ("cluster", "strata", "sampling_weights", "subject")
 #: Beyond this many moments, a panel's residual test is computed only if it is asked for.
@@ -71,6 +74,7 @@ class Plan:
     sampling_weights: str | None
     weights_by_group: bool  # whether the weights have a mean of 1 in each group, not only over all
     lonely_psu: str
+    std_ov: bool
     seed: int | None
     n_jobs: int | None
     progress: bool | None
@@ -80,6 +84,10 @@ class Plan:
     @property
     def fiml(self) -> bool:
         return self.missing in ("ml", "ml.x")
+
+    @property
+    def conventions(self) -> Conventions:
+        return CONVENTIONS[self.mimic]
 
     @property
     def weighted(self) -> bool:
@@ -98,7 +106,7 @@ class Plan:
     @property
     def unbiased(self) -> bool:
         """Whether covariances have the divisor N − 1. lavaan's weighted ones never do."""
-        if self.weighted and self.likelihood != "partial" and self.mimic != "lisrel":
+        if self.weighted and self.likelihood != "partial" and not self.conventions.one_less:
             return False
         return self.likelihood != "normal" and not self.augmented and not self.fiml
 
@@ -107,7 +115,7 @@ class Plan:
         if self.likelihood in ("normal", "partial"):
             return sizes, sizes, sizes
         less = sizes - np.array(self.one_case)
-        if self.mimic == "lisrel":
+        if self.conventions.one_less:
             return less, less, less
         return (sizes if self.weight == "ml" else less), less, sizes * (np.sum(less) / np.sum(sizes))
 
@@ -180,6 +188,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         n_jobs=options.get("n_jobs"),
         progress=options.get("progress"),
         weights_by_group=options.get("sampling_weights_normalization") == "group",
+        std_ov=options.get("std_ov", False),
         lonely_psu=options.get("lonely_psu", "fail"),
     )
 

@@ -2,31 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
 
 from lavaan_syntax import Row, parse_constraints
-from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
+from pysemrobust.core.arrays import generalized_inverse, unit_scale
+from pysemrobust.core.blocks import quadratic_forms
 from pysemrobust.core.checks import choice
 from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.covariance import quadratic_forms
+from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.structure import PATH
-
-_INTERVALS = {
-    "perc": "perc",
-    "percentile": "perc",
-    "bca.simple": "bca.simple",
-    "bc": "bca.simple",
-    "norm": "norm",
-    "basic": "basic",
-}
 
 
 def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
@@ -43,73 +33,28 @@ def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
 def parameter_estimates(
     fitted: FittedModel, level: float = 0.95, boot_ci_type: str | None = None, standardized: bool = False
 ) -> pd.DataFrame:
-    reported, points, covariance = fitted.reported, fitted.asymptotics.points, fitted.covariance
-    values = reported.gather([point.values for point in points])
-    defined = reported.functions(reported.defined, values)
-    variances = np.append(_own_variances(fitted), 0.0)[reported.numbers]
-    variances = np.concatenate([variances, covariance.variances(defined.jacobian)])
-    columns = _inferred(
-        fitted, "est", np.concatenate([values, defined.values]), variances, level, boot_ci_type, None
-    )
-    if fitted.plan.se == "robust.latent":
-        columns["se_source"] = covariance.sources(reported.estimated(points).jacobian) or ""
+    estimates = fitted.estimates
+    found = estimates.quantities()
+    columns = {"est": found.values} | _inferred(fitted, found, level, boot_ci_type)
     for kind in ("std.lv", "std.all", "std.nox") if standardized else ():
-        columns[kind.replace(".", "_")] = reported.standardized(points, kind).values
-    return pd.DataFrame(row_columns(reported.rows) | columns, copy=False)
-
-
-def _own_variances(fitted: FittedModel) -> Floats:
-    """The variance of each element of θ: zero if the constraints leave it no freedom."""
-    variances, asymptotics = fitted.covariance.matrix.diagonal().clip(min=0), fitted.asymptotics
-    if asymptotics.basis is None or fitted.failure:
-        return variances
-    freedom = np.linalg.norm(asymptotics.basis, axis=1) / unit_scale(asymptotics.state.scoring)
-    return np.where(freedom < 1e-10, 0.0, variances)
+        cells = [point.values[None] for point in estimates.points]
+        columns[kind.replace(".", "_")] = estimates.table.of_cells(cells, kind)[0]
+    return pd.DataFrame(row_columns(estimates.table.rows) | columns, copy=False)
 
 
 def standardized_solution(
     fitted: FittedModel, kind: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
 ) -> pd.DataFrame:
-    kind = choice("type", kind, STANDARDIZATIONS)
-    found = fitted.reported.standardized(fitted.asymptotics.points, kind)
-    jacobian = np.nan_to_num(found.jacobian)
-    variances = np.where(np.isfinite(found.values), fitted.covariance.variances(jacobian), np.nan)
-    # A standardised value has no units, so a variance this small is rounding: the value is a constant.
-    variances[(variances < 1e-22) & (kind == "std.all")] = 0.0
-    columns = _inferred(fitted, "est_std", found.values, variances, level, boot_ci_type, kind)
-    if fitted.plan.se == "robust.latent":
-        columns["se_source"] = fitted.covariance.sources(jacobian * (variances > 0)[:, None]) or ""
-    return pd.DataFrame(row_columns(fitted.reported.rows) | columns, copy=False)
+    found = fitted.estimates.quantities(choice("type", kind, STANDARDIZATIONS))
+    columns = {"est_std": found.values} | _inferred(fitted, found, level, boot_ci_type)
+    return pd.DataFrame(row_columns(fitted.estimates.table.rows) | columns, copy=False)
 
 
-def _inferred(
-    fitted: FittedModel,
-    name: str,
-    values: Floats,
-    variances: Floats,
-    level: float,
-    interval: str | None,
-    kind: str | None,
-) -> dict[str, Any]:
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise OptionError(f"level= must be between 0 and 1, such as 0.95, not {level!r}.")
-    if interval is not None and fitted.plan.se != "bootstrap":
-        raise OptionError("boot_ci_type= needs a fit with se='bootstrap'.")
-    se = np.sqrt(variances)
-    half = ndtri((1 + level) / 2) * se
-    lower, upper = values - half, values + half
-    if fitted.plan.se == "bootstrap" and fitted.draws is not None:
-        how = choice("boot_ci_type", interval or "perc", _INTERVALS)
-        se, lower, upper = fitted.draws.summarise(fitted.reported, kind, values, level, how)
-    z = values / np.where(se > 0, se, np.nan)
-    return {
-        name: values,
-        "se": se,
-        "z": z,
-        "pvalue": 2 * ndtr(-np.abs(z)),
-        "ci_lower": lower,
-        "ci_upper": upper,
-    }
+def _inferred(fitted: FittedModel, found: Quantities, level: float, interval: str | None) -> dict[str, Any]:
+    """Without a solution there are no draws, and so no kinds of interval to tell apart."""
+    return fitted.estimates.columns(
+        found, level, None if fitted.failure and fitted.plan.se == "bootstrap" else interval
+    )
 
 
 def parameter_labels(fitted: FittedModel) -> list[str]:
@@ -121,13 +66,13 @@ def parameter_labels(fitted: FittedModel) -> list[str]:
 
 def vcov(fitted: FittedModel) -> pd.DataFrame:
     labels = parameter_labels(fitted)
-    return pd.DataFrame(fitted.covariance.matrix.copy(), index=labels, columns=labels)
+    return pd.DataFrame(fitted.estimates.uncertainty.array.copy(), index=labels, columns=labels)
 
 
 def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     """1 − residual variance / variance, for each variable that a path leads to."""
     keys, values = [], []
-    for g, point in enumerate(fitted.asymptotics.points, 1):
+    for g, point in enumerate(fitted.estimates.points, 1):
         model, implied = point.shape.model, point.implied
         for j in np.unique(model.cells.row[model.cells.kind == PATH]):
             residual, variance = implied.sources[j, j], implied.all_cov[j, j]
@@ -136,7 +81,7 @@ def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     index: pd.Index[Any] = pd.MultiIndex.from_arrays(
         [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
     )
-    if len(fitted.asymptotics.points) == 1:
+    if len(fitted.estimates.points) == 1:
         index = index.get_level_values("variable")
     return pd.Series(values, index=index, name="r2", dtype=float)
 
@@ -155,7 +100,7 @@ def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[fl
     asymptotics, reported = fitted.asymptotics, fitted.reported
     values = reported.gather([point.values for point in asymptotics.points])
     found = reported.functions(Functions(rows, fitted.problem.table), values)
-    cov, information = fitted.covariance.joint(found.jacobian), asymptotics.expected.inverse
+    cov, information = fitted.estimates.uncertainty.joint(found.jacobian), asymptotics.expected.inverse
     assert information is not None
     if not (np.isfinite(cov).all() and np.isfinite(found.values).all()):
         raise EstimationError(
@@ -176,4 +121,4 @@ def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[fl
     if rank < df:
         raise EstimationError(f"The design has too few independent units to test {df} constraints at once.")
     stat = float(found.values @ inverse @ found.values)
-    return pd.Series({"stat": stat, "df": float(df), "pvalue": float(chdtrc(df, stat))}, name="wald")
+    return pd.Series(fitted.estimates.uncertainty.wald(stat, df, found.jacobian), name="wald")

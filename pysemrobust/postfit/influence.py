@@ -10,7 +10,8 @@ from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.postfit.estimates import parameter_labels
-from pysemrobust.sample.observed import Gamma
+from pysemrobust.sample.design import Independent
+from pysemrobust.sample.gamma import Gamma
 
 _MEND = "Fit a part of the data."
 
@@ -44,11 +45,10 @@ def influence(fitted: FittedModel) -> pd.DataFrame:
         place, everyone = asymptotics.structure.groups[g].parameters, slice(0, group.count)
         scores = _scores(linear, scored, g)
         weighted = scores * scored.spread.factors(g, everyone)
-        design = scored.spread.design
-        if totals is None or design is None:
+        if totals is None:
             partner = inverse[place[:, None], place] @ weighted
         else:
-            partner = (inverse[place] @ totals)[:, design.units[g]]
+            partner = (inverse[place] @ totals)[:, scored.design.units[g]]
         shares.append(_own_shares(weights[g], gamma, g) - (weighted * partner).sum(axis=0))
         scores = scores if pulling is linear else _scores(pulling, scored, g)
         own = (1.0 if group.weights is None else group.weights) * scored.spread.scales[g]
@@ -58,7 +58,7 @@ def influence(fitted: FittedModel) -> pd.DataFrame:
         reported.defined, reported.gather([point.values for point in asymptotics.points])
     )
     scaling = np.concatenate(shares) / (asymptotics.df or np.nan)
-    positions = np.concatenate([group.positions for group in groups if group.positions is not None])
+    positions = np.concatenate([group.positions for group in groups])
     order = positions.argsort()
     table = np.column_stack([scaling, effects, effects @ defined.jacobian.T])[order]
     columns = ["scaling", *parameter_labels(fitted), *(f"{row.lhs}:=" for row in reported.defined.rows)]
@@ -71,24 +71,20 @@ def _scores(linear: Linearisation, gamma: Gamma, group: int) -> Floats:
 
 
 def _score_totals(linear: Linearisation, gamma: Gamma) -> Floats | None:
-    if gamma.spread.design is None:
+    if isinstance(gamma.design, Independent):
         return None
-    return np.hstack(
-        list(gamma.spread.totals(linear.scores, linear.structure.columns, linear.structure.size))
-    )
+    return np.hstack(list(linear.score_totals(gamma)))
 
 
 def _own_shares(weight: Weight, gamma: Gamma, group: int) -> Floats:
     """d'Vt for each case's contribution d and the total t of its unit."""
     spread, size = gamma.spread.only(group), gamma.moments([group])
-    if spread.casewise or spread.design is None:
+    if spread.design.casewise:
         return np.concatenate(
             [weight.norms(cases) * spread.factors(0, rows) ** 2 for rows, cases in spread.cases(0, 1)]
         )
     require_matrix(size, spread.design.count, "influence()", _MEND)
-    totals = weight.weigh(
-        np.hstack(list(spread.totals(lambda _, cases: cases.dense(), [np.arange(size)], size)))
-    )
+    totals = weight.weigh(np.hstack(list(spread.moment_totals())))
     return np.concatenate(
         [
             (cases.dense() * totals[:, spread.design.units[0][rows]]).sum(axis=0) * spread.factors(0, rows)

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.blocks import dense
 from pysemrobust.core.checks import choice
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError, OptionError
@@ -21,7 +22,9 @@ from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.sample.observed import Gamma, SampleMoments
+from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.space import Space
 
 _COLUMNS = {
@@ -34,29 +37,6 @@ _COLUMNS = {
     "normalized": "normalized",
     "table": "",
 }
-
-
-def moment_names(point: GroupState) -> tuple[list[str], list[str], list[str]]:
-    """The lhs, op and rhs of each of a group's moments."""
-    names = point.target.group.names
-    if not isinstance(point, OrdinalState):
-        p, (row, column) = len(names), point.target.space.index
-        triples = [
-            (names[i], "~1", "") if j == p else (names[j], "~~", names[i])
-            for i, j in zip(row.tolist(), column.tolist(), strict=True)
-        ]
-    else:
-        layout = point.latent.layout
-        triples = [
-            (names[i], "|", f"t{place - layout.first[i] + 1}")
-            if i in layout.ordered
-            else (names[i], "~1", "")
-            for place, i in enumerate(layout.owner.tolist())
-        ]
-        triples += [(names[i], "~", names[x]) for x in layout.covariates for i in range(layout.responses)]
-        triples += [(names[j], "~~", names[i]) for i, j in zip(layout.row, layout.column, strict=True)]
-    lhs, op, rhs = (list(column) for column in zip(*triples, strict=True))
-    return lhs, op, rhs
 
 
 def implied(fitted: FittedModel, latent: bool) -> pd.DataFrame:
@@ -101,17 +81,16 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
 
 
 def _table(point: GroupState, group: int) -> dict[str, Any]:
-    lhs, op, rhs = moment_names(point)
-    sample, space = point.target.group, point.target.space
+    lhs, op, rhs = (list(column) for column in zip(*point.target.moment_names, strict=True))
+    sample, space = point.target, point.target.space
     covs: tuple[Floats, Floats]
     if isinstance(point, OrdinalState):
-        assert sample.latent is not None
         layout = point.latent.layout
         sign = np.where(np.array(op) == "~1", -1.0, 1.0)
         observed, fitted = sign * point.target.vector, sign * point.vector
         first = np.concatenate([layout.owner, np.tile(np.arange(layout.responses), len(layout.covariates))])
         row, column = np.concatenate([first, layout.row]), np.concatenate([0 * first - 1, layout.column])
-        covs, central = (sample.latent.cov, point.latent.cov), (observed, fitted)
+        covs, central = (sample.response_cov, point.latent.cov), (observed, fitted)
     else:
         (row, column), covs = space.index, (sample.cov, point.implied.cov)
         moments = [(sample.mean, sample.cov), (point.implied.mean, point.implied.cov)]
@@ -124,7 +103,7 @@ def _table(point: GroupState, group: int) -> dict[str, Any]:
     bollen = np.where(np.array(op) == "~~", central[0] / own - central[1] / model, bentler)
     table = {"observed": observed, "implied": fitted, "residual": observed - fitted}
     table |= {"cor_bollen": bollen * (row != column), "cor_bentler": bentler}
-    if sample.patterns is not None:
+    if not sample.coverage.all():
         unseen = ~point.target.kept & ~space.among(point.target.fixed)
         table |= {
             name: np.where(unseen, np.nan, values) for name, values in table.items() if name != "implied"
@@ -140,7 +119,7 @@ def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:
 
 def _square(table: dict[str, Any], column: str, point: GroupState) -> pd.DataFrame:
     """A variable's row has its covariances, then any slopes, its mean and its thresholds."""
-    rows = {name: i for i, name in enumerate(point.target.group.names[: point.target.space.variables])}
+    rows = {name: i for i, name in enumerate(point.target.names[: point.target.space.variables])}
     heads = [
         {"~~": rhs, "~1": "~1"}.get(op, op + rhs) for op, rhs in zip(table["op"], table["rhs"], strict=True)
     ]
@@ -170,18 +149,18 @@ def _is_robust(fitted: FittedModel, se: str | None) -> bool:
 
 def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Floats]]:
     """For each group, the variances of its residuals and of its sample moments."""
-    linear, targets = asymptotics.expected, asymptotics.observed.targets
+    linear, targets = asymptotics.expected, asymptotics.observed.groups
     if asymptotics.plan.fiml:
         linear = asymptotics.under(asymptotics.saturated_weights)
-    inverse = linear.inverse
-    if inverse is None:
+    if linear.inverse is None:
         raise EstimationError("The residuals have no standard errors: the information is singular.")
+    inverse = dense(linear.inverse)
     for target in targets:
         require_matrix(len(target.kept), linear.structure.size, "The residuals' errors", "Use type='cor'.")
     gamma = (
         asymptotics.gamma
         if robust
-        else asymptotics.observed.information_gamma
+        else _information_gamma(asymptotics.observed)
         if asymptotics.plan.fiml
         else None
     )
@@ -211,6 +190,14 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
                 )
             )
     return found
+
+
+def _information_gamma(sample: SampleMoments) -> Gamma:
+    """The Γ of incomplete rows that are normal and independent."""
+    groups = [group for group in sample.groups if isinstance(group, IncompleteMoments)]
+    for group in groups:
+        require_matrix(group.space.size, group.space.size, "The residuals' errors", "Use type='cor'.")
+    return Gamma.of_matrices([group.saturated_information.inverse for group in groups], sample.sizes)
 
 
 def _to_zero(point: GroupState) -> Floats | None:
@@ -248,7 +235,7 @@ def _times_gamma(
     if gamma.is_formed(part):
         return gamma.matrix(part) @ weighted
     spread = gamma.of(part)
-    totals = spread.totals(lambda _, cases: cases.dense(), spread.positions(), len(weighted))
+    totals = spread.moment_totals()
     return sum((block @ (block.T @ weighted) for block in totals), np.zeros_like(weighted))
 
 
@@ -260,10 +247,10 @@ def gamma(fitted: FittedModel) -> pd.DataFrame:
     groups = list(range(len(asymptotics.points)))
     whole = asymptotics.gamma
     if fitted.plan.augmented:
-        whole = SampleMoments([about_zero(target) for target in observed.targets], observed.design).gamma
+        whole = SampleMoments(tuple(map(about_zero, observed.groups)), observed.design).gamma
     names = [
         "".join(triple) + (f".g{g + 1}" if g else "")
         for g in groups
-        for triple in zip(*moment_names(asymptotics.points[g]), strict=True)
+        for triple in observed.groups[g].moment_names
     ]
     return pd.DataFrame(whole.matrix(groups, "Γ", "Use fewer variables.").copy(), index=names, columns=names)

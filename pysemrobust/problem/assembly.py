@@ -1,21 +1,24 @@
 """A problem: the table, the matrices and the sample, checked against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lavaan_syntax import Model, ParameterTable
+from pysemrobust.core.arrays import Ints
 from pysemrobust.core.limits import require_matrix
-from pysemrobust.errors import OptionError
+from pysemrobust.errors import InferenceWarning, ModelWarning, OptionError, notes_of
 from pysemrobust.model.constraints import Constraints, build_constraints
 from pysemrobust.model.structure import Ordinal, Structure, build_structure
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import Sample
 
 #: lavaan takes 1 from each group's total weight, which would be most of a total below this.
 _LIGHT_GROUP = 10
@@ -33,12 +36,25 @@ class Problem:
     table: ParameterTable
     structure: Structure
     constraints: Constraints | None
-    sample: Sample
+    sample: SampleMoments
     data: Dataset | None
     path: Path | None
     notes: tuple[str, ...]
     variable_labels: Mapping[str, str]
     inputs: tuple[Path, ...] = ()  # every file that was read, which no output may replace
+
+
+def fixed_covariates(table: ParameterTable) -> list[set[str]]:
+    """Each group's covariates whose moments the table takes from the sample."""
+    fixed: list[set[str]] = [set() for _ in range(table.groups)]
+    for row in table:
+        if row.exo:
+            fixed[row.group - 1].add(row.lhs)
+    return fixed
+
+
+def positions_of(chosen: Collection[str], names: Sequence[str]) -> Ints:
+    return np.array([j for j, name in enumerate(names) if name in chosen], dtype=np.intp)
 
 
 def assemble(
@@ -48,32 +64,38 @@ def assemble(
     switches: Mapping[str, Any],
     plan: Plan,
     table: ParameterTable,
-    sample: Sample,
+    sample: SampleMoments,
     data: Dataset | None,
     path: Path | None,
+    data_notes: Sequence[str],
 ) -> Problem:
     delta = switches.get("parameterization", "delta") == "delta"
     kinds = [
-        None if group.categories is None else Ordinal((group.categories - 1).clip(min=0), delta)
+        Ordinal(np.array([len(own) for own in group.thresholds]), delta) if group.thresholds else None
         for group in sample.groups
     ]
-    require_matrix(table.free_count, table.free_count, "The information", "Fit fewer groups or variables.", 9)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
-    designed = sample.design is not None or "sampling_weights" in options
-    if plan.mimic == "lisrel" and table.meanstructure and not plan.augmented and designed:
+    constraints = build_constraints(table)
+    if constraints is not None:
+        structure = replace(structure, links=constraints.links)
+    require_matrix(
+        structure.size, structure.pattern.width, "The information", "Fit fewer groups or variables.", 9
+    )
+    designed = sample.design is not None or plan.weighted
+    if plan.conventions.independent_means and table.meanstructure and not plan.augmented and designed:
         raise OptionError(
             "mimic='LISREL' takes means and covariances as independent, which no sampling design allows. "
             "Add moments='augmented', or set meanstructure=False."
         )
     notes = (
-        *plan.notes,
-        *idle_options(plan, options),
+        *notes_of(InferenceWarning, plan.notes),
+        *notes_of(ModelWarning, idle_options(plan, options)),
         *model_notes(call, model, options, switches, plan, table, sample, data),
-        *sample.notes,
+        *data_notes,
+        *(note for group in sample.groups for note in group.notes),
     )
     chunked = type(data) is not Dataset
-    constraints = build_constraints(table)
-    if plan.mimic == "lisrel" or sample.sizes.min() < _LIGHT_GROUP:
+    if plan.conventions.one_less or sample.sizes.min() < _LIGHT_GROUP:
         plan = replace(plan, one_case=tuple(group.size / group.count for group in sample.groups))
     return Problem(
         call,

@@ -10,8 +10,8 @@ from pysemrobust.errors import ModelWarning, Note, listed, notes_of
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.tables import equal_kinds, group_variables, idle_notes
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import Sample
 
 #: The longest rating scales in common use have 11 points. lavaan too warns beyond 12.
 _MOST_CATEGORIES = 12
@@ -26,7 +26,7 @@ def model_notes(
     switches: Mapping[str, Any],
     plan: Plan,
     table: ParameterTable,
-    sample: Sample,
+    sample: SampleMoments,
     data: Dataset | None,
 ) -> list[Note]:
     """Everything to be said of the model and its options before it is fitted."""
@@ -68,9 +68,9 @@ def _zero_intercepts(table: ParameterTable) -> Iterator[str]:
         )
 
 
-def _many_categories(sample: Sample) -> Iterator[str]:
+def _many_categories(sample: SampleMoments) -> Iterator[str]:
     group = sample.groups[0]
-    counts = () if group.categories is None else group.categories.tolist()
+    counts = [len(own) + 1 for own in group.thresholds]
     pairs = zip(group.names, counts, strict=False)  # the covariates come last, and have no count
     if many := [f"{name} ({count} values)" for name, count in pairs if count > _MOST_CATEGORIES]:
         yield (
@@ -79,7 +79,9 @@ def _many_categories(sample: Sample) -> Iterator[str]:
         )
 
 
-def _undeclared_items(plan: Plan, table: ParameterTable, sample: Sample, data: Dataset) -> Iterator[str]:
+def _undeclared_items(
+    plan: Plan, table: ParameterTable, sample: SampleMoments, data: Dataset
+) -> Iterator[str]:
     """The least squares estimators are mostly chosen for ordinal items, but do not declare them."""
     rows, variables = sample.groups[0].positions, table.variables()
     if rows is None:

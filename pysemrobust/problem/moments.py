@@ -1,12 +1,14 @@
 """The problem of sample moments."""
 
+import numpy as np
+
 from lavaan_syntax import Model
 from pysemrobust.errors import OptionError
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.plan import resolve
-from pysemrobust.problem.assembly import Problem, assemble
+from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.tables import (
     column_notes,
     covariate_positions,
@@ -15,7 +17,9 @@ from pysemrobust.problem.tables import (
     tabulate,
 )
 from pysemrobust.sample.given import as_options, given_groups, given_sample
-from pysemrobust.sample.sample import Sample
+from pysemrobust.sample.observed import SampleMoments
+from pysemrobust.sample.sample import Group
+from pysemrobust.sample.space import Space
 
 
 def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOptions) -> Problem:
@@ -31,16 +35,27 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
     )
     table = tabulate(model, len(given), switches)
     rescale = options.get("sample_cov_rescale", not plan.unbiased)
-    groups = tuple(
-        given_sample(
-            group,
-            variables.observed,
-            covariate_positions(variables.observed, variables),
-            means=table.meanstructure,
-            rescale=rescale,
-            standardise=options.get("std_ov", False),
+    groups, no_rows = [], np.zeros(0, dtype=np.intp)
+    for own, variables, fixed in zip(given, group_variables(table), fixed_covariates(table), strict=True):
+        names, space = variables.observed, Space(len(variables.observed), table.meanstructure)
+        covariates = covariate_positions(names, variables)
+        group = Group(
+            own.label, names, covariates, positions_of(fixed, names), space, plan.unbiased, no_rows, 0
         )
-        for group, variables in zip(given, group_variables(table), strict=True)
+        moments = given_sample(own, group, rescale=rescale, standardise=options.get("std_ov", False))
+        if plan.augmented:
+            # The user's matrices are those of the moments about zero.
+            moments = moments.augmented(centred=plan.efficient and own.nacov is None and own.wls_v is None)
+        groups.append(moments)
+    return assemble(
+        call,
+        model,
+        options,
+        switches,
+        plan,
+        table,
+        SampleMoments(tuple(groups)),
+        None,
+        None,
+        column_notes(model, given[0].names),
     )
-    sample = Sample(groups, notes=tuple(column_notes(model, given[0].names)))
-    return assemble(call, model, options, switches, plan, table, sample, None, None)

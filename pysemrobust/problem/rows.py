@@ -1,7 +1,6 @@
 """The problem of raw data: which rows, in which groups, and which variables are ordinal."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from itertools import compress
 from typing import Any
@@ -10,13 +9,23 @@ import numpy as np
 
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables
 from pysemrobust.core.arrays import Floats, Ints
-from pysemrobust.errors import DataError, ModelError, OptionError, listed, suggest
+from pysemrobust.errors import (
+    DataError,
+    DataWarning,
+    DroppedRowsWarning,
+    ModelError,
+    Note,
+    OptionError,
+    listed,
+    notes_of,
+    suggest,
+)
 from pysemrobust.io.names import spelt_as
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
-from pysemrobust.problem.assembly import Problem, assemble
+from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.tables import (
@@ -26,9 +35,11 @@ from pysemrobust.problem.tables import (
     table_switches,
     tabulate,
 )
+from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import Sample, in_group
+from pysemrobust.sample.sample import Group, in_group
+from pysemrobust.sample.space import Space
 
 
 def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> Problem:
@@ -58,19 +69,18 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     if categories:
         switches["thresholds"] = {name: len(values) - 1 for name, values in categories.items()}
         table = tabulate(model, len(labels), switches)
-    sample = _sample(data, kept, labels, table, plan, options, categories, switches)
     dropped = [len(own) - len(used) for own, used in zip(rows, kept, strict=True)]
     if sum(dropped):
-        notes.append(_dropped_note(sum(dropped), sum(map(len, rows)), plan))
-    groups = tuple(replace(group, dropped=lost) for group, lost in zip(sample.groups, dropped, strict=True))
-    notes = [*data.notes, *coding_notes(data, model, kept, ordinal), *notes, *sample.notes]
-    if unweighted := sum(int((group.weights == 0).sum()) for group in groups if group.weights is not None):
+        notes.append(Note(_dropped_note(sum(dropped), sum(map(len, rows)), plan), DroppedRowsWarning))
+    sample = _sample(data, kept, dropped, labels, table, plan, options, categories, switches)
+    notes = [*data.notes, *coding_notes(data, model, kept, ordinal), *notes]
+    weights = [group.weights for group in sample.groups if group.weights is not None]
+    if unweighted := sum(int((own == 0).sum()) for own in weights):
         notes.append(
             f"{unweighted} rows have a weight of zero. They keep their place in the design, and as in "
             "lavaan they count in N, on which the unscaled chi-square, the RMSEA and the information "
             "criteria depend."
         )
-    sample = Sample(groups, sample.design, tuple(notes))
     return assemble(
         call,
         model,
@@ -81,6 +91,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         sample,
         data,
         source.path,
+        notes_of(DataWarning, notes),
     )
 
 
@@ -115,7 +126,8 @@ def _groups(model: Model, data: Dataset, options: FitOptions) -> tuple[list[str]
         if any(filled) and (
             empty := [key.label(code) for code, full in zip(order, filled, strict=True) if not full]
         ):
-            notes.append(f"Wave {listed(empty)} has no values of the model's variables, and was left out.")
+            note = f"Wave {listed(empty)} has no values of the model's variables, and was left out."
+            notes.append(Note(note, DroppedRowsWarning))
             order, rows = list(compress(order, filled)), list(compress(rows, filled))
     labels = grouping.group_labels(key, order)
     if len(order) > 50 and min(map(len, rows)) <= 2:
@@ -123,7 +135,8 @@ def _groups(model: Model, data: Dataset, options: FitOptions) -> tuple[list[str]
             f"{key.name!r} has {len(order)} groups, some of only one or two rows. Did you mean cluster=?"
         )
     if lost := int((key.codes < 0).sum()):
-        notes.append(f"{lost} of {len(key.codes)} rows have no value of {key.name!r} and were dropped.")
+        note = f"{lost} of {len(key.codes)} rows have no value of {key.name!r} and were dropped."
+        notes.append(Note(note, DroppedRowsWarning))
     return labels, rows, notes
 
 
@@ -172,14 +185,15 @@ def _dropped_note(dropped: int, total: int, plan: Plan) -> str:
 def _sample(
     data: Dataset,
     rows: list[Ints],
+    dropped: list[int],
     labels: list[str],
     table: ParameterTable,
     plan: Plan,
     options: FitOptions,
     categories: Mapping[str, Floats],
     switches: Mapping[str, Any],
-) -> Sample:
-    design, rows = grouping.build_design(data, rows, labels, options.get("lonely_psu", "fail"))
+) -> SampleMoments:
+    design, rows = grouping.build_design(data, rows, labels, plan.lonely_psu)
     weights: Sequence[Floats | None] = [None] * len(rows)
     if (column := options.get("sampling_weights")) is not None:
         how = options.get("sampling_weights_normalization", "total")
@@ -190,8 +204,9 @@ def _sample(
                 f"All the weight{in_group(label)} lies in one cluster, from which no variance can be "
                 "estimated."
             )
-    groups, notes = [], []
-    for own, label, weight, variables in zip(rows, labels, weights, group_variables(table), strict=True):
+    groups, fixed = [], fixed_covariates(table)
+    for g, variables in enumerate(group_variables(table)):
+        own, label = rows[g], labels[g]
         given = variables.exogenous if switches["conditional_x"] else ()
         responses = [name for name in variables.observed if name not in given]
         names = [*responses, *given]
@@ -201,10 +216,18 @@ def _sample(
         if categories:
             values = raw.coded(values[:, :], names, categories, data, label)
             counts = np.array([len(categories.get(name, ())) for name in responses])
-        shell = replace(
-            raw.empty_group(label, names, covariate_positions(names, variables), counts), positions=own
+        space, held = Space(len(names), table.meanstructure), positions_of(fixed[g], names)
+        if categories:
+            space, held = Space(len(responses), means=False), held[:0]
+        group = Group(
+            label,
+            tuple(names),
+            covariate_positions(names, variables),
+            held,
+            space,
+            plan.unbiased,
+            own,
+            dropped[g],
         )
-        group, found = raw.summarise(shell, values, weight, plan)
-        groups.append(group)
-        notes += found
-    return Sample(tuple(groups), design, tuple(notes))
+        groups.append(raw.summarise(group, values, weights[g], counts, plan))
+    return SampleMoments(tuple(groups), design)

@@ -7,7 +7,7 @@ import numpy as np
 from pysemrobust.errors import listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
-from pysemrobust.sample.sample import GroupSample
+from pysemrobust.sample.sample import GroupMoments
 
 Lines = list[tuple[str, str]]
 
@@ -95,13 +95,12 @@ def data_facts(problem: Problem) -> DataFacts:
         rows_ungrouped=0 if problem.data is None else len(problem.data.index) - used - dropped,
         groups=each,
         clusters=None if clustered is None else clustered.count,
-        strata=None if design is None or design.centring is None else len(design.centring),
+        strata=problem.sample.sampling.strata_count,
         waves=None if problem.plan.subject is None else _waves(problem),
     )
 
 
-def _gaps(group: GroupSample) -> Gaps:
-    assert group.rows is not None
+def _gaps(group: GroupMoments) -> Gaps:
     seen, names = ~np.isnan(group.rows[:, :]), group.names
     packed = np.ascontiguousarray(np.packbits(seen, axis=0).T)
     keys = packed.view(f"V{packed.shape[1]}").ravel()
@@ -143,6 +142,7 @@ def facts(fitted: FittedModel) -> list[tuple[str, list[tuple[str, str]]]]:
         ("Waves", _overlap(problem, data)),
         ("Missing data", _missing(problem, data)),
         ("Bootstrap", _bootstrap(fitted)),
+        *fitted.methods,
     ]
     return [(title, lines) for title, lines in sections if lines]
 

@@ -6,24 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pysemrobust.errors import EstimationError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.tests import FitTest
+from pysemrobust.options.fit_tests import FIT_TESTS
 from pysemrobust.report.layout import Block, count, number
 
-_TITLES = {
-    "standard": "Minimum function",
-    "satorra.bentler": "Satorra-Bentler correction",
-    "scaled.shifted": "Scaled and shifted correction",
-    "mean.var.adjusted": "Mean and variance adjusted correction",
-    "yuan.bentler": "Yuan-Bentler correction",
-    "yuan.bentler.mplus": "Yuan-Bentler correction, Mplus variant",
-    "browne.residual.nt": "Browne's residual test, normal theory",
-    "browne.residual.nt.model": "Browne's residual test, normal theory at the fitted moments",
-    "browne.residual.adf": "Browne's residual test, distribution-free",
-    "lisrel.c1": "LISREL's C1, minimum function",
-    "lisrel.c2.nt": "LISREL's C2, normal theory",
-    "lisrel.c2.nnt": "LISREL's C2, distribution-free",
-    "lisrel.c3": "LISREL's C3, Satorra-Bentler correction",
-    "bollen.stine": "Bollen-Stine bootstrap",
-}
 _BASELINE = {
     "Test statistic": "baseline.chisq",
     "Degrees of freedom": "baseline.df",
@@ -66,13 +51,13 @@ def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block
     for name in plan.tests:
         if name not in (first, "standard"):
             test = fitted.test(name)
-            rows = _statistics([test], "Bootstrap" if name == "bollen.stine" else "Chi-square")
+            rows = _statistics([test], FIT_TESTS[name].reference)
             blocks.append(Block(f"{_title(name)}:", rows, notes=[reword(test.note)] if test.note else []))
     return blocks
 
 
 def _title(name: str) -> str:
-    return f"{_TITLES.get(name, 'Test')} ({name})"
+    return f"{FIT_TESTS[name].title} ({name})"
 
 
 def _statistics(tests: Sequence[FitTest], reference: str) -> list[list[str]]:

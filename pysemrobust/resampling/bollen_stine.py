@@ -1,59 +1,37 @@
 """The data transformed so that the fitted model holds in them exactly, as Bollen and Stine's test needs."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, blocks, invert_regular, outer, transposed
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.base import GroupState
-from pysemrobust.estimation.stacked import Moments
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.patterns import Patterns
-from pysemrobust.sample.sample import in_group
+from pysemrobust.sample.sample import GroupMoments, in_group
 
 _ROUNDS = 50
 #: How far a standardised moment of the transformed rows may stay from the model's.
 _GAP = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class Transformation:
-    """y becomes `matrix` (y − `source`) + `target`."""
-
-    matrix: Floats
-    source: Floats
-    target: Floats
-
-    def of_rows(self, rows: Floats) -> Floats:
-        return self.matrix @ (rows - self.source[:, None]) + self.target[:, None]
-
-    def of_moments(self, moments: Moments) -> Moments:
-        mean = (moments.mean - self.source) @ self.matrix.T + self.target
-        return Moments(mean, self.matrix @ moments.cov @ self.matrix.T)
-
-
-def transformation(point: GroupState) -> Transformation:
-    """What gives a group's complete rows the fitted moments."""
-    group = point.target.group
-    mean, cov = _fitted(point)
-    return Transformation(_carrier(group.cov, cov), group.mean, mean)
-
-
-def transformed_rows(point: GroupState) -> Floats:
+def transformed(point: GroupState) -> GroupMoments:
     """A group's rows, changed so that the saturated model's estimates are the fitted moments.
 
     Incomplete rows are transformed pattern by pattern, from the saturated estimates' block to the model's.
     Doing that once leaves a little misfit, so it is repeated until none is left.
     """
-    group = point.target.group
-    assert group.rows is not None
-    if group.patterns is None:
-        return transformation(point).of_rows(group.rows[:, :])
+    group = point.target
+    if not isinstance(group, IncompleteMoments):
+        mean, cov = _fitted(point)
+        rows = _carrier(group.cov, cov) @ (group.rows[:, :] - group.mean[:, None]) + mean[:, None]
+        return replace(group, rows=rows, mean=mean, cov=cov)
     patterns, now, fitted = group.patterns, (group.mean, group.cov), _fitted(point)
     for _ in range(_ROUNDS):
         patterns = Patterns(_by_pattern(patterns, now, fitted), group.weights)
         if is_saturated(patterns, *fitted):
-            return patterns.rows
+            return replace(group, rows=patterns.rows, patterns=patterns, mean=fitted[0], cov=fitted[1])
         now = patterns.saturated()[:2]
         if invert_regular(now[1]) is None:
             break
@@ -61,6 +39,12 @@ def transformed_rows(point: GroupState) -> Floats:
         f"The incomplete rows{in_group(group.label)} could not be transformed to fit the model. "
         "Use estimator='MLR', or drop the variables with the least coverage."
     )
+
+
+def require_saturated(group: GroupMoments) -> None:
+    """A draw's statistic is no better than its saturated model."""
+    if isinstance(group, IncompleteMoments) and not is_saturated(group.patterns, group.mean, group.cov):
+        raise EstimationError("The saturated model did not converge.")
 
 
 def is_saturated(patterns: Patterns, mean: Floats, cov: Floats) -> bool:
@@ -73,7 +57,7 @@ def is_saturated(patterns: Patterns, mean: Floats, cov: Floats) -> bool:
 
 
 def _fitted(point: GroupState) -> tuple[Floats, Floats]:
-    group, implied = point.target.group, point.implied
+    group, implied = point.target, point.implied
     if invert_regular(implied.cov) is None:
         raise EstimationError(
             f"The fitted covariance matrix{in_group(group.label)} is not positive definite, so no data can "

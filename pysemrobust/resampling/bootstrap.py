@@ -1,24 +1,24 @@
 """The bootstrap: standard errors and intervals from draws of the data, and Bollen and Stine's test."""
 
 import secrets
-import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pysemrobust.core.arrays import Bools, Floats, blocks, unit_scale
-from pysemrobust.core.parallel import run_tasks
-from pysemrobust.errors import EstimationError, OptionError, SemWarning, listed
+from pysemrobust.core.arrays import Floats, unit_scale
+from pysemrobust.core.checks import choice
+from pysemrobust.errors import EstimationError, InferenceWarning, Note, OptionError, issue, listed
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.rows import TableRows, scaled_variables, standardizing_factors
+from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.tests import FitTest
-from pysemrobust.model.implied import Implied
-from pysemrobust.model.structure import SCALE, row_name
-from pysemrobust.problem import Problem
+from pysemrobust.inference.uncertainty import Uncertainty, symmetric
+from pysemrobust.model.structure import Structure
 from pysemrobust.resampling.intervals import limits
-from pysemrobust.resampling.refits import Batch, Refitter, needs_gamma, refitter
-from pysemrobust.resampling.schemes import resampler
+from pysemrobust.resampling.refits import Batch, Refitter, needs_gamma
+from pysemrobust.resampling.schemes import Bootstrap
 
 #: Less than this share of a natural scale is the optimiser's rounding.
 _ROUNDING = 1e-7
@@ -45,19 +45,6 @@ class Draws:
     test_note: str = ""
     messages: tuple[str, ...] = ()
 
-    def notes(self) -> list[str]:
-        """The warnings on failed and inadmissible draws."""
-        return list(self.messages)
-
-    def covariance(self) -> Floats:
-        """The covariance matrix of θ over the draws, whose number is the divisor."""
-        assert self.theta is not None
-        if len(self.theta) < _enough(self.requested):
-            return np.full((self.theta.shape[1],) * 2, np.nan)
-        centred = self.theta - self.theta.mean(axis=0)
-        covariance: Floats = centred.T @ centred / len(centred)
-        return covariance
-
     def bollen_stine(self, standard: FitTest) -> FitTest:
         """The standard statistic, with the share of the draws that reach it as its p-value."""
         if not standard.df:
@@ -69,23 +56,57 @@ class Draws:
         note = "" if reached else f"None of the {len(found)} draws reached the statistic."
         return FitTest(standard.stat, standard.df, reached / len(found), note=note)
 
-    def summarise(
-        self, reported: TableRows, kind: str | None, values: Floats, level: float, how: str
-    ) -> tuple[Floats, Floats, Floats]:
-        """The standard errors and limits of the reported rows, as estimated or standardised by `kind`."""
-        draws, enough = self.replicates(reported, kind), _enough(self.requested)
+
+_INTERVALS = {
+    "perc": "perc",
+    "percentile": "perc",
+    "bca.simple": "bca.simple",
+    "bc": "bca.simple",
+    "norm": "norm",
+    "basic": "basic",
+}
+
+
+class BootstrapUncertainty(Uncertainty):
+    """Every quantity is computed in each draw. The covariance matrix has their number as its divisor."""
+
+    def __init__(self, draws: Draws, structure: Structure) -> None:
+        assert draws.theta is not None and draws.cells is not None
+        self._theta, self._enough = draws.theta, _enough(draws.requested)
+        self._cells = structure.split_cells(draws.cells)
+
+    @cached_property
+    def matrix(self) -> Floats:  # type: ignore[override]
+        if len(self._theta) < self._enough:
+            return np.full((self._theta.shape[1],) * 2, np.nan)
+        centred = self._theta - self._theta.mean(axis=0)
+        covariance: Floats = centred.T @ centred / len(centred)
+        return covariance
+
+    def infer(self, found: Quantities, level: float, interval: str | None = None) -> dict[str, Any]:
+        se, lower, upper = self._limits(found, level, choice("boot_ci_type", interval or "perc", _INTERVALS))
+        return symmetric(found.values, se, level) | {"ci_lower": lower, "ci_upper": upper}
+
+    def _limits(self, found: Quantities, level: float, how: str) -> tuple[Floats, Floats, Floats]:
+        values, enough = found.values, self._enough
+        if len(self._theta) < enough:
+            se, lower, upper = np.where(
+                np.isfinite(values) & found.given, [0 * values, values, values], np.nan
+            )
+            return se, lower, upper
+        draws = found.of_cells(self._cells)
         finite = np.isfinite(draws)
         count, known = finite.sum(axis=0), np.isfinite(values)
-        moves = _moves(reported, np.where(finite, draws, values), values)
-        constant = known & (_given(reported, kind) | (~moves & (count >= enough)))
+        # Rounding is all that is left of `a - b` under `a == b`.
+        reach = np.nan_to_num(abs(found.jacobian) @ np.ptp(self._theta, axis=0), posinf=0)
+        moves = np.ptp(np.where(finite, draws, values), axis=0) > 1e-12 * np.abs(values) + _ROUNDING * reach
+        constant = known & (found.given | (~moves & (count >= enough)))
         varies = known & ~constant & (count >= enough)
         se, lower, upper = np.where(constant, [0 * values, values, values], np.nan)
-        if len(draws) < enough:
-            return se, lower, upper
-        found = limits(draws[:, varies], values[varies], level, how)
-        se[varies], lower[varies], upper[varies] = found.se, found.lower, found.upper
+        own = limits(draws[:, varies], values[varies], level, how)
+        se[varies], lower[varies], upper[varies] = own.se, own.lower, own.upper
         extreme = varies.copy()
-        extreme[varies] = found.extreme
+        extreme[varies] = own.extreme
         undefined = "is undefined in {} of the draws, as where a variance is negative"
         for rows, text in (
             (known & ~constant & ~varies, f"{undefined.format('most')}, so it has no standard error"),
@@ -93,45 +114,10 @@ class Draws:
             (extreme, "has a confidence limit beyond all the draws, so the last stands in. Raise bootstrap="),
         ):
             if rows.any():
-                names = [row_name(reported.rows[j], reported.table.groups) for j in np.flatnonzero(rows)]
+                names = [found.names[j] for j in np.flatnonzero(rows).tolist()]
                 subject = f"Each of {listed(names, 4)}" if len(names) > 1 else f"The value of {names[0]}"
-                warnings.warn(f"{subject} {text}.", SemWarning, stacklevel=6)
+                issue([Note(f"{subject} {text}.", InferenceWarning)])
         return se, lower, upper
-
-    def replicates(self, reported: TableRows, kind: str | None) -> Floats:
-        """The reported rows in each draw: (draws, rows)."""
-        assert self.cells is not None
-        models = reported.structure.groups
-        cells = np.split(self.cells.copy(), np.cumsum([len(model.cells) for model in models])[:-1], axis=1)
-        for model, covariates, own in zip(models, reported.covariates, cells, strict=True):
-            if kind is not None:
-                scaled = scaled_variables(model, covariates, kind)
-                for part in blocks(len(own), len(model.names) ** 2, least=1):
-                    own[part] *= standardizing_factors(Implied(model, own[part]), scaled)
-                own[:, model.cells.kind == SCALE] = 1.0
-        values, defined = reported.gather(cells), reported.defined
-        inputs = [dict(zip(defined.position, own, strict=True)) for own in values[:, defined.inputs].tolist()]
-        return np.column_stack(
-            [values, *([each.evaluate(own) for own in inputs] for each in defined.expressions)]
-        )
-
-
-def _moves(reported: TableRows, draws: Floats, values: Floats) -> Bools:
-    """The rows that vary by more than rounding, which is all that is left of `a - b` under `a == b`."""
-    spread, inputs = np.ptp(draws, axis=0) if len(draws) else 0 * values, reported.defined.inputs
-    slopes = np.nan_to_num(reported.defined.at(values[inputs])[1], posinf=0, neginf=0)
-    noise = 1e-12 * np.abs(values)
-    noise[reported.parameters :] += _ROUNDING * np.abs(slopes) @ np.nan_to_num(spread[inputs])
-    moves: Bools = spread > noise
-    return moves
-
-
-def _given(reported: TableRows, kind: str | None) -> Bools:
-    """The rows with no standard error by any method: those of fixed covariates, and any not estimated."""
-    return np.array(
-        [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in reported.rows],
-        dtype=bool,
-    )
 
 
 def _enough(requested: int) -> int:
@@ -139,20 +125,22 @@ def _enough(requested: int) -> int:
     return max((requested + 1) // 2, 2)
 
 
-def bootstrap(problem: Problem, asymptotics: Asymptotics) -> Draws:
+def bootstrap(asymptotics: Asymptotics) -> Draws:
     """Fit the draws that the plan asks for, each from the estimates."""
-    plan, options = problem.plan, problem.options
-    scheme, seed = resampler(problem.sample, options), options.get("seed")
+    plan, numbers = asymptotics.plan, range(asymptotics.plan.bootstrap)
+    scheme = Bootstrap(
+        asymptotics.observed, plan, secrets.randbelow(2**31) if plan.seed is None else plan.seed
+    )
     tested = "bollen.stine" in plan.tests and asymptotics.df > 0
     if tested and needs_gamma(plan) and not scheme.repeats_design:
         raise OptionError(
             f"With estimator={plan.estimator!r}, test='bollen.stine' needs three or more units in each "
             "stratum, so that a draw has a weight matrix of its own. Use test='scaled.shifted'."
         )
-    draws = Draws(plan.bootstrap, secrets.randbelow(2**31) if seed is None else seed, scheme.scheme)
+    draws = Draws(plan.bootstrap, scheme.seed, scheme.name)
     if tested:
         try:
-            found = _run(problem, refitter(asymptotics, scheme, draws.seed, null=True), "Bollen-Stine")
+            found = Refitter(asymptotics, scheme, null=True).run(numbers, "Bollen-Stine").solved()
         except EstimationError as error:
             draws = replace(
                 draws, test_note=str(error), messages=(f"There is no Bollen-Stine test. {error}",)
@@ -163,7 +151,7 @@ def bootstrap(problem: Problem, asymptotics: Asymptotics) -> Draws:
                 _counted(draws, found, notes), statistics=found.statistics, test_note="".join(notes)
             )
     if plan.se == "bootstrap":
-        found = _run(problem, refitter(asymptotics, scheme, draws.seed, null=False), "Bootstrap")
+        found = Refitter(asymptotics, scheme).run(numbers, "Bootstrap").solved()
         notes = _failure_notes(found, "bootstrap", "there are no standard errors or intervals")
         if (improper := int((~found.proper).sum())) and len(found.theta) >= _enough(plan.bootstrap):
             notes.append(
@@ -173,29 +161,6 @@ def bootstrap(problem: Problem, asymptotics: Asymptotics) -> Draws:
         _pin(found, asymptotics)
         draws = replace(_counted(draws, found, notes), theta=found.theta, cells=found.cells)
     return draws
-
-
-def _run(problem: Problem, fitter: Refitter, description: str) -> Batch:
-    """The draws that gave a solution, with the faults of the others by their numbers."""
-    numbers, size = range(problem.plan.bootstrap), fitter.task_size
-    tasks = [numbers[start : start + size] for start in numbers[::size]]
-    batches = run_tasks(
-        fitter,
-        tasks,
-        n_jobs=problem.options.get("n_jobs"),
-        progress=problem.options.get("progress"),
-        description=description,
-        sizes=[len(task) for task in tasks],
-    )
-    faults = {
-        task[row]: fault
-        for task, batch in zip(tasks, batches, strict=True)
-        for row, fault in batch.faults.items()
-    }
-    kept = [number for number in numbers if number not in faults]
-    columns = zip(*((each.theta, each.cells, each.statistics, each.proper) for each in batches), strict=True)
-    theta, cells, statistics, proper = (np.concatenate(column)[kept] for column in columns)
-    return Batch(theta, cells, statistics, proper, faults)
 
 
 def _pin(found: Batch, asymptotics: Asymptotics) -> None:

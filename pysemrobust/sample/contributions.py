@@ -1,5 +1,6 @@
 """Each case's centred contribution to the sample moments, a block of cases at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -139,13 +140,23 @@ class StoredVectors:
 
 
 @dataclass(frozen=True, eq=False)
-class LikelihoodScores:
-    """The saturated likelihood's casewise scores, times `transform` if there is one."""
+class Completed:
+    """The derivatives of some incomplete rows' log likelihoods by the means and covariances."""
 
     completion: Completion
-    space: Space
+    rows: slice
+
+    def dense(self) -> Floats:
+        return self.completion.scores(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodScores:
+    """The saturated likelihood's casewise scores, mapped by `transform` if there is one."""
+
+    completion: Completion
     weights: Floats | None
-    transform: Floats | None = None
+    transform: Callable[[Floats], Floats] | None = None
 
     @property
     def count(self) -> int:
@@ -153,12 +164,12 @@ class LikelihoodScores:
 
     @property
     def size(self) -> int:
-        return self.space.size
+        return Space(len(self.completion.precision), means=True).size
 
     @property
     def width(self) -> int:
         return self.size
 
-    def block(self, rows: slice) -> Vectors:
-        scores = self.completion.scores(rows)[-self.size :]
-        return Vectors(scores if self.transform is None else self.transform @ scores)
+    def block(self, rows: slice) -> Cases:
+        scores = Completed(self.completion, rows)
+        return scores if self.transform is None else Vectors(self.transform(scores.dense()))

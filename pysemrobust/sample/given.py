@@ -16,8 +16,9 @@ from pysemrobust.errors import DataError, OptionError, suggest
 from pysemrobust.io.matrix import Moments, read_moments
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.rows.dataset import value_text
-from pysemrobust.sample.sample import GroupSample, check_moments, in_group
+from pysemrobust.sample.sample import Group, check_moments, in_group
 from pysemrobust.sample.space import Space
 
 
@@ -136,10 +137,9 @@ def _given(label: str, moments: Moments, *others: Any) -> Given:
     return Given(label, cov, moments.mean if mean is None else mean, int(float(size)), nacov, wls_v)
 
 
-def given_sample(
-    given: Given, names: Sequence[str], covariates: Ints, *, means: bool, rescale: bool, standardise: bool
-) -> GroupSample:
-    """The moments of the variables `names`. With `rescale`, the divisor N − 1 becomes N."""
+def given_sample(given: Given, group: Group, *, rescale: bool, standardise: bool) -> GivenMoments:
+    """The moments of a group's variables. With `rescale`, the divisor N − 1 becomes N."""
+    names, means = group.names, group.space.means
     known, where = given.names, in_group(given.label)
     for name in names:
         if name not in known:
@@ -160,9 +160,15 @@ def given_sample(
         None if matrix is None else _over_moments(matrix, f"{option}={where}", place, known, means)
         for option, matrix in (("nacov", given.nacov), ("wls_v", given.wls_v))
     )
-    size = given.size
-    return GroupSample(
-        given.label, tuple(names), covariates, size, size, mean, cov, gamma=gamma, weight=weight
+    return GivenMoments(
+        **group.described(),
+        count=given.size,
+        size=given.size,
+        mean=mean,
+        cov=cov,
+        rows=np.empty((len(names), 0)),
+        gamma=gamma,
+        weight=weight,
     )
 
 

@@ -4,8 +4,10 @@ With K = Σ⁻¹ and m the missing variables of a pattern, the inverse of the ob
 is K − K[:, m] K[m, m]⁻¹ K[m, :]. So only the small blocks K[m, m] are inverted, all of one size at once.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from pysemrobust.core.arrays import (
     Bools,
     Floats,
     Ints,
-    blocks,
-    invert_definite,
+    inner,
+    invert_each,
     outer,
     run_starts,
     transposed,
@@ -26,7 +28,7 @@ _EM_ROUNDS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class Batch:
     """The patterns that miss the same number of variables."""
 
     patterns: Ints
@@ -36,33 +38,45 @@ class _Batch:
 
 
 class Patterns:
-    """Rows with missing values, as (variables, cases), and their weights."""
+    """Rows with missing values, as (variables, cases), and their weights, or a stack of weightings."""
 
     def __init__(self, rows: Floats, weights: Floats | None) -> None:
         self.rows = rows
-        self.weights = np.ones(rows.shape[1]) if weights is None else weights
-        self.size = float(self.weights.sum())
         self.absent: Bools = np.isnan(rows)
         packed = np.ascontiguousarray(np.packbits(self.absent, axis=0).T)
         keys = packed.view(f"V{packed.shape[1]}").ravel()
         _, first, self.pattern = np.unique(keys, return_index=True, return_inverse=True)
         self.gaps: Bools = self.absent[:, first].T
-        self.totals = np.bincount(self.pattern, self.weights)
+        self.order = np.argsort(self.pattern, kind="stable")
+        self._weigh(np.ones(rows.shape[1]) if weights is None else weights)
         count = self.gaps.sum(axis=1)
         self.batches = [self._batch(np.flatnonzero(count == k)) for k in np.unique(count[count > 0])]
 
-    def _batch(self, patterns: Ints) -> _Batch:
+    def _weigh(self, weights: Floats) -> None:
+        #: Each case's share of the total weight, and each pattern's.
+        self.shares: Floats = weights / weights.sum(axis=-1, keepdims=True)
+        self.totals = np.add.reduceat(
+            self.shares[..., self.order], run_starts(self.pattern[self.order]), axis=-1
+        )
+
+    def weighted(self, weights: Floats) -> Self:
+        """The same rows under other weights."""
+        other = copy(self)
+        other._weigh(weights)
+        return other
+
+    def _batch(self, patterns: Ints) -> Batch:
         position = np.full(len(self.gaps), -1)
         position[patterns] = np.arange(len(patterns))
         cases = np.flatnonzero(position[self.pattern] >= 0)
         missing = np.nonzero(self.gaps[patterns])[1].reshape(len(patterns), -1)
-        return _Batch(patterns, missing, cases, position[self.pattern[cases]])
+        return Batch(patterns, missing, cases, position[self.pattern[cases]])
 
-    @cached_property
+    @property
     def coverage(self) -> Floats:
         """The weighted share of the cases that observe each pair of variables."""
         seen = (~self.gaps).astype(float)
-        share: Floats = (seen.T * self.totals) @ seen / self.size
+        share: Floats = (seen.T * self.totals[..., None, :]) @ seen
         return share
 
     def pairwise(self) -> tuple[Floats, Floats]:
@@ -79,10 +93,10 @@ class Patterns:
 
     def at(self, mean: Floats, cov: Floats) -> "Completion | None":
         """The rows completed under N(mean, cov), or None if cov is not positive definite."""
-        inverted = invert_definite(cov)
+        inverted = invert_each(cov)
         return None if inverted is None else Completion(self, mean, *inverted)
 
-    def saturated(self) -> tuple[Floats, Floats, bool]:
+    def saturated(self, start: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats, bool]:
         """The ML mean and covariance by EM, and whether it converged.
 
         Every two steps are extrapolated as in Varadhan and Roland (2008), where that gains likelihood.
@@ -102,6 +116,8 @@ class Patterns:
             )
 
         now = np.vstack([np.diag(sd**2), np.zeros_like(sd)])
+        if start is not None:
+            now = np.vstack([start[1], start[0] - centre])
         for _ in range(_EM_ROUNDS):
             once, _ = step(now)
             twice, deviance = step(once)
@@ -115,42 +131,54 @@ class Patterns:
 
 
 class Completion:
-    """The rows' deviations from a mean, with each missing value replaced by its conditional expectation."""
+    """The rows' deviations from a mean, with each missing value replaced by its conditional expectation.
 
-    def __init__(self, patterns: Patterns, mean: Floats, precision: Floats, log_determinant: float) -> None:
+    The deviance and the moments may be taken for a stack of means and covariance matrices at once.
+    """
+
+    def __init__(self, patterns: Patterns, mean: Floats, precision: Floats, log_determinant: Any) -> None:
         self.patterns, self.precision = patterns, precision
-        self.filled = np.where(patterns.absent, 0.0, patterns.rows - mean[:, None])
+        self.filled = np.where(patterns.absent, 0.0, patterns.rows - mean[..., None])
         pull = precision @ self.filled
-        self._conditional: list[Floats] = []
+        #: For each batch of patterns, the conditional covariances of the missing values.
+        self.conditional: list[Floats] = []
         for batch in patterns.batches:
-            block = precision[batch.missing[:, :, None], batch.missing[:, None, :]]
-            log_determinant += patterns.totals[batch.patterns] @ np.linalg.slogdet(block)[1] / patterns.size
-            self._conditional.append(np.linalg.inv(block))
-            where = batch.missing[batch.pattern_of_case], batch.cases[:, None]
-            self.filled[where] = -np.einsum(
-                "nij,nj->ni", self._conditional[-1][batch.pattern_of_case], pull[where]
+            block = precision[..., batch.missing[:, :, None], batch.missing[:, None, :]]
+            inverse, determinants = _invert_small(block)
+            log_determinant = log_determinant + (patterns.totals[..., batch.patterns] * determinants).sum(
+                axis=-1
             )
-        weighted = self.filled * (patterns.weights / patterns.size)
+            self.conditional.append(inverse)
+            variables, cases = batch.missing[batch.pattern_of_case], batch.cases[:, None]
+            self.filled[..., variables, cases] = -np.einsum(
+                "...ij,...j->...i", inverse[..., batch.pattern_of_case, :, :], pull[..., variables, cases]
+            )
+        weighted = self.filled * patterns.shares[..., None, :]
         #: The expected first and second moments about the mean.
-        self.first: Floats = weighted.sum(axis=1)
-        self._products: Floats = weighted @ self.filled.T
+        self.first: Floats = weighted.sum(axis=-1)
+        self._products: Floats = weighted @ transposed(self.filled)
         #: −2 log likelihood per case, less its constant.
-        self.deviance = float(log_determinant + np.vdot(self._products, precision))
+        self.deviance = log_determinant + inner(self._products, precision)
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """The mean of the cases' conditional covariances, padded with zeros."""
+        p, total = self.precision.shape[-1], np.zeros(self.precision.size)
+        offsets = np.arange(0, total.size, p * p)[:, None]
+        for batch, conditional in zip(self.patterns.batches, self.conditional, strict=True):
+            weighted = self.patterns.totals[..., batch.patterns, None, None] * conditional
+            cells = offsets + (batch.missing[:, :, None] * p + batch.missing[:, None, :]).ravel()
+            total += np.bincount(cells.ravel(), weighted.ravel(), total.size)
+        return total.reshape(self.precision.shape)
 
     @cached_property
     def second(self) -> Floats:
-        p = len(self.precision)
-        total = self._products.flatten()
-        for batch, conditional in zip(self.patterns.batches, self._conditional, strict=True):
-            share = self.patterns.totals[batch.patterns, None, None] / self.patterns.size
-            cells = batch.missing[:, :, None] * p + batch.missing[:, None, :]
-            total += np.bincount(cells.ravel(), (share * conditional).ravel(), p * p)
-        return total.reshape(p, p)
+        return self._products + self.uncertainty
 
     def precisions(self, wanted: Ints) -> Floats:
         """The padded inverse of the observed block, for each of the sorted patterns `wanted`."""
         stack = np.repeat(self.precision[None], len(wanted), axis=0)
-        for batch, conditional in zip(self.patterns.batches, self._conditional, strict=True):
+        for batch, conditional in zip(self.patterns.batches, self.conditional, strict=True):
             _, here, there = np.intersect1d(wanted, batch.patterns, assume_unique=True, return_indices=True)
             lost = self.precision[batch.missing[there]]
             stack[here] -= transposed(lost) @ conditional[there] @ lost
@@ -158,7 +186,7 @@ class Completion:
         stack *= seen[:, :, None] & seen[:, None, :]
         return stack
 
-    def _pulls(self, cases: Ints | slice) -> Floats:
+    def pulls(self, cases: Ints | slice) -> Floats:
         """(Σ⁻¹(y − μ), 1) for each case, with zeros where it is missing."""
         pull = self.precision @ self.filled[:, cases]
         return np.vstack([pull * ~self.patterns.absent[:, cases], np.ones(pull.shape[1])])
@@ -167,7 +195,7 @@ class Completion:
         """Each case's derivative of its log likelihood by the means and covariances: (moments, cases)."""
         space = Space(len(self.precision), means=True)
         row, column = space.index
-        pull = self._pulls(cases)
+        pull = self.pulls(cases)
         scores = pull[row] * pull[column]
         present, position = np.unique(self.patterns.pattern[cases], return_inverse=True)
         p = space.variables
@@ -175,36 +203,22 @@ class Completion:
         scores *= space.halves[:, None]
         return scores
 
-    def information(self, observed: bool) -> Floats:
-        """The saturated model's information per case, observed or expected: (moments, moments).
+    def dyad_scores(self, cases: slice, basis: Floats, u: Ints, v: Ints) -> Floats:
+        """The same along each direction uv' + vu', for columns of a bordered basis: (directions, cases)."""
+        projected, reach = basis.T @ self.pulls(cases), self.precision @ basis[:-1]
+        scores: Floats = projected[u] * projected[v]
+        scores -= (basis[:-1].T @ reach)[u, v][:, None]
+        for batch, conditional in zip(self.patterns.batches, self.conditional, strict=True):
+            own = slice(*np.searchsorted(batch.cases, [cases.start, cases.stop]))
+            present, position = np.unique(batch.pattern_of_case[own], return_inverse=True)
+            lost = reach[batch.missing[present]]
+            regained = np.einsum("nkj,nkj->jn", lost[..., u], (conditional[present] @ lost)[..., v])
+            scores[:, batch.cases[own] - cases.start] += regained[:, position]
+        return scores
 
-        For one pattern it is tr(dM₁ W dM₂ Y) on the bordered moment matrix, where Y is the sum of the cases'
-        pulls' products less W/2. Summing W_ik Y_jl over the patterns is one matrix product.
-        """
-        p = len(self.precision)
-        space = Space(p, means=True)
-        low, high = np.tril_indices(p + 1)
-        inner = high[low < p], low[low < p]
-        order = np.argsort(self.patterns.pattern, kind="stable")
-        sums = np.zeros((len(low), len(low)))
-        for rows in blocks(len(order), len(low) // 4):
-            cases = order[rows]
-            pattern, weights = self.patterns.pattern[cases], self.patterns.weights[cases]
-            starts = run_starts(pattern)
-            totals = np.add.reduceat(weights, starts)
-            weight = self.precisions(pattern[starts])[:, inner[0], inner[1]].T
-            if observed:
-                pull = self._pulls(cases)
-                spread = np.add.reduceat((pull * weights)[low] * pull[high], starts, axis=1)
-            else:
-                spread = np.zeros((len(low), len(starts)))
-                spread[-1] = totals
-            spread[: len(weight)] += (-0.5 if observed else 0.5) * totals * weight
-            sums[: len(weight)] += weight @ spread.T
-        place = np.empty((p + 1, p + 1), dtype=np.intp)
-        place[low, high] = place[high, low] = np.arange(len(low))
-        row, column = space.index
-        sums = (sums + sums.T) / self.patterns.size
-        first, second = place[row], place[column]
-        total: Floats = sums[first[:, row], second[:, column]] + sums[first[:, column], second[:, row]]
-        return total * outer(space.halves, space.halves)
+
+def _invert_small(stack: Floats) -> tuple[Floats, Floats]:
+    """The inverses and log determinants. Most patterns miss one variable, which needs no LAPACK call."""
+    if stack.shape[-1] == 1:
+        return 1 / stack, np.log(stack[..., 0, 0])
+    return np.linalg.inv(stack), np.linalg.slogdet(stack)[1]

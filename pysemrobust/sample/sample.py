@@ -1,54 +1,169 @@
-"""What is known of each group: its moments and, if there are any, its rows."""
+"""What every kind of sample moments offers. The kinds are in `sample.moments`."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, blocks, invert_regular, null_members
-from pysemrobust.errors import DataError, listed
-from pysemrobust.sample.contributions import Rows
-from pysemrobust.sample.design import Design
-from pysemrobust.sample.ordinal import LatentMoments
-from pysemrobust.sample.patterns import Patterns
+from pysemrobust.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    blocks,
+    generalized_inverse,
+    invert_regular,
+    null_members,
+    outer,
+)
+from pysemrobust.errors import DataError, OptionError, listed
+from pysemrobust.sample.contributions import Contributions, Rows
+from pysemrobust.sample.space import Space
 
 
 @dataclass(frozen=True, eq=False)
-class GroupSample:
-    """One group. `cov` has the divisor that the fit uses, and `size` is the sum of the weights.
-
-    With ordinal variables, `latent` holds the fitted moments and `categories` each response's values;
-    `mean` and `cov` are then those of the latent responses and the covariates, given covariates of zero
-    for the mean.
-    """
+class Group:
+    """What a group's moments are of. Those of the `fixed` covariates alone are taken as given."""
 
     label: str
     names: tuple[str, ...]
     covariates: Ints
+    fixed: Ints
+    space: Space
+    unbiased: bool  # whether covariances have the divisor N − 1
+    positions: Ints  # of the rows in the data
+    dropped: int
+
+    def described(self) -> dict[str, Any]:
+        """These fields, to make moments with."""
+        return {field.name: getattr(self, field.name) for field in fields(Group)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupMoments(Group, ABC):
+    """The vector s that is fitted in one group, and each case's contribution to it.
+
+    `size` is the sum of the weights. `mean` and `cov` are the saturated model's, for all of `names`.
+    """
+
     count: int
     size: float
     mean: Floats
     cov: Floats
-    rows: Rows | None = None
+    rows: Rows
     weights: Floats | None = None
-    positions: Ints | None = None  # of the rows in the data
-    patterns: Patterns | None = None
-    latent: LatentMoments | None = None
-    categories: Ints | None = None
-    gamma: Floats | None = None  # the user's
-    weight: Floats | None = None  # the user's
-    dropped: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    groups: tuple[GroupSample, ...]
-    design: Design | None = None
     notes: tuple[str, ...] = ()
 
     @property
-    def sizes(self) -> Floats:
-        return np.array([group.size for group in self.groups])
+    @abstractmethod
+    def contributions(self) -> Contributions:
+        """The cases' influences on `vector`, whose cross-product is Γ."""
+
+    def reweighted(self, weights: Floats, count: int) -> Self:
+        """The moments of the same rows under other weights, which stand for `count` cases."""
+        raise OptionError("Resampling needs the rows of the data, not sample_cov=.")
+
+    def stacked(self, weights: Floats, counts: Floats) -> Self | None:
+        """The same for a stack of weightings, as arrays with a leading axis; None if this kind cannot be."""
+        return None
+
+    def draws(self, chosen: Ints) -> Self:
+        """Some of such a stack."""
+        return replace(self, mean=self.mean[chosen], cov=self.cov[chosen])
+
+    @cached_property
+    def vector(self) -> Floats:
+        return self.space.vector(self.space.matrix(self.mean, self.cov))
+
+    @cached_property
+    def kept(self) -> Bools:
+        """The moments that give a degree of freedom."""
+        return ~self.space.among(self.fixed) if len(self.fixed) else np.ones(len(self.vector), dtype=bool)
+
+    @cached_property
+    def moment_names(self) -> list[tuple[str, str, str]]:
+        """The lhs, op and rhs of each moment."""
+        names, (row, column) = self.names, self.space.index
+        return [
+            (names[i], "~1", "") if j == len(names) else (names[j], "~~", names[i])
+            for i, j in zip(row.tolist(), column.tolist(), strict=True)
+        ]
+
+    @property
+    def has_rows(self) -> bool:
+        return self.rows.shape[1] > 0
+
+    @property
+    def has_gamma(self) -> bool:
+        return self.has_rows
+
+    @property
+    def own_weight(self) -> Floats | None:
+        """A weight matrix that came with the moments."""
+        return None
+
+    @property
+    def coverage(self) -> Floats:
+        """The share of the cases from which each variance and covariance is had."""
+        return np.ones_like(self.cov)
+
+    @property
+    def available_vector(self) -> Floats:
+        """The moments, each from the cases that have it."""
+        return self.vector
+
+    @property
+    def thresholds(self) -> tuple[Floats, ...]:
+        """Those of each response, if any response is ordinal."""
+        return ()
+
+    @property
+    def response_cov(self) -> Floats:
+        """The covariance matrix that stands in `vector`."""
+        return self.cov
+
+    @property
+    def regressions(self) -> Floats:
+        """`cov`, with slopes in the place of the covariances with any covariates that are given."""
+        return self.cov
+
+    @property
+    def biased_cov(self) -> Floats:
+        """The covariance matrix with divisor N."""
+        return self.cov * (1 - 1 / self.count) if self.unbiased else self.cov
+
+    def augmented(self, *, centred: bool) -> Self:
+        """As augmented moments, about zero or, if `centred`, about the mean.
+
+        ML, GLS and WLS give the same result about any origin, and the mean keeps the digits.
+        """
+        return replace(self, space=replace(self.space, origin=self.mean if centred else 0 * self.mean))
+
+    def prediction(self, mean: Floats, cov: Floats) -> Floats:
+        """The matrix that maps a case to what the fixed covariates predict under these moments."""
+        fixed, space, p = self.fixed, self.space, self.space.variables
+        prediction = np.zeros((p + space.means,) * 2)
+        prediction[:p, fixed] = cov[:, fixed] @ generalized_inverse(cov[np.ix_(fixed, fixed)])[0]
+        prediction[fixed, :p] = np.eye(p)[fixed]
+        if space.means:
+            shift = 0 * mean if space.origin is None else mean - space.origin
+            prediction[:, p] = np.append(shift - prediction[:p, :p] @ shift, 1.0)
+        return prediction
+
+    # TRANSITION
+    @property
+    def group(self) -> Self:
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("patterns", "latent", "gamma", "weight", "categories"):
+            return None
+        raise AttributeError(name)
+
+
+GroupSample = GroupMoments
 
 
 def row_moments(rows: Rows, weights: Floats | None) -> tuple[Floats, Floats]:
@@ -63,7 +178,28 @@ def row_moments(rows: Rows, weights: Floats | None) -> tuple[Floats, Floats]:
         second += weighted @ block.T
     size = count if weights is None else weights.sum()
     first /= size
-    return origin + first, (second + second.T) / (2 * size) - np.outer(first, first)
+    return origin + first, centred((second + second.T) / (2 * size), first)
+
+
+def centred(second: Floats, first: Floats) -> Floats:
+    """Covariances from moments about any point. A variable that weights leave constant gets zeros."""
+    cov = second - outer(first, first)
+    varies = ~(np.einsum("...ii->...i", cov) <= 1e-13 * np.einsum("...ii->...i", second))
+    return np.where(outer(varies, varies), cov, 0.0)
+
+
+def stacked_moments(rows: Rows, origin: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """`row_moments` under each of a stack of weightings, in one pass about `origin`."""
+    p, space = len(origin), Space(len(origin), means=False)
+    row, column = space.index
+    first, second = np.zeros((len(weights), p)), np.zeros((len(weights), space.size))
+    for part in blocks(rows.shape[1], space.size, least=128):
+        z = rows[:, part] - origin[:, None]
+        first += weights[:, part] @ z.T
+        second += weights[:, part] @ (z[row] * z[column]).T
+    total = weights.sum(axis=1, keepdims=True)
+    total[total == 0] = 1.0
+    return origin + first / total, centred(space.unvector(second / total), first / total)
 
 
 def in_group(label: str) -> str:

@@ -7,13 +7,16 @@ contributions, such as the scores.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, blocks, run_starts
+from pysemrobust.core.arrays import Floats, Ints, blocks
 from pysemrobust.sample.contributions import Cases, Contributions
 from pysemrobust.sample.design import Design
+
+#: The most numbers in a block of cases, however many each has.
+_WIDEST_BLOCK = 4_000_000
 
 #: Maps a block of one group's cases to (values, cases).
 Image = Callable[[int, Cases], Floats]
@@ -21,99 +24,53 @@ Image = Callable[[int, Cases], Floats]
 
 @dataclass(frozen=True, eq=False)
 class CaseTotals:
-    """The groups' contributions, with the factor on each group's, under a design (None: independent
-    cases).
-    """
+    """The groups' contributions, with the factor on each group's, under a design."""
 
     contributions: tuple[Contributions, ...]
     scales: Floats
-    design: Design | None = None
-
-    @property
-    def casewise(self) -> bool:
-        """Whether each group, taken alone, is a sample of independent cases."""
-        return self.design is None or self.design.one_row_each
-
-    @property
-    def crosses_groups(self) -> bool:
-        """Whether the groups' moments are correlated."""
-        design = self.design
-        return (
-            design is not None and len(self.scales) > 1 and (design.strata is not None or design.spans_groups)
-        )
+    design: Design
 
     def only(self, group: int) -> "CaseTotals":
         """The diagonal block of one group."""
         one = slice(group, group + 1)
-        design = self.design and replace(
-            self.design, units=self.design.units[one], group_factors=self.design.group_factors[one]
-        )
-        return CaseTotals(self.contributions[one], self.scales[one], design)
+        return CaseTotals(self.contributions[one], self.scales[one], self.design.only(group))
 
     def factors(self, group: int, rows: slice) -> Floats | float:
-        """What multiplies each of these cases' contributions: its weight, and the group's and unit's
-        factors.
-        """
-        factor: Floats | float = float(self.scales[group])
-        if (weights := self.contributions[group].weights) is not None:
-            factor = factor * weights[rows]
-        if (design := self.design) is not None:
-            factor = factor * design.group_factors[group] * design.factors[design.units[group][rows]]
-        return factor
+        """What multiplies each of these cases' contributions: its weight, and the design's factors."""
+        factor = float(self.scales[group]) * self.design.factors(group, rows)
+        weights = self.contributions[group].weights
+        return factor if weights is None else factor * weights[rows]
 
-    def cases(self, group: int, width: int) -> Iterator[tuple[slice, Cases]]:
-        """One group's cases in blocks, for an image of `width` values."""
+    def cases(self, group: int, width: int, among: slice | None = None) -> Iterator[tuple[slice, Cases]]:
+        """One group's cases, or those `among` some rows, in blocks for an image of `width` values."""
         source = self.contributions[group]
-        return ((rows, source.block(rows)) for rows in blocks(source.count, max(width, source.width)))
+        first, last = (0, source.count) if among is None else (int(among.start), int(among.stop))
+        width = max(width, source.width)
+        for part in blocks(last - first, width, least=min(512, _WIDEST_BLOCK // width + 1)):
+            rows = slice(first + part.start, first + part.stop)
+            yield rows, source.block(rows)
 
     def totals(self, image: Image, columns: Sequence[Ints], width: int) -> Iterator[Floats]:
         """The units' centred totals of an image, in blocks of (width, units).
 
         Group g's values go to the positions `columns[g]`.
         """
-        if self.design is None:
-            for group, place in enumerate(columns):
-                for rows, cases in self.cases(group, width):
-                    block = np.zeros((width, rows.stop - rows.start))
-                    block[place] = image(group, cases) * self.factors(group, rows)
-                    yield block
-            return
-        design = self.design
-        parts = list(blocks(design.count, width // 4))
-        if design.strata is None or design.centring is None:
-            yield from (self._sums(design, image, columns, width, units) for units in parts)
-            return
-        means = np.zeros((len(design.centring), width))
-        for units in parts:
-            block = self._sums(design, image, columns, width, units)
-            np.add.at(means, design.strata[units], block.T)
-        means *= design.centring[:, None]
-        for units in parts:
-            sums = block if len(parts) == 1 else self._sums(design, image, columns, width, units)
-            yield sums - means[design.strata[units]].T
 
-    def _sums(
-        self, design: Design, image: Image, columns: Sequence[Ints], width: int, units: slice
-    ) -> Floats:
-        block = np.zeros((width, units.stop - units.start))
-        for group, place in enumerate(columns):
-            source, owner = self.contributions[group], design.units[group]
-            first, last = np.searchsorted(owner, [units.start, units.stop])
-            own = np.zeros((len(place), block.shape[1]))
-            for part in blocks(int(last - first), max(len(place), source.width)):
-                rows = slice(first + part.start, first + part.stop)
-                values = image(group, source.block(rows)) * self.factors(group, rows)
-                starts = run_starts(owner[rows])
-                if len(starts) < values.shape[1]:
-                    values = np.add.reduceat(values, starts, axis=1)
-                own[:, owner[rows][starts] - units.start] += values
-            block[place] += own
-        return block
+        def values(group: int, among: slice | None) -> Iterator[tuple[slice, Floats]]:
+            for rows, cases in self.cases(group, len(columns[group]), among):
+                yield rows, image(group, cases) * self.factors(group, rows)
+
+        return self.design.totals(values, columns, width)
+
+    def moment_totals(self) -> Iterator[Floats]:
+        """The totals of the contributions themselves, over all the groups' moments."""
+        size = sum(source.size for source in self.contributions)
+        return self.totals(lambda _, cases: cases.dense(), self.positions(), size)
 
     def cross_product(self, image: Image, columns: Sequence[Ints], width: int) -> Floats:
         """The sum of t t' over the units' centred totals t of an image: (width, width)."""
         product = np.zeros((width, width))
-        if self.crosses_groups or not self.casewise:
+        if self.design.crosses_groups or not self.design.casewise:
             for block in self.totals(image, columns, width):
                 product += block @ block.T
             return product

@@ -6,9 +6,8 @@ import pandas as pd
 from pysemrobust.api.fit import fitted_of
 from pysemrobust.api.fitting import fit_model
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.resampling.bootstrap import Draws
-from pysemrobust.resampling.refits import refitter
-from pysemrobust.resampling.schemes import resampler
+from pysemrobust.resampling.refits import Refitter
+from pysemrobust.resampling.schemes import Bootstrap
 from tests.samples import EXAMPLES, ITEMS
 
 TWO = "visual =~ x1 + a*x2 + b*x3; textual =~ x4 + x5 + x6"
@@ -31,18 +30,20 @@ def fitted(model, data, **options):
 
 
 def fitter_of(fit, *, null=False, seed=1):
-    results = fitted_of(fit)
-    return refitter(
-        results.asymptotics, resampler(results.problem.sample, results.problem.options), seed, null=null
-    )
+    own = fitted_of(fit)
+    return Refitter(own.asymptotics, Bootstrap(own.problem.sample, own.plan, seed), null=null)
 
 
 def fit_draws(fitter, draws):
     """The batch of some numbered draws, or of given counts, on one BLAS thread as in a task."""
     with blas_threads():
-        return fitter(draws) if isinstance(draws, range) else fitter.fit(draws)
+        if isinstance(draws, range):
+            return fitter(draws)
+        scheme = fitter.scheme
+        return fitter.fit(scheme.of_copies(fitter.groups, draws, (scheme.sizes / scheme.taken)[scheme.pools]))
 
 
 def reported(fit, batch, kind=None):
     """The rows of the fit's table in each draw of a batch."""
-    return Draws(len(batch.cells), 0, "", cells=batch.cells).replicates(fitted_of(fit).reported, kind)
+    table = fitted_of(fit).reported
+    return table.of_cells(table.structure.split_cells(batch.cells), kind)

@@ -128,7 +128,7 @@ def test_what_the_constraints_fix_has_no_standard_error(rule):
 def test_a_standardised_slope_is_each_draws_correlation():
     data = pupils()
     fit = booted("x1 ~ x9", data)
-    counts = fitter_of(fit).resampler.counts(1, range(200))
+    counts = fitter_of(fit).scheme.counts(range(200))
     covs = np.array([np.cov(data["x1"], data["x9"], fweights=own) for own in counts])
     correlations = covs[:, 0, 1] / np.sqrt(covs[:, 0, 0] * covs[:, 1, 1])
     assert fit.standardized_solution()["se"][0] == pytest.approx(correlations.std(), rel=1e-6)
@@ -179,7 +179,7 @@ def test_a_draw_that_empties_a_category_fails():
     data = pupils("coarse")
     data.loc[7, "x2"] = 3
     fit = booted(data=data, ordered=ITEMS[:6], bootstrap=20)
-    absent = int((fitter_of(fit).resampler.counts(1, range(20))[:, 7] == 0).sum())
+    absent = int((fitter_of(fit).scheme.counts(range(20))[:, 7] == 0).sum())
     assert draws_of(fit).failed == absent > 0
     assert f"{absent} of 20 bootstrap draws failed" in " ".join(fit.warnings)
     assert "A category of 'x2' is empty" in " ".join(fit.warnings)
@@ -188,7 +188,7 @@ def test_a_draw_that_empties_a_category_fails():
 def test_a_draw_in_which_a_covariate_is_constant_fails():
     data = pupils().assign(rare=lambda d: 0.3 + 0.1 * (d.index == 7))
     fit = booted("x1 ~ x2 + rare", data)
-    assert draws_of(fit).failed == (fitter_of(fit).resampler.counts(1, range(200))[:, 7] == 0).sum()
+    assert draws_of(fit).failed == (fitter_of(fit).scheme.counts(range(200))[:, 7] == 0).sum()
     assert "'rare' has no variance" in " ".join(fit.warnings)
 
 

@@ -40,7 +40,7 @@ def test_the_stack_agrees_with_the_optimiser(model, options, monkeypatch):
     monkeypatch.setattr(refits.Refitter, "_fill", lambda *given: (left.append(given[2]), fill(*given)))
     stacked = fit_draws(fitter, range(24))
     assert len(left) < (18 if ">" in model else 3)
-    fitter.stacks = False
+    fitter.stack = None
     general = fit_draws(fitter, range(24))
     assert stacked.faults == general.faults == {}
     assert_allclose(stacked.cells, general.cells, rtol=1e-5, atol=1e-6)
@@ -48,10 +48,23 @@ def test_the_stack_agrees_with_the_optimiser(model, options, monkeypatch):
     assert_array_equal(stacked.proper, general.proper)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"group": "school", "group_equal": "loadings", "sampling_weights": "w"}]
+)
+def test_the_stack_of_incomplete_rows_agrees_with_the_optimiser(options, monkeypatch):
+    fitter = fitter_of(fitted(MIMIC, pupils("holes"), missing="fiml", **options))
+    left, fill = [], refits.Refitter._fill
+    monkeypatch.setattr(refits.Refitter, "_fill", lambda *given: (left.append(given[2]), fill(*given)))
+    stacked = fit_draws(fitter, range(12))
+    assert len(left) < 3
+    fitter.stack = None
+    assert_allclose(stacked.cells, fit_draws(fitter, range(12)).cells, rtol=1e-5, atol=1e-6)
+
+
 def test_in_a_small_sample_the_stack_loses_no_draw_and_finds_the_same_improper_ones():
     fitter = fitter_of(fitted(TWO, pupils()[200:260]))
     stacked = fit_draws(fitter, range(60))
-    fitter.stacks = False
+    fitter.stack = None
     general = fit_draws(fitter, range(60))
     solved = [row for row in range(60) if row not in general.faults]
     assert stacked.faults.keys() <= general.faults.keys()
@@ -79,9 +92,9 @@ def test_a_draw_is_the_fit_of_the_resampled_data(kind, options):
     data = waves(kind)
     fit = fitted(TWO, data, **options)
     fitter = fitter_of(fit)
-    counts = fitter.resampler.counts(1, [0])
+    counts = fitter.scheme.counts([0])
     times = np.zeros(len(data), dtype=int)
-    for group, units in zip(fitted_of(fit).problem.sample.groups, fitter.resampler.units, strict=True):
+    for group, units in zip(fitted_of(fit).problem.sample.groups, fitter.scheme.design.units, strict=True):
         times[group.positions] = counts[0, units]
     drawn = data.loc[data.index.repeat(times)]
     copy = drawn.groupby(level=0).cumcount().to_numpy()
@@ -94,10 +107,12 @@ def test_a_draw_is_the_fit_of_the_resampled_data(kind, options):
 
 
 def test_rows_are_drawn_within_groups():
-    scheme = fitter_of(fitted(TWO, pupils(), group="school")).resampler
-    counts = scheme.counts(3, range(400)).astype(int)
-    assert scheme.scheme == "rows within groups"
-    assert_array_equal([counts[:, units].sum(axis=1) for units in scheme.units], [[156] * 400, [145] * 400])
+    scheme = fitter_of(fitted(TWO, pupils(), group="school"), seed=3).scheme
+    counts = scheme.counts(range(400)).astype(int)
+    assert scheme.name == "rows within groups"
+    assert_array_equal(
+        [counts[:, units].sum(axis=1) for units in scheme.design.units], [[156] * 400, [145] * 400]
+    )
     assert np.abs(counts.mean(axis=0) - 1).max() < 0.2
 
 
@@ -130,7 +145,7 @@ def test_strata_of_two_keep_the_samples_weight_matrix():
     data = pupils("coarse")[:299]
     fit = fitted(TWO, data, **options)
     fitter = fitter_of(fit)
-    whole = fit_draws(fitter, np.ones((1, len(fitter.resampler.members)), dtype=int))
+    whole = fit_draws(fitter, np.ones((1, len(fitter.scheme.members)), dtype=int))
     assert_allclose(whole.theta[0], fitted_of(fit).asymptotics.state.theta, atol=1e-7)
     assert not fit_draws(fitter, range(3)).faults
     with pytest.raises(OptionError, match="three or more units in each stratum"):
@@ -142,7 +157,7 @@ def test_larger_strata_make_a_weight_matrix_for_each_draw():
     options = {"cluster": "room", "strata": "area", "estimator": "WLSMV"}
     fit = fitted(TWO, data, **options)
     fitter = fitter_of(fit)
-    counts = fitter.resampler.counts(1, [0])
+    counts = fitter.scheme.counts([0])
     copies = [
         data[data["room"] == room].assign(room=i) for i, room in enumerate(np.repeat(range(50), counts[0]))
     ]

@@ -6,17 +6,18 @@ are those of F/2 by the group's free cells.
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, indicators
+from pysemrobust.core.arrays import Floats, indicators, invert_definite
+from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, geometry
-from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.estimation.losses.weights import NormalWeight, Weight
 from pysemrobust.model.implied import Dyads, Implied, Tangent
 from pysemrobust.model.ordinal import LatentLayout
 from pysemrobust.model.structure import Cells, GroupModel
-from pysemrobust.sample.observed import GroupMoments
+from pysemrobust.sample.sample import GroupMoments
 
 
 class GroupDerivatives:
@@ -34,6 +35,10 @@ class GroupState(ABC):
     value: float
     values: Floats
     implied: Implied
+    #: The search turns to Newton's method once a step's squared length is more than this share of the
+    #: last one's, after so many steps of scoring. The dearer the Hessian, the later.
+    slow_progress: ClassVar[float] = 0.01
+    scoring_steps: ClassVar[int] = 1
 
     def __init__(self, target: GroupMoments, shape: GroupDerivatives) -> None:
         self.target, self.shape = target, shape
@@ -61,6 +66,11 @@ class GroupState(ABC):
         """σ(θ)."""
         space = self.target.space
         return space.vector(space.matrix(self.implied.mean, self.implied.cov))
+
+    @property
+    def response_cov(self) -> Floats:
+        """The covariance matrix that stands in `vector`."""
+        return self.implied.cov
 
     @cached_property
     def residual(self) -> Floats:
@@ -93,13 +103,40 @@ class GroupState(ABC):
         return indicators(np.arange(len(model.cells)), model.free)
 
 
-class Loss(Protocol):
-    @property
-    def target(self) -> GroupMoments: ...
+class Loss(ABC):
+    """A fit function for one group's moments."""
 
-    @property
-    def weight(self) -> Weight | None:
-        """V, if it does not depend on θ."""
+    target: GroupMoments
+    #: Whether the sample's own variances and means are the independence model's estimates.
+    independence_is_direct: ClassVar[bool] = False
 
+    @abstractmethod
     def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
-        """The point, or None if the values are outside the fit function's domain."""
+        """The state, or None if the values are outside the fit function's domain."""
+
+    @property
+    @abstractmethod
+    def rank(self) -> int:
+        """The number of moments that it sees."""
+
+    @property
+    @abstractmethod
+    def rounding(self) -> float:
+        """About how much rounding alone can change F, beyond its own last digits."""
+
+    @property
+    def unit(self) -> float:
+        """What F would grow by if its least weighted variance were off by its own size: 1 but for ULS."""
+        return 1.0
+
+    @cached_property
+    def saturated_weight(self) -> Weight:
+        """The information of the saturated model, at its own estimates."""
+        return NormalWeight.at(self.target.space, self.target.mean, precision_of(self.target.cov))
+
+
+def precision_of(cov: Floats) -> Floats:
+    inverted = invert_definite(cov)
+    if inverted is None:
+        raise EstimationError("The fitted covariance matrix is not positive definite, so it gives no weight.")
+    return inverted[0]

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, generalized_inverse, invert_definite
+from pysemrobust.core.arrays import Floats, generalized_inverse
 from pysemrobust.core.limits import require_matrix
-from pysemrobust.errors import EstimationError
-from pysemrobust.estimation.losses.base import Loss
+from pysemrobust.estimation.losses.base import Loss, precision_of
+from pysemrobust.estimation.losses.incomplete import IncompleteLikelihood
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import (
@@ -20,33 +20,22 @@ from pysemrobust.estimation.losses.weights import (
 )
 from pysemrobust.model.structure import Structure
 from pysemrobust.options.plan import Plan
-from pysemrobust.sample.observed import GroupMoments, SampleMoments
-from pysemrobust.sample.sample import Sample
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.observed import SampleMoments
+from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space
 
+#: The likelihood of each kind of moments that has one of its own.
+_LIKELIHOODS: dict[type[GroupMoments], type[Likelihood]] = {IncompleteMoments: IncompleteLikelihood}
 
-def observe(plan: Plan, sample: Sample, structure: Structure) -> SampleMoments:
-    """The moments to fit.
 
-    ML, GLS and WLS give the same result for augmented moments about any origin, so they take the mean,
-    which keeps the digits. The others depend on it, and take zero.
-    """
-    targets = []
+def require_memory(plan: Plan, sample: SampleMoments, structure: Structure) -> None:
+    """Refuse, before any work, what will need a matrix that is too large."""
     for group, model in zip(sample.groups, structure.groups, strict=True):
-        fixed = np.unique(model.cells.row[model.exogenous])
-        origin = None
-        if plan.augmented:
-            origin = group.mean * (plan.efficient and group.gamma is None and group.weight is None)
-        space = Space(model.observed, model.means, origin)
-        if group.categories is not None:
-            space, fixed = Space(len(group.categories), means=False), fixed[:0]
-        targets.append(GroupMoments(group, space, fixed, plan.unbiased, plan.information))
-        _require_memory(plan, len(targets[-1].vector), len(model.free))
-    return SampleMoments(targets, sample.design)
+        _require_memory(plan, len(group.vector), len(model.free))
 
 
 def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
-    """Refuse, before any work, what will need a matrix that is too large."""
     if plan.weight == "wls":
         require_matrix(
             moments, moments, "WLS", f"estimator={'WLSM' if plan.ordinal else 'MLM'!r} needs no such matrix."
@@ -58,10 +47,8 @@ def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
             "The robust fit of ordinal data",
             "ordered=False with estimator='MLM' needs none.",
         )
-    if plan.fiml:
-        require_matrix(
-            moments, moments, "FIML", "estimator='MLR' with listwise deletion needs no such matrix."
-        )
+    if plan.fiml and plan.information == "first.order":
+        require_matrix(moments, moments, "FIML with first-order information", "estimator='MLR' needs none.")
     if {"browne.residual.adf", "lisrel.c2.nnt"} & set(plan.tests):
         require_matrix(
             moments, moments, "The distribution-free residual test", "test='satorra.bentler' needs none."
@@ -72,9 +59,9 @@ def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
 
 def reweighted(plan: Plan, observed: SampleMoments) -> bool:
     """Whether the weight depends on the fitted Σ, as some of the LISREL note's (42) to (46) and (20) do."""
-    if plan.mimic != "lisrel" or plan.weight in ("ml", "gls"):
+    if not plan.conventions.fitted_gamma or plan.weight in ("ml", "gls"):
         return False
-    central_means = observed.targets[0].space.means and not plan.augmented
+    central_means = observed.groups[0].space.means and not plan.augmented
     return central_means or (plan.weight == "dwls" and plan.normal_diagonal)
 
 
@@ -83,24 +70,24 @@ def build_losses(
 ) -> tuple[Loss, ...]:
     """Each group's loss. `fitted` holds the means and covariances for a weight that is `reweighted`."""
     if plan.weight == "ml":
-        return tuple(Likelihood(target) for target in observed.targets)
-    moments = fitted or [(target.group.mean, target.group.cov) for target in observed.targets]
+        return tuple(_LIKELIHOODS.get(type(target), Likelihood)(target) for target in observed.groups)
+    moments = fitted or [(target.mean, target.cov) for target in observed.groups]
     return tuple(_least_squares(plan, observed, g, *at) for g, at in enumerate(moments))
 
 
 def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, cov: Floats) -> LeastSquares:
-    target = observed.targets[g]
+    target = observed.groups[g]
     space, kept = target.space, target.kept
     rank = int(kept.sum())
     if plan.weight == "gls":
         return LeastSquares(target, NormalWeight.at(space, mean, precision_of(cov)), rank)
-    if (given := target.group.weight) is not None:
+    if (given := target.own_weight) is not None:
         if plan.weight == "dwls":
             diagonal = given.diagonal() * kept
             return LeastSquares(target, DiagonalWeight(diagonal), int(np.count_nonzero(diagonal)))
         return LeastSquares(target, DenseWeight(given), generalized_inverse(given[np.ix_(kept, kept)])[1])
-    lisrel = plan.mimic == "lisrel"
-    split = space.variables if lisrel and space.means and not plan.augmented else 0
+    conventions = plan.conventions
+    split = space.variables if conventions.independent_means and space.means and not plan.augmented else 0
     weight: Weight
     if plan.weight == "wls":
         chosen = np.ix_(*[np.flatnonzero(kept[split:])] * 2)
@@ -108,7 +95,9 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
         matrix[chosen], rank = generalized_inverse(observed.gamma.matrix([g])[split:, split:][chosen])
         weight, rank = DenseWeight(matrix), rank + int(kept[:split].sum())
     elif plan.weight == "uls":
-        weight = DiagonalWeight((2 * space.halves if lisrel else np.ones(len(kept)))[split:])
+        weight = DiagonalWeight(
+            (2 * space.halves if conventions.doubled_covariances else np.ones(len(kept)))[split:]
+        )
     else:
         normal: Floats = np.zeros(len(kept))
         if not plan.ordinal:
@@ -128,13 +117,6 @@ def normal_variances(space: Space, pair: tuple[Floats, Floats]) -> Floats:
     whole, fixed = (matrix[row, row] * matrix[column, column] + matrix[row, column] ** 2 for matrix in pair)
     variances: Floats = whole - fixed
     return variances
-
-
-def precision_of(cov: Floats) -> Floats:
-    inverted = invert_definite(cov)
-    if inverted is None:
-        raise EstimationError("The fitted covariance matrix is not positive definite, so it gives no weight.")
-    return inverted[0]
 
 
 def about_zero(target: GroupMoments) -> GroupMoments:

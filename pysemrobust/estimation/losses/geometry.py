@@ -1,13 +1,19 @@
 """One group's Jacobian Δ under a weight V: its information and the cases' scores."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-from pysemrobust.core.arrays import Floats
-from pysemrobust.estimation.losses.weights import NormalWeight, Weight, sandwiched
+import numpy as np
+
+from pysemrobust.core.arrays import Floats, blocks, transposed
+from pysemrobust.estimation.losses.weights import DiagonalWeight, NormalWeight, Weight, sandwiched
 from pysemrobust.model.implied import Tangent
-from pysemrobust.sample.contributions import Cases, Products
+from pysemrobust.sample.contributions import Cases, Completed, Products
 from pysemrobust.sample.space import Space
+
+#: The numbers in a Δ that is worth holding, and the vectors that are taken at once beyond that.
+_LARGE_JACOBIAN, _BATCH = 4_000_000, 32
 
 
 class Geometry:
@@ -39,8 +45,7 @@ class Geometry:
     def pull(self, vector: Floats) -> Floats:
         """Δ'V times a vector of moments."""
         if isinstance(self.slope, Tangent):
-            matrix = self.space.unvector(self.weight.weigh(vector) / self.space.halves)
-            return self.slope.dyads.pick(self.slope.gram(matrix))
+            return _picked(self.slope, self.space, self.weight.weigh(vector))
         return self.weighted.T @ vector
 
     def scores(self, cases: Cases) -> Floats:
@@ -53,7 +58,7 @@ class NormalGeometry(Geometry):
 
     def __init__(self, weight: NormalWeight, slope: Tangent, space: Space) -> None:
         super().__init__(weight, slope, space)
-        self._dyads, self._pulls = slope.dyads, slope.basis.T @ weight.matrix
+        self._dyads, self._pulls = slope.dyads, transposed(slope.basis) @ weight.matrix
         self.gram, self._tangent = self._pulls @ slope.basis, slope
 
     def _moved(self, basis: Floats) -> Floats:
@@ -74,6 +79,8 @@ class NormalGeometry(Geometry):
 
     def scores(self, cases: Cases) -> Floats:
         if not isinstance(cases, Products):
+            if self.space.size * len(self._dyads.c) > _LARGE_JACOBIAN:
+                return BatchedGeometry(self.weight, self._tangent, self.space).scores(cases)
             return super().scores(cases)
         scores = self._products(cases.z)
         if cases.predicted is not None:
@@ -89,7 +96,55 @@ class NormalGeometry(Geometry):
         return products
 
 
+class BatchedGeometry(Geometry):
+    """The same under any weight, a few vectors at a time, where Δ is too large to hold."""
+
+    slope: Tangent
+
+    def _pulled(self, columns: Callable[[slice], Floats], count: int) -> Floats:
+        parts = blocks(count, self.space.size, least=_BATCH)
+        return np.hstack(
+            [_picked(self.slope, self.space, self.weight.weigh(columns(part))) for part in parts]
+        )
+
+    @cached_property
+    def information(self) -> Floats:
+        dyads = self.slope.dyads
+
+        def columns(part: slice) -> Floats:
+            some = replace(dyads, u=dyads.u[part], v=dyads.v[part], c=dyads.c[part])
+            return replace(self.slope, dyads=some).jacobian(self.space)
+
+        return self._pulled(columns, len(dyads.c))
+
+    def scores(self, cases: Cases) -> Floats:
+        vectors = cases.dense()
+        return self._pulled(lambda part: vectors[:, part], vectors.shape[1])
+
+
+class ScoreGeometry(Geometry):
+    """Δ alone, for cases that are the scores of incomplete rows already."""
+
+    slope: Tangent
+
+    def __init__(self, slope: Tangent, space: Space) -> None:
+        super().__init__(DiagonalWeight(np.ones(space.size)), slope, space)
+
+    def scores(self, cases: Cases) -> Floats:
+        if not isinstance(cases, Completed):
+            return super().scores(cases)
+        dyads = self.slope.dyads
+        return cases.completion.dyad_scores(cases.rows, self.slope.basis, dyads.u, dyads.v) * dyads.c[:, None]
+
+
+def _picked(slope: Tangent, space: Space, vectors: Floats) -> Floats:
+    """Δ' times a vector or the columns of a matrix."""
+    return slope.dyads.pick(slope.gram(space.unvector(vectors.T / space.halves))).T
+
+
 def geometry(weight: Weight, slope: Tangent | Floats, space: Space) -> Geometry:
     if isinstance(weight, NormalWeight) and isinstance(slope, Tangent):
         return NormalGeometry(weight, slope, space)
+    if isinstance(slope, Tangent) and space.size * len(slope.dyads.c) > _LARGE_JACOBIAN:
+        return BatchedGeometry(weight, slope, space)
     return Geometry(weight, slope, space)

@@ -1,50 +1,65 @@
-"""The normal likelihood of one group, with complete or incomplete rows."""
+"""The normal likelihood of one group's complete rows.
 
+The value, the gradient and the second derivatives may be taken for a stack of samples at once.
+"""
+
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, invert_definite, outer
-from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState
+from pysemrobust.core.arrays import Floats, Ints, inner, invert_each, outer, transposed
+from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
-from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight, NormalWeight, Weight
+from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Weight
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import Cells
-from pysemrobust.sample.contributions import Contributions, LikelihoodScores, RowProducts
-from pysemrobust.sample.observed import GroupMoments
-from pysemrobust.sample.patterns import Completion
+from pysemrobust.sample.contributions import Contributions, RowProducts
+from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space, bordered
+
+LOG_TWO_PI = math.log(2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """F = log|Σ| + tr(SΣ⁻¹) + (z̄ − μ)'Σ⁻¹(z̄ − μ), less its saturated value; casewise for incomplete rows."""
+class Likelihood(Loss):
+    """F = log|Σ| + tr(SΣ⁻¹) + (z̄ − μ)'Σ⁻¹(z̄ − μ), less its saturated value."""
 
     target: GroupMoments
-    weight: None = None
+    independence_is_direct = True
+
+    @property
+    def rank(self) -> int:
+        return int(self.target.kept.sum())
+
+    @property
+    def rounding(self) -> float:
+        return 1e-15 * (abs(float(self.saturated)) + 10 * len(self.target.cov))
 
     @cached_property
-    def saturated(self) -> float:
+    def saturated(self) -> Any:
         """−2 log likelihood per case of the saturated model, less its constant."""
-        group = self.target.group
-        if group.patterns is not None:
-            return self.target.completion.deviance
-        return float(np.linalg.slogdet(group.cov)[1]) + len(group.cov)
+        return np.linalg.slogdet(self.target.cov)[1] + self.target.cov.shape[-1]
 
-    def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
-        implied, group = Implied(shape.model, values), self.target.group
-        if group.patterns is not None:
-            completion = group.patterns.at(implied.mean, implied.cov)
-            return None if completion is None else IncompleteState(self, shape, implied, completion)
-        inverted = invert_definite(implied.cov)
+    @property
+    def conditional_deviance(self) -> float:
+        """The same with its constant, and given the fixed covariates."""
+        fixed, cov = self.target.fixed, self.target.cov
+        covariates = np.linalg.slogdet(cov[np.ix_(fixed, fixed)])[1] + len(fixed)
+        return float(self.saturated - covariates) + (len(cov) - len(fixed)) * LOG_TWO_PI
+
+    def at(self, shape: GroupDerivatives, values: Floats) -> "LikelihoodState | None":
+        implied, group = Implied(shape.model, values), self.target
+        inverted = invert_each(implied.cov)
         if inverted is None:
             return None
         second, first = group.cov, None
         if shape.model.means:
             first = group.mean - implied.mean
             second = second + outer(first, first)
-        deviance = inverted[1] + float(np.vdot(second, inverted[0]))
+        deviance = inverted[1] + inner(second, inverted[0])
         return LikelihoodState(self, shape, implied, inverted[0], (first, second), deviance)
 
 
@@ -58,11 +73,15 @@ class LikelihoodState(GroupState):
         implied: Implied,
         precision: Floats,
         moments: tuple[Floats | None, Floats],
-        deviance: float,
+        deviance: Any,
     ) -> None:
         super().__init__(loss.target, shape)
         self.implied, self.values, self.precision, self._moments = implied, implied.values, precision, moments
-        self.value = deviance - loss.saturated
+        self._loss, self.deviance = loss, deviance
+
+    @cached_property
+    def value(self) -> Any:  # type: ignore[override]
+        return self.deviance - self._loss.saturated
 
     @cached_property
     def central(self) -> Space:
@@ -102,56 +121,37 @@ class LikelihoodState(GroupState):
         return tangent.dyads.pick(self._slope_gram if cells is None else tangent.gram(self._slope))
 
     def hessian(self) -> Floats:
-        tangent, gram = self.tangent(), self._complete.gram
-        half = tangent.dyads.pair(self._slope_gram, tangent.reach(augmented=self.central.means) - gram / 2)
-        half += tangent.dyads.pair(gram / 2, gram - self._slope_gram)
-        return half + half.T
+        return self.complete_hessian()
 
-    def observed_weight(self) -> Floats:
-        """The Hessian by the means and covariances themselves."""
+    def complete_information(self, chosen: Ints) -> Floats:
+        """`scoring` for some of a stack."""
+        gram = self._complete.gram[chosen]
+        return self.shape.dyads.pair(gram, gram)
+
+    def complete_hessian(self, chosen: Ints | slice = slice(None)) -> Floats:
+        """The Hessian that complete rows with these moments would have; of a stack, for the `chosen`."""
+        tangent, gram, slope = self.tangent(), self._complete.gram[chosen], self._slope_gram[chosen]
+        half = tangent.dyads.pair(slope, tangent.reach(augmented=self.central.means)[chosen] - gram / 2)
+        half += tangent.dyads.pair(gram / 2, gram - slope)
+        return half + transposed(half)
+
+    def observed_weight(self) -> Weight:
+        """The Hessian by the moments that are fitted."""
         space, slope = self.central, self._slope
         weight = space.normal_weight(self.implied.mean, self.precision)
         other = weight / 2 - slope
         hessian = space.kronecker(weight, other) + space.kronecker(other, weight)
         if space.means:
             hessian[: space.variables, : space.variables] = self.precision
-        return hessian * outer(space.halves, space.halves)
+        hessian *= outer(space.halves, space.halves)
+        if (fitted := self.target.space).origin is not None:
+            back = fitted.image(fitted.shift(self.implied.mean, -1))
+            hessian = back.T @ hessian @ back
+        return DenseWeight(hessian)
 
     def casewise(self) -> tuple[Contributions, Geometry]:
         """Contributions and a geometry whose scores are the derivatives of each case's log likelihood."""
-        group, means = self.target.group, self.central.means
-        assert group.rows is not None
+        group, means = self.target, self.central.means
         origin = self.implied.mean if means else group.mean
         centre = bordered(self.implied.cov, 0.0, 1.0) if means else self.implied.cov
         return RowProducts(self.central, group.rows, group.weights, origin, centre), self._complete
-
-
-class IncompleteState(LikelihoodState):
-    """The complete-data formulas hold with expected moments, but for the second derivatives."""
-
-    def __init__(
-        self, loss: Likelihood, shape: GroupDerivatives, implied: Implied, completion: Completion
-    ) -> None:
-        self.completion = completion
-        moments = (completion.first, completion.second)
-        super().__init__(loss, shape, implied, completion.precision, moments, completion.deviance)
-
-    @cached_property
-    def weight(self) -> Weight:
-        return DenseWeight(self.completion.information(observed=False))
-
-    @cached_property
-    def geometry(self) -> Geometry:
-        return self.under(self.weight)
-
-    def observed_weight(self) -> Floats:
-        return self.completion.information(observed=True)
-
-    def hessian(self) -> Floats:
-        jacobian = self._complete.jacobian
-        bending = self.tangent().curvature(self._slope_gram, augmented=False)
-        return jacobian.T @ self.observed_weight() @ jacobian + bending
-
-    def casewise(self) -> tuple[Contributions, Geometry]:
-        scores = LikelihoodScores(self.completion, self.central, self.target.group.weights)
-        return scores, self.under(DiagonalWeight(np.ones(scores.size)))

@@ -6,21 +6,37 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
-from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState
-from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
+from pysemrobust.estimation.losses.weights import DiagonalWeight, Weight
 from pysemrobust.model.implied import Implied, Tangent
 from pysemrobust.model.ordinal import LatentImplied
 from pysemrobust.model.structure import Cells
-from pysemrobust.sample.observed import GroupMoments
+from pysemrobust.sample.sample import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)
-class LeastSquares:
-    """F = (s − σ)'V(s − σ). `rank` is the number of moments that V sees."""
+class LeastSquares(Loss):
+    """F = (s − σ)'V(s − σ). `seen` is the number of moments that V sees."""
 
     target: GroupMoments
     weight: Weight
-    rank: int
+    seen: int
+
+    @property
+    def rank(self) -> int:
+        return self.seen
+
+    @property
+    def rounding(self) -> float:
+        return 1e-18 * self.unit
+
+    @cached_property
+    def unit(self) -> float:
+        space, variance = self.target.space, self.target.cov.diagonal()
+        if self.target.thresholds or not (isinstance(self.weight, DiagonalWeight) or space.origin is None):
+            return 1.0
+        vector = space.vector(space.matrix(0 * variance, np.diag(variance))) * (space.halves < 1)
+        return min((float(size) for size in vector * self.weight.weigh(vector) if size > 0), default=1.0)
 
     def at(self, shape: GroupDerivatives, values: Floats) -> GroupState | None:
         if shape.layout is None:
@@ -61,6 +77,8 @@ class SquaresState(GroupState):
 
 
 class OrdinalState(GroupState):
+    scoring_steps = 30  # its Hessian is by differences
+
     def __init__(self, loss: LeastSquares, shape: GroupDerivatives, latent: LatentImplied) -> None:
         super().__init__(loss.target, shape)
         self.latent, self.values, self._weight = latent, latent.values, loss.weight
@@ -77,6 +95,10 @@ class OrdinalState(GroupState):
     @cached_property
     def vector(self) -> Floats:
         return self.latent.vector
+
+    @property
+    def response_cov(self) -> Floats:
+        return self.latent.cov
 
     @cached_property
     def _jacobian(self) -> Floats:

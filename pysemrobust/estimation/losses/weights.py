@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, blocks
+from pysemrobust.core.arrays import Bools, Floats, blocks
 from pysemrobust.sample.contributions import Cases, Products
+from pysemrobust.sample.information import Information
 from pysemrobust.sample.space import Space
 
 
@@ -62,6 +63,27 @@ class DenseWeight(_ByVectors):
 
     def trace(self, gamma: Floats) -> float:
         return float(np.vdot(self.matrix, gamma))
+
+
+@dataclass(frozen=True, eq=False)
+class InformationWeight(_ByVectors):
+    """The information of incomplete rows, which may be too large to form."""
+
+    information: Information
+
+    def weigh(self, vectors: Floats) -> Floats:
+        return self.information.times(vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class MaskedWeight(_ByVectors):
+    """A weight that sees only the `counted` moments."""
+
+    whole: Weight
+    counted: Bools
+
+    def weigh(self, vectors: Floats) -> Floats:
+        return (self.whole.weigh((vectors.T * self.counted).T).T * self.counted).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,19 +14,19 @@ from pysemrobust.inference.components import NEGLIGIBLE, Directions
 def obstacle_to_all(fitted: FittedModel) -> str:
     """What rules out every guarantee."""
     if design := [
-        f"{name}=" for name in ("cluster", "strata", "sampling_weights") if name in fitted.problem.options
+        f"{name}=" for name in ("cluster", "strata", "sampling_weights") if getattr(fitted.plan, name)
     ]:
         return (
             f"The theorems need a simple random sample, which {' and '.join(design)} rules out. Use the "
             "design-based results."
         )
     groups = fitted.problem.sample.groups
-    if fitted.problem.options.get("std_ov") or any(
-        (np.abs(group.cov.diagonal() - 1) <= 1.01 / group.count).all() and group.rows is None
+    if fitted.plan.std_ov or any(
+        (np.abs(group.cov.diagonal() - 1) <= 1.01 / group.count).all() and not group.has_rows
         for group in groups
     ):
         return "The theorems need covariances, not correlations. Fit the raw variables, then standardise."
-    if any(group.patterns is not None and group.patterns.batches for group in groups):
+    if any(group.coverage.min() < 1 - 1e-12 for group in groups):
         return "The theorems need complete data. Use estimator='MLR'."
     return ""
 

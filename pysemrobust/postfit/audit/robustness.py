@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Bools, Floats
+from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import OptionError, listed
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
+from pysemrobust.inference.covariance import distribution_free, normal_theory
 from pysemrobust.model.structure import row_name
 from pysemrobust.postfit.audit.reasons import fault_of_test, faults_of_rows, obstacle_to_all
 from pysemrobust.postfit.estimates import row_columns
@@ -89,7 +90,7 @@ def audit(fitted: FittedModel) -> Robustness:
     fitted.require_solution("audit")
     asymptotics, reported = fitted.asymptotics, fitted.reported
     found = reported.estimated(asymptotics.points)
-    jacobian = np.nan_to_num(found.jacobian)
+    jacobian = np.nan_to_num(dense(found.jacobian))
     standard = quadratic_forms(jacobian, normal_theory(asymptotics))
     robust = (
         quadratic_forms(jacobian, distribution_free(asymptotics))
@@ -143,7 +144,9 @@ def _statistics(fitted: FittedModel) -> tuple[str, bool]:
     asymptotics, tests = fitted.asymptotics, fitted.tests
     if not asymptotics.df or not asymptotics.observed.has_gamma or fitted.plan.weight not in ("ml", "gls"):
         return "", False
-    scaled = tests["yuan.bentler.mplus" if fitted.plan.fiml else "satorra.bentler"]
+    scaled = tests[
+        fitted.plan.scaled_test or ("yuan.bentler.mplus" if fitted.plan.fiml else "satorra.bentler")
+    ]
     if scaled.note:
         return "", False
     text = f" It is {asymptotics.minimum:.2f} on {tests.df} df, and the scaled statistic {scaled.stat:.2f}."
@@ -160,7 +163,7 @@ def _beyond_chance(fitted: FittedModel, jacobian: Floats, ratio: Floats) -> Bool
     assert linear.inverse is not None
     rows = jacobian @ linear.inverse
     squares, fourths = np.zeros(len(rows)), np.zeros(len(rows))
-    for totals in gamma.spread.totals(linear.scores, linear.structure.columns, linear.structure.size):
+    for totals in linear.score_totals(gamma):
         terms = (rows @ totals) ** 2
         squares += terms.sum(axis=1)
         fourths += (terms**2).sum(axis=1)
@@ -177,7 +180,7 @@ def _assumptions(fitted: FittedModel) -> tuple[str, ...]:
         "uncorrelated. The model cannot show this; a wide gap between the two errors is the sign "
         "that it fails.",
     ]
-    if "subject" in fitted.problem.options:
+    if fitted.plan.subject:
         found.append("Subjects are independent. Waves are correlated only through the exogenous variables.")
     else:
         found.append(
@@ -188,6 +191,6 @@ def _assumptions(fitted: FittedModel) -> tuple[str, ...]:
         found.append(f"As declared, these (or their residuals) are normal: {', '.join(plan.normal)}.")
     if plan.fixed_latent:
         found.append(f"As declared, these are fixed: {', '.join(plan.fixed_latent)}.")
-    if any(len(target.fixed) for target in fitted.asymptotics.observed.targets):
+    if any(len(target.fixed) for target in fitted.asymptotics.observed.groups):
         found.append("Everything is conditional on the covariates that fixed_x fixes.")
     return tuple(found)

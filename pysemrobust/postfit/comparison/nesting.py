@@ -1,8 +1,7 @@
 """Whether two fits can be compared at all, and whether one model lies inside the other."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,16 +9,16 @@ from lavaan_syntax import Row
 from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.errors import DataError, ModelError, OptionError, listed
 from pysemrobust.estimation.estimate import Starts, solve
-from pysemrobust.estimation.losses.base import GroupState
-from pysemrobust.estimation.losses.criteria import precision_of
+from pysemrobust.estimation.losses.base import GroupState, precision_of
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import NormalWeight
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.fitted import FittedModel
-from pysemrobust.postfit.residuals import moment_names
-from pysemrobust.sample.observed import GroupMoments
-from pysemrobust.sample.sample import GroupSample, Sample, in_group
+from pysemrobust.sample.moments.given import GivenMoments
+from pysemrobust.sample.moments.ordinal import OrdinalMoments
+from pysemrobust.sample.observed import SampleMoments
+from pysemrobust.sample.sample import GroupMoments, in_group
 
 #: A fit function below this is a perfect fit: residuals of about 1e-5 standard deviations.
 _PERFECT = 1e-10
@@ -62,7 +61,7 @@ def require_comparable(first: FittedModel, second: FittedModel, pair: str) -> No
         _require_same_moments(mine, theirs, pair)
 
 
-def _require_same_rows(left: GroupSample, right: GroupSample, pair: str) -> None:
+def _require_same_rows(left: GroupMoments, right: GroupMoments, pair: str) -> None:
     where = in_group(left.label)
     if lone := sorted(set(left.names) ^ set(right.names)):
         raise DataError(
@@ -74,7 +73,7 @@ def _require_same_rows(left: GroupSample, right: GroupSample, pair: str) -> None
 
 
 def _require_same_moments(mine: GroupState, theirs: GroupState, pair: str) -> None:
-    left, right = mine.target.group, theirs.target.group
+    left, right = mine.target, theirs.target
     if sorted(_keys(mine)) != sorted(_keys(theirs)):
         raise DataError(f"{pair} fit different moments. Give both the same ordinal variables and covariates.")
     order, sd = variable_order(theirs, mine), np.sqrt(left.cov.diagonal())
@@ -83,13 +82,15 @@ def _require_same_moments(mine: GroupState, theirs: GroupState, pair: str) -> No
         (left.cov - right.cov[np.ix_(order, order)]) / outer(sd, sd),
     ]
     place = moment_order(theirs, mine)
-    if left.latent is not None:
+    if left.thresholds:
         gaps.append((mine.target.vector - theirs.target.vector[place]) / (1 + np.abs(mine.target.vector)))
     if max(np.abs(gap).max() for gap in gaps) > 1e-6 or not np.isclose(left.size, right.size, rtol=1e-9):
         raise DataError(
             f"{pair} are of different data: their sample moments differ{in_group(left.label)}. "
             "Give both the same rows, sampling_weights= and std_ov=."
         )
+    if not (isinstance(left, GivenMoments) and isinstance(right, GivenMoments)):
+        return
     for option, own, other in (("nacov", left.gamma, right.gamma), ("wls_v", left.weight, right.weight)):
         if (own is not None or other is not None) and (
             own is None or other is None or not _same(own, other[np.ix_(place, place)])
@@ -101,22 +102,23 @@ def _same(left: Floats, right: Floats) -> bool:
     return left.shape == right.shape and np.allclose(left, right, rtol=1e-6, atol=1e-6 * np.abs(left).max())
 
 
-def _design_marks(sample: Sample) -> Floats:
+def _design_marks(sample: SampleMoments) -> Floats:
     """Numbers that tell designs apart, whatever the order of the rows, the units and the variables."""
     if (design := sample.design) is None:
         return np.zeros(1)
-    totals = np.zeros(design.count)
+    totals = np.zeros(len(design.pools))
     for group, units in zip(sample.groups, design.units, strict=True):
-        assert group.rows is not None
         for part in blocks(group.count, len(group.names)):
             scores = (group.rows[:, part] - group.mean[:, None]) / np.sqrt(group.cov.diagonal())[:, None]
-            totals += np.bincount(units[part], np.nansum(scores, axis=0), design.count)
-    strata = np.zeros(0) if design.strata is None else np.bincount(design.strata, totals)
-    return np.concatenate([np.sort(totals), np.sort(strata), np.sort(design.factors)])
+            totals += np.bincount(units[part], np.nansum(scores, axis=0), len(totals))
+    factors = np.concatenate(
+        [np.ones(len(own)) * design.factors(g, slice(None)) for g, own in enumerate(design.units)]
+    )
+    return np.concatenate([np.sort(totals), np.sort(np.bincount(design.pools, totals)), np.sort(factors)])
 
 
 def _keys(point: GroupState) -> list[tuple[str, ...]]:
-    return [_key(*name) for name in zip(*moment_names(point), strict=True)]
+    return [_key(*name) for name in point.target.moment_names]
 
 
 def _key(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
@@ -128,8 +130,8 @@ def _key(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
 
 def variable_order(source: GroupState, like: GroupState) -> Ints:
     """Where `source` has each of the observed variables of `like`."""
-    place = {name: j for j, name in enumerate(source.target.group.names)}
-    return np.array([place[name] for name in like.target.group.names])
+    place = {name: j for j, name in enumerate(source.target.names)}
+    return np.array([place[name] for name in like.target.names])
 
 
 def moment_order(source: GroupState, like: GroupState) -> Ints:
@@ -148,7 +150,7 @@ def embedding(narrow: FittedModel, wide: FittedModel) -> Floats | None:
     objective = Objective(wide.problem.structure, losses, wide.asymptotics.fit_counts)
     for solution in _searches(objective, narrow, wide):
         constraints, state = wide.problem.constraints, solution.state
-        feasible = constraints is None or constraints.violation(constraints.at(state.theta)[0]).max() < 1e-7
+        feasible = constraints is None or constraints.violation(constraints.values(state.theta)).max() < 1e-7
         if feasible and state.value < _PERFECT * objective.unit:
             return state.theta
     return None
@@ -180,28 +182,13 @@ def _searches(objective: Objective, narrow: FittedModel, wide: FittedModel) -> I
         return
 
 
-@dataclass(frozen=True, eq=False)
-class _Given(GroupMoments):
-    """A target whose moments are given outright."""
-
-    moments: Floats = field(kw_only=True)
-
-    @cached_property
-    def vector(self) -> Floats:
-        return self.moments
-
-
 def _fitted_as_sample(source: GroupState, like: GroupState) -> LeastSquares:
     """Least squares for the moments that `source` implies, laid out as those of `like`."""
-    target, group, rank = like.target, like.target.group, len(like.vector)
-    if group.latent is not None:
-        moments = source.vector[moment_order(source, like)]
-        return LeastSquares(
-            _Given(group, target.space, target.fixed, target.unbiased, moments=moments), like.weight, rank
-        )
-    order = variable_order(source, like)
-    mean = source.implied.mean[order] if target.space.means else group.mean
-    fitted = replace(group, mean=mean, cov=source.implied.cov[np.ix_(order, order)], patterns=None)
-    space = replace(target.space, origin=None)
-    weight = NormalWeight.at(space, group.mean, precision_of(group.cov))
-    return LeastSquares(GroupMoments(fitted, space, target.fixed, target.unbiased), weight, rank)
+    group, rank = like.target, len(like.vector)
+    if isinstance(group, OrdinalMoments):
+        latent = replace(group.latent, vector=source.vector[moment_order(source, like)].astype(float))
+        return LeastSquares(replace(group, latent=latent), like.weight, rank)
+    order, space = variable_order(source, like), replace(group.space, origin=None)
+    mean = source.implied.mean[order] if space.means else group.mean
+    fitted = replace(group, space=space, mean=mean, cov=source.implied.cov[np.ix_(order, order)])
+    return LeastSquares(fitted, NormalWeight.at(space, group.mean, precision_of(group.cov)), rank)

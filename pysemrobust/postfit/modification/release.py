@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 
 from lavaan_syntax.tabulation.ties import canonical
 from pysemrobust.core.arrays import Floats, Ints, invert_regular, outer, unit_scale
+from pysemrobust.core.blocks import dense
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
@@ -43,7 +44,7 @@ def score_test(fitted: FittedModel) -> pd.DataFrame:
     ]
     score = -structure.sum_vectors(gradients, asymptotics.fit_counts)
     plain = _Release(plain_linear(fitted), asymptotics.points, structure, owner, jacobian, len(names))
-    stat, df = plain.tests(score, plain.whole.information)
+    stat, df = plain.tests(score, dense(plain.whole.information))
     change = np.append(
         score @ plain.directions / np.where(plain.alone, plain.cleared.diagonal(), np.nan), np.nan
     )
@@ -52,7 +53,7 @@ def score_test(fitted: FittedModel) -> pd.DataFrame:
         robust = _Release(
             robust_linear(asymptotics), asymptotics.points, structure, owner, jacobian, len(names)
         )
-        stat, df = robust.tests(score, robust.whole.middle(asymptotics.gamma))
+        stat, df = robust.tests(score, dense(robust.whole.middle(asymptotics.gamma)))
         columns |= {"stat_robust": stat, "pvalue_robust": chdtrc(df, stat)}
     return pd.DataFrame(columns, index=pd.Index([*names, "total"], name="constraint"))
 
@@ -143,7 +144,7 @@ class _Release:
             for point, own, model in zip(points, linear.geometries, untied.groups, strict=True)
         ]
         self.whole = Linearisation(untied, geometries, linear.counts, None)
-        information = self.whole.information
+        information = dense(self.whole.information)
         scale = unit_scale(information)
         length = np.linalg.norm(jacobian * scale, axis=1, keepdims=True)
         length[length == 0] = 1.0

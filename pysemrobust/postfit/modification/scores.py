@@ -11,15 +11,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, blocks, outer
+from pysemrobust.core.blocks import dense
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
-from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight
+from pysemrobust.estimation.losses.weights import InformationWeight, NormalWeight
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.model.implied import Tangent
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Cases
+from pysemrobust.sample.information import PatternInformation
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
 
 #: A direction is not identified if less than this share of its information is left once it is cleared.
 ROUNDING = 1e-11
@@ -37,15 +40,15 @@ def is_robust(asymptotics: Asymptotics) -> bool:
 def plain_linear(fitted: FittedModel) -> Linearisation:
     """The expected information. As in lavaan, it counts N even where the fit function counts N − 1."""
     asymptotics = fitted.asymptotics
-    counts = asymptotics.counts if asymptotics.plan.mimic == "lisrel" else asymptotics.observed.sizes
-    # Only if it was asked for: under mimic="Mplus" the plan has it for the standard errors alone.
-    if fitted.problem.options.get("h1_information") == "unstructured":
-        if not asymptotics.plan.fiml:
-            return asymptotics.under(asymptotics.saturated_weights, counts)
-        completions = [target.completion for target in asymptotics.observed.targets]
-        return asymptotics.under(
-            [DenseWeight(each.information(observed=False)) for each in completions], counts
-        )
+    counts = asymptotics.counts if asymptotics.plan.conventions.one_less else asymptotics.observed.sizes
+    if asymptotics.plan.h1_information == "unstructured":
+        weights = list(asymptotics.saturated_weights)
+        for g, group in enumerate(asymptotics.observed.groups):
+            if isinstance(group, IncompleteMoments):
+                weights[g] = InformationWeight(
+                    PatternInformation(group.completion, group.kept, observed=False)
+                )
+        return asymptotics.under(weights, counts)
     if np.array_equal(counts, asymptotics.counts):
         return asymptotics.expected
     return asymptotics.linear(asymptotics.expected.geometries, counts)
@@ -63,7 +66,7 @@ def robust_linear(asymptotics: Asymptotics) -> Linearisation:
 def inverse_of(linear: Linearisation) -> Floats:
     if linear.inverse is None:
         raise EstimationError("The information matrix is singular, so there are no score tests.")
-    return linear.inverse
+    return dense(linear.inverse)
 
 
 def cell_variances(

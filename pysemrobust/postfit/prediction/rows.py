@@ -54,7 +54,6 @@ class Scoring:
     def _units(self, g: int) -> tuple[Floats, Floats]:
         """The origins and units that `std_ov` gave the variables of a group's fitted rows."""
         group = self.problem.sample.groups[g]
-        assert group.positions is not None and group.rows is not None
         mean, sd = _mean_and_sd(self._fitted.take(group.positions, group.names))
         fitted_mean, fitted_sd = _mean_and_sd(group.rows)
         return mean - fitted_mean * sd / fitted_sd, sd / fitted_sd
@@ -69,7 +68,7 @@ class Scoring:
         roles, variables = self._columns(source)
         chunks = source.chunks([*variables, *roles.values()], _CHUNK_CELLS // len(variables) + 1)
         data = spool_dataset(chunks, problem.model.observed, roles)
-        if any(cast(Ints, group.positions).max() >= len(data.index) for group in problem.sample.groups):
+        if any(group.positions.max() >= len(data.index) for group in problem.sample.groups):
             raise DataError(f"{problem.path} has lost rows since it was fitted. Fit it again.")
         return data
 
@@ -150,7 +149,7 @@ class Scoring:
         if "sample_cov" in self.problem.options:
             return {group.label: g for g, group in enumerate(groups)}
         key = self._fitted.keys["group"]
-        owner = {int(key.codes[cast(Ints, group.positions)[0]]): g for g, group in enumerate(groups)}
+        owner = {int(key.codes[group.positions[0]]): g for g, group in enumerate(groups)}
         names: dict[str, int] = {}
         for rank in (1, 0):
             names |= {_spellings(key, code)[rank]: owner.get(code, -1) for code in range(len(key.values))}

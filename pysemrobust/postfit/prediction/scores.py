@@ -55,7 +55,7 @@ def _scores(point: GroupState, rows: Floats, method: str) -> Floats:
     completion = patterns.at(means[:p], implied.cov)
     if completion is None:
         raise EstimationError(
-            f"The fitted covariance matrix{in_group(point.target.group.label)} is not positive definite, "
+            f"The fitted covariance matrix{in_group(point.target.label)} is not positive definite, "
             "so it gives no factor scores."
         )
     pull = completion.precision @ completion.filled
@@ -72,7 +72,7 @@ def _means(point: GroupState) -> Floats:
     implied, p = point.implied, point.shape.model.observed
     if implied.model.means:
         return implied.all_mean
-    return implied.effects[:, :p] @ np.linalg.solve(implied.effects[:p, :p], point.target.group.mean)
+    return implied.effects[:, :p] @ np.linalg.solve(implied.effects[:p, :p], point.target.mean)
 
 
 def _loadings(point: GroupState) -> Floats:

@@ -1,6 +1,5 @@
 """The report as one HTML file, which loads nothing and runs nothing."""
 
-import copy
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -103,8 +102,8 @@ def _tests(fitted: FittedModel) -> list[Block]:
     plan, asymptotics = fitted.plan, fitted.asymptotics
     if not plan.tests or plan.scaled_test or plan.weight == "wls" or not asymptotics.df:
         return model_tests(fitted, str)
-    name, widened = "yuan.bentler.mplus" if plan.fiml else "satorra.bentler", copy.copy(fitted)
-    widened.plan = replace(plan, tests=(*plan.tests, name))
+    name = "yuan.bentler.mplus" if plan.fiml else "satorra.bentler"
+    widened = replace(fitted, problem=replace(fitted.problem, plan=replace(plan, tests=(*plan.tests, name))))
     blocks, reason = None, "Sample moments alone give no robust test: it needs the rows of the data."
     if asymptotics.observed.has_gamma:
         blocks, reason = _attempt(lambda: model_tests(widened, str))

@@ -1,18 +1,18 @@
 """From the rows of the data to each group's moments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, outer
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import DataError, listed
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.contributions import Rows
-from pysemrobust.sample.ordinal import latent_moments
-from pysemrobust.sample.patterns import Patterns
+from pysemrobust.sample.moments.complete import CompleteMoments
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.moments.ordinal import OrdinalMoments
 from pysemrobust.sample.rows.dataset import Dataset, value_text
-from pysemrobust.sample.sample import GroupSample, check_moments, in_group, row_moments
+from pysemrobust.sample.sample import Group, GroupMoments, in_group
 
 
 def usable_rows(data: Dataset, rows: Ints, names: Sequence[str], required: Sequence[str], label: str) -> Ints:
@@ -77,18 +77,11 @@ def coded(
     return rows
 
 
-def empty_group(label: str, names: Sequence[str], covariates: Ints, categories: Ints | None) -> GroupSample:
-    """A group's description, for `summarise` to fill in."""
-    nothing = np.empty(0)
-    return GroupSample(label, tuple(names), covariates, 0, 0.0, nothing, nothing, categories=categories)
-
-
 def summarise(
-    group: GroupSample, rows: Rows, weights: Floats | None, plan: Plan
-) -> tuple[GroupSample, list[str]]:
-    """The group with the moments of these rows, and notes on them."""
+    group: Group, rows: Rows, weights: Floats | None, categories: Ints | None, plan: Plan
+) -> GroupMoments:
+    """The moments of these rows, of the kind that the plan fits. `categories` are those of ordinal data."""
     p, count = rows.shape
-    size = float(count if weights is None else weights.sum())
     if count <= p:
         raise DataError(
             f"There {'is only 1 usable row' if count == 1 else f'are only {count} usable rows'}"
@@ -99,65 +92,9 @@ def summarise(
                 else "Use fewer."
             )
         )
-    group = replace(group, rows=rows, weights=weights, count=count, size=size)
-    if group.categories is not None:
-        return _ordinal(group, rows[:, :], group.categories, plan.unbiased)
+    if categories is not None:
+        return OrdinalMoments.of(group, rows[:, :], weights, count, categories)
     if plan.fiml:
-        return _incomplete(group, rows[:, :])
-    mean, cov = row_moments(rows, weights)
-    check_moments(group.names, mean, cov, group.label)
-    return replace(group, mean=mean, cov=cov * (count / (count - 1)) if plan.unbiased else cov), []
-
-
-def _incomplete(group: GroupSample, rows: Floats) -> tuple[GroupSample, list[str]]:
-    names, where = group.names, in_group(group.label)
-    patterns = Patterns(rows, group.weights)
-    if not (seen := patterns.coverage.diagonal()).all():
-        raise DataError(f"{names[seen.argmin()]!r} has no values{where} in the rows used.")
-    check_moments(names, np.nanmean(rows, axis=1), np.diag(np.nanvar(rows, axis=1)), group.label)
-    mean, cov, converged = patterns.saturated()
-    check_moments(names, mean, cov, group.label)
-    notes = []
-    if not converged:
-        notes.append(
-            f"The saturated model{where} did not converge, so the tests and fit measures are unreliable. "
-            "Drop the variables with the least coverage."
-        )
-    pairs = [f"{names[i]} and {names[j]}" for i, j in np.argwhere(np.triu(patterns.coverage == 0))]
-    if pairs:
-        notes.append(
-            f"Never observed together{where}: {listed(pairs, 4)}. The data say nothing of such a "
-            "covariance, so it gives no degree of freedom (lavaan counts one)."
-        )
-    return replace(group, mean=mean, cov=cov, patterns=patterns), notes
-
-
-def _ordinal(
-    group: GroupSample, rows: Floats, categories: Ints, unbiased: bool
-) -> tuple[GroupSample, list[str]]:
-    p = len(categories)
-    given: Floats = np.zeros(0)
-    spread: Floats = np.zeros((0, 0))
-    if len(rows) > p:
-        given, spread = row_moments(rows[p:], group.weights)
-        check_moments(group.names[p:], given, spread, group.label)
-        spread *= group.count / (group.count - unbiased)
-    weights = None if group.weights is None else group.weights / group.weights.mean()
-    cases = np.asarray(rows.T, dtype=float)
-    try:
-        latent = latent_moments(
-            cases[:, :p], categories.tolist(), group.names[:p], cases[:, p:] if len(given) else None, weights
-        )
-    except DataError as error:
-        raise DataError(f"In group {group.label!r}: {error}" if group.label else str(error)) from None
-    loads = np.vstack([latent.slopes, np.eye(len(given))])
-    cov = loads @ spread @ loads.T
-    cov[:p, :p] += latent.cov
-    notes = [f"In group {group.label!r}: {note}" if group.label else note for note in latent.notes]
-    scale = latent.cov.diagonal() ** -0.5
-    if np.linalg.eigvalsh(latent.cov * outer(scale, scale))[0] <= 0:
-        notes.append(
-            f"The latent correlation matrix{in_group(group.label)} is not positive definite. "
-            "Merge sparse categories, or drop one of two nearly identical items."
-        )
-    return replace(group, mean=np.concatenate([latent.mean, given]), cov=cov, latent=latent), notes
+        return IncompleteMoments.of(group, rows[:, :], weights, plan.information)
+    moments = CompleteMoments.of(group, rows, weights, count)
+    return moments.augmented(centred=plan.efficient) if plan.augmented else moments

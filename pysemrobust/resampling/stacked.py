@@ -1,0 +1,195 @@
+"""Maximum likelihood for a stack of samples at once, from a start near all their solutions.
+
+This is Newton's method with step halving and nothing more, so it is quick where it works. A solution must
+pass the optimiser's own test of convergence; any sample that does not is left to the optimiser.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, cholesky, solve_each
+from pysemrobust.core.blocks import dense
+from pysemrobust.estimation.estimate import eased
+from pysemrobust.estimation.losses.base import GroupDerivatives
+from pysemrobust.estimation.losses.likelihood import Likelihood, LikelihoodState
+from pysemrobust.estimation.optimizer import TOLERANCE
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.model.constraints import Constraints
+from pysemrobust.model.structure import GroupModel, Structure
+from pysemrobust.options.plan import Plan
+from pysemrobust.resampling.schemes import Weightings
+from pysemrobust.sample.sample import GroupMoments
+
+_ROUNDS = 30
+#: After a Newton step of this squared length, the next is expected to be below the tolerance.
+_LAST_STEP = 1e-9
+#: While the last step was longer than this, scoring gains as much as Newton's method, and costs less.
+_FAR = 0.05
+
+
+class Solutions(NamedTuple):
+    """One row for each sample. Only those that are `settled`, converged and identified, mean anything."""
+
+    theta: Floats
+    cells: Floats
+    statistics: Floats
+    settled: Bools
+    proper: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """What a stack's search takes from the fit. It moves from `start` along the columns of `basis`.
+
+    `lost` is what each group's Hessian lacks of that of complete rows. It is taken to be the same in every
+    draw, which slows the search a little and does not move its end.
+    """
+
+    plan: Plan
+    structure: Structure
+    constraints: Constraints | None
+    losses: Sequence[type[Likelihood]]
+    start: Floats
+    basis: Floats | None
+    lost: Sequence[Floats] | None
+
+    @classmethod
+    def of(cls, asymptotics: Asymptotics, *, tested: bool) -> "Stack | None":
+        """None unless the fit is by ML under linear constraints, and if `tested`, of complete rows."""
+        plan, constraints, state = asymptotics.plan, asymptotics.constraints, asymptotics.state
+        losses = [type(loss) for loss in state.objective.losses if isinstance(loss, Likelihood)]
+        if not losses or (constraints and not constraints.linear) or (tested and plan.fiml):
+            return None
+        if asymptotics.structure.pattern.blocked:
+            return None
+        lost = None
+        if plan.fiml:
+            pairs = zip(asymptotics.likelihoods, state.hessians, strict=True)
+            lost = [point.complete_hessian() - hessian for point, hessian in pairs]
+        basis = None if asymptotics.wide_basis is None else dense(asymptotics.wide_basis)
+        return cls(plan, asymptotics.structure, constraints, losses, state.theta, basis, lost)
+
+    def solve(self, groups: Sequence[GroupMoments], drawn: Weightings) -> Solutions | None:
+        """None if these moments cannot be stacked."""
+        triples = zip(groups, drawn.weights, drawn.counts.T, strict=True)
+        stacks = [own for group, *weighting in triples if (own := group.stacked(*weighting)) is not None]
+        if len(stacks) < len(groups):
+            return None
+        weights, multipliers, _ = self.plan.counts(drawn.sizes)
+        shares, models = weights / weights.sum(axis=1, keepdims=True), self.structure.groups
+        width = max(self.structure.size**2, sum(len(own.free) ** 2 + len(own.names) ** 2 for own in models))
+        if self.lost is not None:
+            width += sum(group.count * len(group.names) for group in groups) // 4
+        each = np.arange(len(shares))
+        found = [
+            _Search(self, [own.draws(each[part]) for own in stacks], shares[part]).run(multipliers[part])
+            for part in blocks(len(shares), width, least=1)
+        ]
+        whole = Solutions(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
+        if (constraints := self.constraints) is not None:
+            values, jacobian = (part[constraints.equalities :] for part in constraints.at(self.start))
+            whole.settled[(values + (whole.theta - self.start) @ jacobian.T < 0).any(axis=1)] = False
+        return whole
+
+
+class _States:
+    """All the groups at a stack of θ."""
+
+    def __init__(self, stack: Stack, points: Sequence[LikelihoodState], shares: Floats) -> None:
+        self.stack, self.points, self.shares = stack, points, shares
+        self.value = (np.column_stack([point.deviance for point in points]) * shares).sum(axis=1) / 2
+        self.gradient = np.zeros((len(shares), stack.structure.size))
+        for model, point, share in zip(stack.structure.groups, points, shares.T, strict=True):
+            self.gradient[:, model.parameters] += share[:, None] * model.fold(point.gradient_by(None).T).T
+
+    def steps(self, chosen: Ints, *, newton: bool) -> tuple[Floats, Floats]:
+        """The steps of some of the stack, and their squared lengths: NaN where the matrix is of no use."""
+        gradient, basis, lost = self.gradient[chosen], self.stack.basis, self.stack.lost
+        matrix = np.zeros((*gradient.shape, gradient.shape[1]))
+        for g, (point, share) in enumerate(zip(self.points, self.shares[chosen].T, strict=True)):
+            own = point.complete_hessian(chosen) if newton else point.complete_information(chosen)
+            if newton and lost is not None:
+                own -= lost[g]
+            matrix[_block(point.shape.model)] += share[:, None, None] * point.shape.model.fold_square(own)
+        if basis is not None:
+            matrix, gradient = basis.T @ matrix @ basis, gradient @ basis
+        move, determinant = solve_each(matrix, -gradient)
+        lengths = np.where(np.isnan(determinant), np.nan, -(gradient * move).sum(axis=1))
+        return move if basis is None else move @ basis.T, lengths
+
+
+def _block(model: GroupModel) -> tuple[slice, Ints | slice, Ints | slice]:
+    """A group's place in a stack of matrices over θ: by slices if possible, which are far quicker."""
+    place = model.parameters
+    if len(place) and (np.diff(place) == 1).all():
+        run = slice(place[0], place[-1] + 1)
+        return slice(None), run, run
+    return slice(None), place[:, None], place
+
+
+class _Search:
+    def __init__(self, stack: Stack, groups: Sequence[GroupMoments], shares: Floats) -> None:
+        self.stack, self.groups, self.shares = stack, groups, shares
+        self.shapes = [GroupDerivatives(model) for model in stack.structure.groups]
+        self.theta = np.tile(stack.start, (len(shares), 1))
+        self.cells = [
+            shape.model.with_sample(own.mean, own.cov).values(self.theta)
+            for shape, own in zip(self.shapes, groups, strict=True)
+        ]
+
+    def _at(self, chosen: Ints) -> _States:
+        theta, points = self.theta[chosen], []
+        for loss, shape, cells, group in zip(
+            self.stack.losses, self.shapes, self.cells, self.groups, strict=True
+        ):
+            values, free = cells[chosen], shape.model.free
+            values[:, free] = theta[:, shape.model.parameter[free]]
+            point = loss(group if len(chosen) == len(cells) else group.draws(chosen)).at(shape, values)
+            assert point is not None
+            points.append(point)
+        return _States(self.stack, points, self.shares[chosen])
+
+    def run(self, multipliers: Floats) -> Solutions:
+        everyone = np.arange(len(self.theta))
+        self._descend(everyone, min(self.stack.plan.max_iterations, _ROUNDS))
+        states = self._at(everyone)
+        settled = (states.steps(everyone, newton=False)[1] < TOLERANCE) & np.isfinite(states.value)
+        for group in self.groups:
+            settled &= np.isfinite(solve_each(group.cov, group.mean)[1] + group.mean.sum(axis=1))
+        statistics = np.full(len(everyone), np.nan)
+        if self.stack.lost is None:
+            values = np.column_stack([point.value for point in states.points])
+            statistics = (multipliers * values).sum(axis=1).clip(min=0)
+        cells = np.hstack([point.values for point in states.points])
+        proper = [
+            [cholesky(own) is not None for own in eased(point.implied.sources)] for point in states.points
+        ]
+        return Solutions(self.theta, cells, statistics, settled, np.all(proper, axis=0))
+
+    def _descend(self, active: Ints, rounds: int) -> None:
+        best, lengths = np.full(len(active), np.inf), np.full(len(active), np.inf)
+        moves = np.zeros_like(self.theta)
+        for _ in range(rounds):
+            if not len(active):
+                return
+            states = self._at(active)
+            gained = states.value <= best[active] + 1e-11
+            back = active[~gained]
+            moves[back] /= 2
+            self.theta[back] -= moves[back]
+            near = np.flatnonzero(gained & (lengths[active] < _FAR))
+            scored = gained.copy()
+            if len(near):
+                moves[active[near]], lengths[active[near]] = states.steps(near, newton=True)
+                scored[near] = np.isnan(lengths[active[near]])
+            if scored.any():
+                rest = np.flatnonzero(scored)
+                moves[active[rest]], lengths[active[rest]] = states.steps(rest, newton=False)
+            ahead = active[gained]
+            best[ahead] = states.value[gained]
+            self.theta[ahead] += moves[ahead]
+            enough = np.where(scored | (self.stack.lost is not None), TOLERANCE, _LAST_STEP)
+            active = active[np.isfinite(best[active]) & (lengths[active] > enough)]

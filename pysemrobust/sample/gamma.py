@@ -1,0 +1,65 @@
+"""Γ, the covariance matrix of the sample moments times N, under a design."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pysemrobust.core.arrays import Floats
+from pysemrobust.core.limits import require_matrix
+from pysemrobust.sample.contributions import Contributions, StoredVectors
+from pysemrobust.sample.design import Design, Independent
+from pysemrobust.sample.totals import CaseTotals
+
+
+class Gamma:
+    """Γ over all groups, in independent parts. A part's matrix is formed only on demand, and then kept.
+
+    Its block for groups g and h is √(N_g N_h) times the covariance of their sample moments.
+    """
+
+    def __init__(self, contributions: Sequence[Contributions], sizes: Floats, design: Design | None) -> None:
+        self.design = design or Independent([source.count for source in contributions])
+        self.spread = CaseTotals(tuple(contributions), sizes**-0.5, self.design)
+        groups = list(range(len(sizes)))
+        self.parts = [groups] if self.design.crosses_groups else [[g] for g in groups]
+        self._formed: dict[tuple[int, ...], Floats] = {}
+
+    @classmethod
+    def of_matrices(cls, matrices: Sequence[Floats], sizes: Floats) -> "Gamma":
+        """Independent groups whose blocks are known."""
+        gamma = cls(
+            [StoredVectors(matrix, size) for matrix, size in zip(matrices, sizes, strict=True)], sizes, None
+        )
+        gamma._formed = {(g,): matrix for g, matrix in enumerate(matrices)}
+        return gamma
+
+    def times(self, factors: Floats) -> "Gamma":
+        """Γ with each group's block multiplied by its factor."""
+        return Gamma(self.spread.contributions, self.spread.scales**-2 / factors, self.design)
+
+    def of(self, part: Sequence[int]) -> CaseTotals:
+        return self.spread if len(part) == len(self.spread.scales) else self.spread.only(part[0])
+
+    def units(self, part: Sequence[int]) -> int:
+        """The number of totals whose cross-product is this part."""
+        return self.of(part).design.count
+
+    def moments(self, part: Sequence[int]) -> int:
+        return sum(self.spread.contributions[g].size for g in part)
+
+    def is_formed(self, part: Sequence[int]) -> bool:
+        return tuple(part) in self._formed
+
+    def matrix(self, part: Sequence[int], job: str = "Γ", mend: str = "Use estimator='MLM'.") -> Floats:
+        """One part, or one group's diagonal block."""
+        if not self.is_formed(part):
+            require_matrix(self.moments(part), self.moments(part), job, mend)
+            self._formed[tuple(part)] = self.of(part).gamma()
+        return self._formed[tuple(part)]
+
+    def diagonal(self, group: int) -> Floats:
+        size = self.moments([group])
+        if self.is_formed([group]) or size <= min(self.units([group]), 1500):
+            return self.matrix([group]).diagonal()
+        totals = self.spread.only(group).moment_totals()
+        return sum(((block**2).sum(axis=1) for block in totals), np.zeros(size))
