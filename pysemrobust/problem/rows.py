@@ -59,8 +59,11 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     )
     table = tabulate(model, len(labels), switches)
     moments = sum(len(each.observed) * (len(each.observed) + 3) // 2 for each in group_variables(table))
-    plan = resolve(options, raw=True, ordinal=bool(ordinal), moments=moments)
-    refuse_conflicts(plan, options, raw=True)
+    asked = options
+    if missing in ("ml", "ml.x") and options.get("likelihood") == "wishart" and not data.incomplete:
+        asked = options | {"missing": "listwise"}  # With no value missing, FIML is ML with means.
+    plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
+    refuse_conflicts(plan, asked, raw=True)
     kept = [
         raw.usable_rows(data, own, each.observed, _required(each, missing, switches), label)
         for own, each, label in zip(rows, group_variables(table), labels, strict=True)

@@ -65,7 +65,8 @@ class Refitter:
         )
         self.scheme, self.null, self.design = scheme, null, asymptotics.observed.sampling
         self.start, self.moments = asymptotics.state.theta, asymptotics.moments
-        self.groups = [transformed(point) if null else replace(point.target) for point in asymptotics.points]
+        groups = (transformed(point) if null else point.target for point in asymptotics.points)
+        self.groups = [replace(group, positions=group.positions[:0]) for group in groups]
         #: The sample's own weights, where a draw has too few units in a stratum to make new ones.
         self.held = [
             (loss.weight, loss.rank)

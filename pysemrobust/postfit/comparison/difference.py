@@ -13,7 +13,7 @@ from pysemrobust.estimation.estimate import free_directions
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.linearisation import restricted_inverse
+from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
 from pysemrobust.options.plan import YUAN_TESTS, Plan
@@ -211,7 +211,7 @@ class _Pair:
         within = restricted_inverse(information, _inclusion(self.narrow.asymptotics, asymptotics))
         if whole is None or within is None:
             raise EstimationError("The information matrix is singular, so there is no scaled difference.")
-        product = (whole - within) @ own.middle(asymptotics.gamma)
+        product = dense((whole - within) @ own.middle(asymptotics.gamma))
         trace, second = float(product.trace()), float(np.vdot(product, product.T))
         if min(trace, second) <= 0:
             raise EstimationError("The scaling factor of the difference is not positive.")
@@ -235,7 +235,7 @@ class _Pair:
 def _directions(asymptotics: Asymptotics) -> Floats:
     """A basis of the directions that the equalities leave."""
     basis = free_directions(asymptotics.solution, asymptotics.constraints, active=False)
-    return np.eye(asymptotics.structure.size) if basis is None else basis
+    return np.eye(asymptotics.structure.size) if basis is None else dense(basis)
 
 
 def _inclusion(narrow: Asymptotics, wide: Asymptotics) -> Floats:
