@@ -28,6 +28,10 @@ def record(name: str, folder: Path) -> dict[str, object]:
     )
     subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), folder], check=True)
     found = json.loads((folder / "fit.json").read_text())
+    if "gfi_lisrel" in found["measures"]:  # lavaan 0.7 has given the name to another index
+        kept = {name: value for name, value in found["measures"].items() if not name.startswith("gfi.")}
+        found["measures"] = kept | {name: kept[f"{name}_lisrel"] for name in ("gfi", "agfi")}
+        del found["measures"]["gfi_lisrel"], found["measures"]["agfi_lisrel"]
     table = pd.DataFrame({"group": 1} | found["table"])
     columns = {
         column: rounded(by_name(table, column).astype(float)) for column in ("est", "se", "est_std", "se_std")

@@ -137,9 +137,21 @@ def _attempts(starts: Starts, tried: list[Solution], limit: int) -> Iterator[Sta
         theta = mirrored(min((solution.state for solution in tried), key=lambda state: state.value))
         yield None if theta is None else starts.objective.at(theta)
     for seed in range(3):
-        if any(_settled(solution, starts.constraints) for solution in tried) or _same_value(tried):
+        if (
+            any(_settled(solution, starts.constraints) for solution in tried)
+            or _same_value(tried)
+            or _same_drift(tried)
+        ):
             return
         yield starts.state(plain=True, seed=seed)
+
+
+def _same_drift(tried: Sequence[Solution]) -> bool:
+    """Whether every search, of several, crept towards one value that lies at infinity."""
+    values = [each.state.value for each in tried]
+    return (
+        len(tried) > 3 and not any(each.converged for each in tried) and np.ptp(values) < 1e-3 * min(values)
+    )
 
 
 def _same_value(tried: Sequence[Solution]) -> bool:

@@ -71,9 +71,11 @@ class _Search:
         unit, point = self.objective.unit, self.state.points[0]
         slow, wait = point.slow_progress, point.scoring_steps
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
-        direction, iteration = np.zeros_like(self.state.theta), 0
+        direction, iteration, hessians = np.zeros_like(self.state.theta), 0, 0
         for iteration in range(limit + 1):
-            step = (self._step(newton=True) if newton else None) or self._step(newton=False)
+            hessians += newton
+            step = self._step(newton=True) if newton and hessians <= point.most_hessians else None
+            step = step or self._step(newton=False)
             if step is None:
                 break
             direction, self.multipliers = step.direction, step.multipliers

@@ -150,8 +150,9 @@ class Tangent:
     def jacobian(self, space: Space) -> Floats:
         """Δ itself: (moments, cells)."""
         row, column = space.index
-        u, v = self.basis[:, self.dyads.u] * self.dyads.c, self.basis[:, self.dyads.v]
-        jacobian: Floats = u[row] * v[column] + v[row] * u[column]
+        u, v = self.basis[..., self.dyads.u] * self.dyads.c, self.basis[..., self.dyads.v]
+        jacobian: Floats = u.take(row, axis=-2) * v.take(column, axis=-2)
+        jacobian += v.take(row, axis=-2) * u.take(column, axis=-2)
         return jacobian
 
     def reach(self, *, augmented: bool) -> Floats:

@@ -5,12 +5,12 @@ pass the optimiser's own test of convergence; any sample that does not is left t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, cholesky, solve_each
+from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, cholesky, solve_each, transposed
 from pysemrobust.core.blocks import dense
 from pysemrobust.estimation.estimate import eased
 from pysemrobust.estimation.losses.base import GroupDerivatives
@@ -28,6 +28,8 @@ _ROUNDS = 30
 _LAST_STEP = 1e-9
 #: While the last step was longer than this, scoring gains as much as Newton's method, and costs less.
 _FAR = 0.05
+#: With more moments of incomplete rows than this, a stack's steps cost more than the optimiser's.
+_FEW_MOMENTS = 700
 
 
 class Solutions(NamedTuple):
@@ -44,8 +46,8 @@ class Solutions(NamedTuple):
 class Stack:
     """What a stack's search takes from the fit. It moves from `start` along the columns of `basis`.
 
-    `lost` is what each group's Hessian lacks of that of complete rows. It is taken to be the same in every
-    draw, which slows the search a little and does not move its end.
+    `lost` is the information on its moments that each group lacks of complete rows'. It is taken to be the
+    same in every draw, which slows the search a little and does not move its end.
     """
 
     plan: Plan
@@ -67,8 +69,9 @@ class Stack:
             return None
         lost = None
         if plan.fiml:
-            pairs = zip(asymptotics.likelihoods, state.hessians, strict=True)
-            lost = [point.complete_hessian() - hessian for point, hessian in pairs]
+            if any(point.central.size > _FEW_MOMENTS for point in asymptotics.likelihoods):
+                return None
+            lost = [_lost_information(point) for point in asymptotics.likelihoods]
         basis = None if asymptotics.wide_basis is None else dense(asymptotics.wide_basis)
         return cls(plan, asymptotics.structure, constraints, losses, state.theta, basis, lost)
 
@@ -95,6 +98,11 @@ class Stack:
         return whole
 
 
+def _lost_information(point: LikelihoodState) -> Floats:
+    identity = np.eye(point.central.size)
+    return LikelihoodState.observed_weight(point).weigh(identity) - point.observed_weight().weigh(identity)
+
+
 class _States:
     """All the groups at a stack of θ."""
 
@@ -112,7 +120,9 @@ class _States:
         for g, (point, share) in enumerate(zip(self.points, self.shares[chosen].T, strict=True)):
             own = point.complete_hessian(chosen) if newton else point.complete_information(chosen)
             if newton and lost is not None:
-                own -= lost[g]
+                tangent = point.tangent()
+                slopes = replace(tangent, basis=tangent.basis[chosen]).jacobian(point.central)
+                own -= transposed(slopes) @ (lost[g] @ slopes)
             matrix[_block(point.shape.model)] += share[:, None, None] * point.shape.model.fold_square(own)
         if basis is not None:
             matrix, gradient = basis.T @ matrix @ basis, gradient @ basis

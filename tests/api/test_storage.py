@@ -4,7 +4,6 @@ import gzip
 import json
 import pickle
 import pickletools
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -137,8 +136,9 @@ def test_plans_are_compared_by_the_fields_that_both_have():
 
 def test_notes_keep_their_class_though_no_class_is_stored():
     fit = quiet(TWO, data())
-    problem = replace(fitted_of(fit).problem, notes=(psr.errors.Note("Mind.", psr.DroppedRowsWarning),))
-    stored = pickle.dumps(psr.Fit(type(fitted_of(fit))(problem, fitted_of(fit).asymptotics)))
+    stored = pickle.dumps(
+        psr.Fit(fitted_of(fit).with_notes([psr.errors.Note("Mind.", psr.DroppedRowsWarning)]))
+    )
     (note,) = fitted_of(pickle.loads(stored)).notes
     assert note == "Mind." and note.category is psr.DroppedRowsWarning
     named = {str(name) for _, name, _ in pickletools.genops(stored)}

@@ -25,7 +25,10 @@ def test_a_draw_is_lavaans_fit_of_the_same_rows(name):
     case = RECORD["cases"][name]
     fit = fit_case(case, pupils(case["data"]))
     positions = np.concatenate([group.positions for group in fitted_of(fit).problem.sample.groups])
-    batch = fit_draws(fitter_of(fit), np.array(RECORD["counts"])[:, positions])
+    fitter = fitter_of(fit)
+    if name == "fiml":
+        fitter.stack = None  # a stack of incomplete rows fits no saturated model, and so has no chi-square
+    batch = fit_draws(fitter, np.array(RECORD["counts"])[:, positions])
     rows = [f"{row.lhs}{row.op}{row.rhs}.{row.group}" for row in fitted_of(fit).reported.rows]
     assert not batch.faults
     for i, draw in enumerate(case["draws"]):

@@ -39,6 +39,7 @@ class GroupState(ABC):
     #: last one's, after so many steps of scoring. The dearer the Hessian, the later.
     slow_progress: ClassVar[float] = 0.01
     scoring_steps: ClassVar[int] = 1
+    most_hessians: ClassVar[float] = np.inf
 
     def __init__(self, target: GroupMoments, shape: GroupDerivatives) -> None:
         self.target, self.shape = target, shape

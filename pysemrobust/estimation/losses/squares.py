@@ -77,7 +77,8 @@ class SquaresState(GroupState):
 
 
 class OrdinalState(GroupState):
-    scoring_steps = 30  # its Hessian is by differences
+    # Its Hessian is by differences. Where there is a minimum, Newton's method needs few of them.
+    scoring_steps, most_hessians = 30, 25
 
     def __init__(self, loss: LeastSquares, shape: GroupDerivatives, latent: LatentImplied) -> None:
         super().__init__(loss.target, shape)

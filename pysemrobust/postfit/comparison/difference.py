@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import Floats, invert_regular, outer
+from pysemrobust.core.blocks import dense
+from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.estimation.estimate import free_directions
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
 from pysemrobust.options.plan import YUAN_TESTS, Plan
