@@ -2,10 +2,10 @@
 
 from pysemrobust.errors import ModelWarning, Note, OptionError, notes_of
 from pysemrobust.options.checks import FitOptions
-from pysemrobust.options.plan import DESIGN_OPTIONS, SATORRA_TESTS, YUAN_TESTS, Plan
+from pysemrobust.options.fit_tests import Needs, tests_needing
+from pysemrobust.options.plan import DESIGN_OPTIONS, YUAN_TESTS, Plan
 
-_NORMAL_TESTS = ("browne.residual.nt", "browne.residual.nt.model", "lisrel.c2.nt", "lisrel.c3")
-_GAMMA_TESTS = (*SATORRA_TESTS, "browne.residual.adf", "lisrel.c2.nnt", "lisrel.c3")
+_GAMMA_TESTS = tests_needing(Needs.FOURTH_MOMENTS)
 
 
 def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
@@ -37,7 +37,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(lisrel, "mimic='LISREL' covers continuous variables only.")
         refuse(plan.middle == "normal", f"{se} is not valid for {estimator} with ordinal data. Use 'robust'.")
         refuse(plan.se == "robust.latent" or plan.normal, "Theorem 1 and normal= need continuous variables.")
-        refuse(found := test((*_NORMAL_TESTS, "bollen.stine")), f"{found} needs continuous variables.")
+        refuse(found := test(tests_needing(Needs.CONTINUOUS)), f"{found} needs continuous variables.")
     else:
         refuse(plan.missing == "pairwise", "missing='pairwise' is for ordinal data. Use missing='fiml'.")
         refuse(
@@ -56,7 +56,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     if plan.fiml:
         mend = "Use estimator='MLR', or missing='listwise'."
         refuse(plan.middle in ("moments", "normal"), f"{se} ({estimator}) needs complete data. {mend}")
-        found = test((*_GAMMA_TESTS, *_NORMAL_TESTS, "lisrel.c1"))
+        found = test(tests_needing(Needs.COMPLETE))
         refuse(found, f"{found} needs complete data. {mend}")
         refuse(plan.likelihood == "wishart", f"likelihood='wishart' needs complete data, not {missing}.")
         refuse(plan.augmented, f"moments='augmented' needs complete data, not {missing}.")
@@ -67,7 +67,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         found = found or (
             se if plan.middle == "scores" or plan.se in ("bootstrap", "robust.latent") else None
         )
-        found = found or test((*YUAN_TESTS, "bollen.stine"))
+        found = found or test(tests_needing(Needs.ROWS))
         found = found or ("First-order information" if plan.information == "first.order" else None)
         refuse(found, f"{found} needs the rows of the data, not sample_cov=.")
     if not fourth:

@@ -108,6 +108,8 @@ class ModelOptions(TypedDict, total=False):
         "Take the covariates' moments as given.", "true for the ML family and ordinal data")]
     conditional_x: Annotated[bool, Option(
         "Fit ordinal data given the covariates.", "true for ordinal data; refused otherwise")]
+    marker_int_zero: Annotated[bool, Option(
+        "Fix each marker's intercept at 0, and free its factor's mean.", "false")]
     std_lv: Annotated[bool, Option("Scale each factor by its variance, not by a marker.", "false")]
     effect_coding: Annotated[bool | CodedKind | Sequence[CodedKind], Option(
         "Scale by loadings that average 1, intercepts that sum to 0, or both (`effect_coding=True`).",

@@ -3,7 +3,7 @@
 import re
 import subprocess
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, Literal, TypedDict, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ import pytest
 import lavaan_syntax
 import pysemrobust as psr
 from pysemrobust.core.option import Option, entries
+from pysemrobust.inference.tests import FitTests
 from pysemrobust.options import table
 from pysemrobust.options.checks import checked_options
+from pysemrobust.options.fit_tests import FIT_TESTS
+from pysemrobust.options.table import TestName
 from tests.samples import TWO, data
 
 
@@ -78,3 +81,8 @@ def test_no_option_of_lavaan_is_unknown():
     theirs = set(listed.lower().replace(".", "_").split())
     assert "std_lv" in theirs
     assert theirs - {*table.OPTIONS, *table.HARMLESS, *table.LACKING} == set()
+
+
+def test_the_tests_on_offer_are_those_of_their_table():
+    assert set(get_args(TestName)) - {"none"} <= set(FIT_TESTS)
+    assert [kind.formula for kind in FIT_TESTS.values() if not hasattr(FitTests, kind.formula)] == []

@@ -272,7 +272,7 @@ def _group_inner(mine: GroupState, theirs: GroupState, standardise: bool) -> Flo
         right = right[moment_order(theirs, mine)]
         return left.T @ (mine.weight.weigh(right) if standardise else right)
     p, extra = mine.target.space.variables, np.arange(mine.target.space.means, dtype=np.intp)
-    units = np.append(mine.target.group.cov.diagonal() ** (-0.5 * standardise), 1.0 + extra)[:, None]
+    units = np.append(mine.target.cov.diagonal() ** (-0.5 * standardise), 1.0 + extra)[:, None]
     bases = left.basis * units, right.basis[np.append(variable_order(theirs, mine), p + extra)] * units
     gram, (one, other) = bases[0].T @ bases[1], (left.dyads, right.dyads)
     first, second = gram[one.u], gram[one.v]
