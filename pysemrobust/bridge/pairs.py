@@ -15,9 +15,10 @@ from pysemrobust.bridge.refit import Refit
 from pysemrobust.bridge.translation.estimator import LISREL_TESTS
 from pysemrobust.bridge.translation.limits import incomparable
 from pysemrobust.core.arrays import Floats
+from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import SemError
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.covariance import distribution_free, normal_theory, quadratic_forms
+from pysemrobust.inference.covariance import distribution_free, normal_theory
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.comparison.difference import default_method, difference
 from pysemrobust.postfit.comparison.nesting import require_comparable
@@ -132,8 +133,8 @@ class Pairing:
         A row without one, such as a parameter at its bound, takes a fraction of the free ones' instead.
         """
         asymptotics, ordinal = self.fitted.asymptotics, self.fitted.plan.ordinal
-        cov = np.nan_to_num((distribution_free if ordinal else normal_theory)(asymptotics))
-        jacobian = np.nan_to_num(self.fitted.reported.estimated(asymptotics.points).jacobian)
+        cov = np.nan_to_num(dense((distribution_free if ordinal else normal_theory)(asymptotics)))
+        jacobian = np.nan_to_num(dense(self.fitted.reported.estimated(asymptotics.points).jacobian))
         alone = asymptotics.expected.information.diagonal().clip(min=1e-300) ** -0.5
         floor = np.abs(jacobian) @ (alone * np.median(np.sqrt(cov.diagonal().clip(min=0)) / alone)) / 10
         units = np.fmax(np.sqrt(quadratic_forms(jacobian, cov).clip(min=0)), floor)

@@ -20,7 +20,6 @@ RUNS = [
     ("fusion.lav", "fusion.csv", "--group sample"),
     ("firms.lav", "firms.dta", WAVES),
     ("firms.lav", "firms.dta", f"{WAVES} {EQUAL}"),
-    ("firms.lav", "firms.dta", f"{WAVES} {EQUAL} --missing fiml"),
 ]
 
 

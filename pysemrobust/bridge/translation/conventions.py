@@ -20,7 +20,7 @@ from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import GroupSample
+from pysemrobust.sample.sample import GroupMoments
 
 _OF_ROWS = (
     "data",
@@ -66,7 +66,7 @@ def _augmented(call: Call, fitted: FittedModel) -> None:
         scope = ERRORS | INDICES | dict.fromkeys((TEST, MEASURE, DIFFERENCE), ".*")
         call.lacks(scope, "lavaan's Wishart likelihood has the divisor N − 1, and augmented moments N.")
     call.lacks({MEASURE: ".?gfi"}, "lavaan's goodness of fit is that of central moments.")
-    if any(_misses_means(point.target.group, point.implied.mean) for point in fitted.asymptotics.points):
+    if any(_misses_means(point.target, point.implied.mean) for point in fitted.asymptotics.points):
         scope = {TEST: r"(?!standard |yuan\.bentler\.mplus ).*"}
         scope |= {} if fitted.plan.scaled_test == "yuan.bentler.mplus" else ROBUST_TESTS | scope
         scope |= ERRORS if fitted.plan.middle == "moments" else {}
@@ -75,7 +75,7 @@ def _augmented(call: Call, fitted: FittedModel) -> None:
         )
 
 
-def _misses_means(group: GroupSample, fitted: Floats) -> bool:
+def _misses_means(group: GroupMoments, fitted: Floats) -> bool:
     return bool((np.abs(group.mean - fitted) > 1e-6 * np.sqrt(group.cov.diagonal())).any())
 
 

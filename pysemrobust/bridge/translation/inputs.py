@@ -12,8 +12,9 @@ from pysemrobust.io.source import open_source
 from pysemrobust.problem import Problem
 from pysemrobust.problem.loading import load
 from pysemrobust.sample.given import given_groups
+from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.rows.dataset import Dataset, value_text
-from pysemrobust.sample.sample import GroupSample
+from pysemrobust.sample.sample import GroupMoments
 
 
 def dataset(problem: Problem) -> Dataset | None:
@@ -42,7 +43,7 @@ def group_numbers(problem: Problem, data: Dataset) -> Ints:
     return numbers[key.codes]
 
 
-def fixed_covariates(problem: Problem, group: GroupSample) -> Ints:
+def fixed_covariates(problem: Problem, group: GroupMoments) -> Ints:
     return group.covariates if problem.switches["fixed_x"] else group.covariates[:0]
 
 
@@ -52,8 +53,7 @@ def ordinal_names(problem: Problem) -> tuple[str, ...]:
 
 def unobserved_pairs(problem: Problem) -> int:
     """The pairs of variables that no row has together, summed over the groups."""
-    patterns = [group.patterns for group in problem.sample.groups]
-    return sum(int((each.coverage == 0).sum()) // 2 for each in patterns if each is not None)
+    return sum(int((group.coverage == 0).sum()) // 2 for group in problem.sample.groups)
 
 
 def waves(problem: Problem, data: Dataset) -> list[Value]:
@@ -116,7 +116,8 @@ def given_moments(problem: Problem) -> dict[str, Value]:
     if options.get("std_ov"):  # lavaan standardises rows only
         covariances = [cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal())) for cov in covariances]
     found = _moments(problem, [group.mean for group in groups], covariances, [g.count for g in groups])
-    for name, matrices in (("NACOV", [g.gamma for g in groups]), ("WLS.V", [g.weight for g in groups])):
+    own = [group for group in groups if isinstance(group, GivenMoments)]
+    for name, matrices in (("NACOV", [g.gamma for g in own]), ("WLS.V", [g.weight for g in own])):
         if matrices[0] is not None:
             found[name] = per_group([cast(Floats, matrix) for matrix in matrices])
     return found
