@@ -13,7 +13,7 @@ from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import build_losses, reweighted
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.markers import exchange, has_weak_marker
-from pysemrobust.estimation.mirror import mirrored
+from pysemrobust.estimation.mirror import mirrored_starts
 from pysemrobust.estimation.objective import Objective, State
 from pysemrobust.estimation.optimizer import TOLERANCE, Solution, minimise
 from pysemrobust.estimation.start import starting_values, with_intercepts
@@ -133,9 +133,7 @@ def _attempts(starts: Starts, tried: list[Solution], limit: int) -> Iterator[Sta
         yield starts.through_strong_markers(first, limit)
     yield starts.state(plain=True)
     yield starts.state(plain=True, by_marker=True)
-    if tried and not any(solution.converged for solution in tried):
-        theta = mirrored(min((solution.state for solution in tried), key=lambda state: state.value))
-        yield None if theta is None else starts.objective.at(theta)
+    yield from mirrored_starts(tried)
     for seed in range(3):
         if (
             any(_settled(solution, starts.constraints) for solution in tried)
