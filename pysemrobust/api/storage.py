@@ -1,10 +1,12 @@
-"""What a pickled fit holds: its inputs and its solution as plain data, from which the rest is rebuilt.
+"""What a pickled fit holds: its inputs and its solutions as plain data, from which the rest is rebuilt.
 
 No class of the package is stored, so a pickle outlives changes to them. Format 2 also holds the plan and the
-figures, which `storage_checks` compares with those that are rebuilt.
+figures, which `storage_checks` compares with those that are rebuilt. A fit whose stored solution is not that
+of its problem any more is fitted again, and says so.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,25 +15,25 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable, parse
 from pysemrobust._version import __version__
+from pysemrobust.api import kinds, storage_format_1
 from pysemrobust.api import storage_checks as checks
 from pysemrobust.api.storage_plain import plain, rich
-from pysemrobust.core.arrays import Floats
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import SemError, issue
-from pysemrobust.fitted import FittedModel, Stored, analyse
+from pysemrobust.fitted import FittedModel, Stored, analyse, fit_problem
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
-from pysemrobust.problem import Problem, prepare
+from pysemrobust.problem import Problem
 from pysemrobust.resampling.bootstrap import Draws
 
 FORMAT_VERSION = 2
 
 
 def stored(fitted: FittedModel) -> dict[str, Any]:
-    problem, solution, draws = fitted.problem, fitted.asymptotics.solution, fitted.draws
-    data, options = _inputs(problem)
+    problem = fitted.problem
+    data, options = _inputs(fitted)
     with blas_threads(len(problem.model.observed)):
-        figures = checks.figures(fitted)
+        figures = checks.figures(fitted, checks.computed(fitted))
     return {
         "format_version": FORMAT_VERSION,
         "release": __version__,
@@ -43,26 +45,33 @@ def stored(fitted: FittedModel) -> dict[str, Any]:
         "options": {name: plain(value) for name, value in options.items()},
         "path": problem.path and str(problem.path),
         "inputs": [str(path) for path in problem.inputs],
-        "estimates": dict(zip(_keys(problem.table), solution.state.theta.tolist(), strict=True)),
-        "converged": solution.converged,
-        "iterations": solution.iterations,
+        "solutions": [_solution(part) for part in kinds.parts(fitted)],
+        "seed": fitted.draws and fitted.draws.seed,
         "warnings": plain(list(fitted.notes)),
-        "draws": draws and {each.name: plain(getattr(draws, each.name)) for each in fields(draws)},
         "plan": checks.settings(fitted.plan),
         "figures": figures,
     }
 
 
-def _inputs(problem: Problem) -> tuple[object, dict[str, Any]]:
+def _inputs(fitted: FittedModel) -> tuple[object, dict[str, Any]]:
     """The data and the options, with no file left to read but one that is too large to hold."""
-    options: dict[str, Any] = dict(problem.options)
-    if problem.data is None and "sample_cov" not in options:
-        return str(problem.path), options
-    options = {name: value for name, value in options.items() if name not in ReadOptions.__annotations__}
-    return (None, options) if problem.data is None else (problem.data.frame(), options)
+    rows, options = kinds.rows_of(fitted), dict[str, Any](fitted.problem.options)
+    if rows is None and "sample_cov" not in options:
+        return str(fitted.problem.path), options
+    return rows, {name: value for name, value in options.items() if name not in ReadOptions.__annotations__}
 
 
-def _keys(table: ParameterTable) -> list[tuple[str, str, str, int, int]]:
+def _solution(fitted: FittedModel) -> dict[str, Any]:
+    solution, draws = fitted.asymptotics.solution, fitted.draws
+    return {
+        "estimates": dict(zip(_keys(fitted.problem.table), solution.state.theta.tolist(), strict=True)),
+        "converged": solution.converged,
+        "iterations": solution.iterations,
+        "draws": draws and {each.name: plain(getattr(draws, each.name)) for each in fields(draws)},
+    }
+
+
+def _keys(table: ParameterTable) -> list[Any]:
     """For each element of θ: lhs, op, rhs and group of its first row, and how many such rows precede it."""
     seen, first = Counter[tuple[str, str, str, int]](), dict[int, tuple[str, str, str, int, int]]()
     for row in table:
@@ -73,41 +82,63 @@ def _keys(table: ParameterTable) -> list[tuple[str, str, str, int, int]]:
 
 
 def rebuilt(state: dict[str, Any]) -> FittedModel:
-    """The fit that was stored. One that this release cannot repeat is refused, or has a warning."""
+    """The fit that was stored, with a warning of anything that this release makes otherwise."""
     if state["format_version"] > FORMAT_VERSION:
         raise SemError("This fit was stored by a later release of pysemrobust. Upgrade to open it.")
     model = replace(parse(state["model"]), from_table=state["from_table"])
     with blas_threads(len(model.observed)):
         checks.require_same_file(state)
         options = checked_options({name: rich(value) for name, value in state["options"].items()})
-        problem = prepare(state["call"], model, rich(state["data"]), options)
-        problem = replace(
-            problem, path=state["path"] and Path(state["path"]), inputs=tuple(map(Path, state["inputs"]))
-        )
-        fitted = _fitted(problem, state)
-        if changes := checks.verify(fitted, state):
-            issue(changes)
-            fitted = _fitted(problem, state | {"warnings": [*state["warnings"], *changes]})
-    return fitted
+        path, inputs = state["path"] and Path(state["path"]), tuple(map(Path, state["inputs"]))
+        request = kinds.Request(state["call"], model, rich(state["data"]), options, path, inputs)
+        added: list[str] = []
+        if state["format_version"] == 1:
+            request, added = storage_format_1.with_its_waves(request)
+            state = storage_format_1.with_solutions(state)
+        fitted, notes, changes = _opened(request, state)
+    issue([*added, *changes])
+    return fitted.with_notes([*notes, *added, *changes])
 
 
-def _fitted(problem: Problem, state: dict[str, Any]) -> FittedModel:
-    """The problem at its stored solution, with the stored draws and notes."""
-    solution = Stored(_theta(problem, state), state["converged"], state["iterations"])
-    draws = state["draws"] and Draws(**{name: rich(value) for name, value in state["draws"].items()})
-    return FittedModel(problem, analyse(problem, solution), draws, tuple(rich(state["warnings"])))
+def _opened(
+    request: kinds.Request, state: dict[str, Any]
+) -> tuple[FittedModel, Sequence[str], Sequence[str]]:
+    """The fit, its own warnings, and those on what has changed."""
+    solver = _Solver(state, state["solutions"])
+    fitted = kinds.make(request, solver)
+    reasons, refitted = solver.reasons, bool(solver.reasons)
+    if not reasons:
+        reasons, changes = checks.verify(fitted, state)
+        if not reasons:
+            return fitted, rich(state["warnings"]), changes
+    if not refitted or len(state["solutions"]) > 1:
+        fitted = kinds.make(request, _Solver(state, []))
+    return fitted, fitted.notes, [checks.refit_note(fitted, state, reasons)]
 
 
-def _theta(problem: Problem, state: dict[str, Any]) -> Floats:
-    estimates, keys = state["estimates"], list[Any](_keys(problem.table))
-    if state["format_version"] == 1:
-        keys = [f"{lhs}{op}{rhs}" + (f".g{group}" if group > 1 else "") for lhs, op, rhs, group, _ in keys]
-        if shared := [name for name, count in Counter(keys).items() if count > 1]:
-            raise SemError(
-                f"This fit was stored with two parameters under the name {shared[0]}, so the estimate of one "
-                "was lost. Fit the model again."
-            )
-    # The columns of the draws are in the stored order.
-    if set(keys) != set(estimates) or (state["draws"] is not None and keys != list(estimates)):
-        raise checks.refusal(problem.plan, state, "its free parameters")
-    return np.array([estimates[key] for key in keys])
+class _Solver:
+    """Takes up the stored solutions in turn. `reasons` say why one of them was not its problem's."""
+
+    def __init__(self, state: dict[str, Any], solutions: Sequence[dict[str, Any]]) -> None:
+        self.state, self.solutions = state, iter(solutions)
+        self.reasons: list[str] = []
+
+    def __call__(self, problem: Problem) -> FittedModel:
+        if (solution := next(self.solutions, None)) is not None:
+            keys = _keys(problem.table)
+            if self.state["format_version"] == 1:
+                storage_format_1.require_same_file(problem, self.state)
+                keys = [checks.parameter_name(key) for key in keys]
+            if not (reasons := checks.changed_parameters(keys, solution)):
+                return _resumed(problem, keys, solution)
+            self.reasons = self.reasons or reasons
+        if self.state["seed"] is not None:
+            problem = replace(problem, plan=replace(problem.plan, seed=self.state["seed"]))
+        return fit_problem(problem)
+
+
+def _resumed(problem: Problem, keys: Sequence[Any], solution: dict[str, Any]) -> FittedModel:
+    theta = np.array([solution["estimates"][key] for key in keys])
+    asymptotics = analyse(problem, Stored(theta, solution["converged"], solution["iterations"]))
+    draws = solution["draws"] and Draws(**{name: rich(value) for name, value in solution["draws"].items()})
+    return FittedModel(problem, asymptotics, draws)

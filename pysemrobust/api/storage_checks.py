@@ -1,12 +1,13 @@
 """Whether a fit that was rebuilt from a pickle is the fit that was stored.
 
-Other data, parameters or estimates are refused, since the stored solution would not be theirs. Other standard
-errors, tests or settings at the same solution are warned of: a later release may have corrected them.
+With other parameters or estimates it is fitted again, since the stored solution would not be theirs. Other
+standard errors, tests or settings at the same solution are warned of: a release may have corrected them.
 """
 
 import hashlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -14,41 +15,61 @@ from typing import Any
 import numpy as np
 
 from pysemrobust._version import __version__
-from pysemrobust.errors import DataError, InferenceWarning, Note, SemError, listed
-from pysemrobust.estimation.optimizer import minimise
+from pysemrobust.api.storage_format_1 import changed_file, reasons_to_refit
+from pysemrobust.errors import InferenceWarning, Note, SemError, listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.estimates import parameter_estimates
 
 #: The fields of a plan that bear on no figure, once the solution is found.
-_IDLE = ("notes", "n_jobs", "progress", "max_iterations")
+_IDLE = ("notes", "n_jobs", "progress", "max_iterations", "seed")
 #: Above the rounding of another machine or of an iterated moment, and below what a report shows.
 _RELATIVE, _ABSOLUTE = 1e-4, 1e-6
 #: The figures that show a solution to be that of the same problem.
 _ESSENTIAL = ("estimate", "minimum")
+#: The costly kinds of figure, each with the member of a fit that holds it once it has been asked for.
+_COSTLY = {"standard error": "estimates", "statistic": "measures", "measure": "measures"}
+
+Figures = dict[tuple[Any, ...], float]
 
 
 def settings(plan: Plan) -> dict[str, Any]:
     return {name: value for name, value in asdict(plan).items() if name not in _IDLE}
 
 
-def figures(fitted: FittedModel) -> dict[tuple[Any, ...], float]:
+def computed(fitted: FittedModel) -> set[str]:
+    """The costly kinds of figure that a reader may have seen. Storing a fit computes no others.
+
+    Only a file can change under a fit, and then they all help to show it.
+    """
+    of_file = fitted.problem.data is None and "sample_cov" not in fitted.problem.options
+    return {kind for kind, member in _COSTLY.items() if of_file or member in vars(fitted)}
+
+
+def figures(fitted: FittedModel, costly: Collection[str]) -> Figures:
     """The numbers that a reader would quote, each by its kind, its name and whatever else tells it apart."""
-    found: dict[tuple[Any, ...], float] = {}
+    found: Figures = {}
     # What a fit cannot give is left out, and its warnings are for whoever asks for the tables.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        rows = fitted.reported
+        values = rows.gather([point.values for point in fitted.asymptotics.points])
+        for row, value in zip(rows.rows, values, strict=False):
+            found["estimate", f"of {row.lhs} {row.op} {row.rhs}".strip(), row.group, row.level] = value
+        found["minimum", "of the fit function"] = fitted.asymptotics.minimum
         with suppress(SemError):
-            for row in parameter_estimates(fitted).to_dict("records"):
-                name = f"of {row['lhs']} {row['op']} {row['rhs']}".strip(), row["group"], row.get("level")
-                found["estimate", *name], found["standard error", *name] = row["est"], row["se"]
-        with suppress(SemError):
-            found["minimum", "of the fit function"] = fitted.test("standard").stat
-            for test in fitted.plan.tests:
-                found["statistic", test], found["p-value", test] = (
-                    fitted.test(test).stat,
-                    fitted.test(test).pvalue,
+            for each in parameter_estimates(fitted).to_dict("records") if "standard error" in costly else ():
+                name = (
+                    f"of {each['lhs']} {each['op']} {each['rhs']}".strip(),
+                    each["group"],
+                    each.get("level"),
                 )
-            found |= {("measure", name): value for name, value in fitted.measures.items()}
+                found["value", *name], found["standard error", *name] = each["est"], each["se"]
+        with suppress(SemError):
+            for test in fitted.plan.tests if "statistic" in costly else ():
+                result = fitted.test(test)
+                found["statistic", test], found["p-value", test] = result.stat, result.pvalue
+            if "measure" in costly:
+                found |= {("measure", name): value for name, value in fitted.measures.items()}
     return {key: float(value) for key, value in found.items()}
 
 
@@ -64,46 +85,78 @@ def digest(path: str) -> str | None:
 def require_same_file(state: Mapping[str, Any]) -> None:
     """A missing file is left for its reader to report."""
     if state.get("digest") and digest(state["data"]) not in (None, state["digest"]):
-        raise _changed_file(state)
+        raise changed_file(state)
 
 
-def _changed_file(state: Mapping[str, Any]) -> DataError:
-    return DataError(f"{state['data']} has changed since this fit was made. Fit the model again.")
+def parameter_name(key: Any) -> str:
+    """A stored parameter as users write it, and as format 1 names it."""
+    if isinstance(key, str):
+        return key
+    lhs, op, rhs, group, _ = key
+    return f"{lhs}{op}{rhs}" + (f".g{group}" if group > 1 else "")
 
 
-def refusal(plan: Plan, state: Mapping[str, Any], what: str) -> SemError:
-    """The error for a fit of which `what` came out otherwise."""
-    changes = _changed_settings(plan, state)
-    # The file may have changed before its digest was taken, and format 1 has none.
-    if isinstance(state["data"], str) and not changes:
-        return _changed_file(state)
-    cause = f" It resolves the options otherwise: {listed(changes)}." if changes else ""
-    return SemError(
-        f"pysemrobust {__version__} would change {what}, so this stored fit cannot be opened.{cause} Fit the "
-        f"model again, or open it with the release that stored it ({state.get('release', 'the first')})."
-    )
+def changed_parameters(keys: Sequence[Any], solution: Mapping[str, Any]) -> list[str]:
+    """Why a stored solution is not one for the free parameters `keys`, if it is not."""
+    then = solution["estimates"]
+    if shared := [name for name, count in Counter(keys).items() if count > 1]:
+        return [f"two parameters were stored under the name {shared[0]}, so the estimate of one was lost"]
+    lists = {"now free": set(keys) - set(then), "no longer free": set(then) - set(keys)}
+    reasons = [f"{how}: {listed(sorted(map(parameter_name, own)), 6)}" for how, own in lists.items() if own]
+    # The columns of the draws are in the stored order.
+    if not reasons and solution["draws"] is not None and list(keys) != list(then):
+        return ["its parameters are now in another order than its draws"]
+    return reasons
 
 
-def verify(fitted: FittedModel, state: Mapping[str, Any]) -> list[Note]:
-    """A note on what has changed, if anything has. A fit whose solution no longer holds is refused."""
+def verify(fitted: FittedModel, state: Mapping[str, Any]) -> tuple[list[str], list[Note]]:
+    """Reasons why the stored solution no longer holds; or else a note on anything that has changed."""
     if state["format_version"] == 1:
-        if not (_same_moments(fitted, state["samples"]) and _at_minimum(fitted)):
-            raise refusal(fitted.plan, state, "its sample moments or its estimates")
-        return []
-    then, now = state["figures"], figures(fitted)
-    moved = [key for key in then if key in now and not _same(then[key], now[key])]
-    changes = _changed_settings(fitted.plan, state)
-    of_file = isinstance(state["data"], str) and state["release"] == __version__ and not changes
-    if any(key[0] in _ESSENTIAL or of_file for key in moved):
-        raise refusal(fitted.plan, state, "its estimates or its chi-square")
-    changes += [f"the {key[0]} {key[1]} was {then[key]:.5g} and is {now[key]:.5g}" for key in moved]
+        return reasons_to_refit(fitted, state), []
+    moved, changes = _moved(fitted, state), _changed_settings(fitted.plan, state)
+    # The file may have changed before its digest was taken.
+    if moved and isinstance(state["data"], str) and state["release"] == __version__ and not changes:
+        raise changed_file(state)
+    if any(key[0] in _ESSENTIAL for key in moved):
+        return ["its stored estimates do not give its stored figures"], []
+    changes += moved.values()
     if not changes:
-        return []
+        return [], []
     text = (
         f"This fit was stored by pysemrobust {state['release']}. Its estimates hold in {__version__}, but "
         f"other results have changed: {listed(changes, 6)}. Check whatever you have reported from it."
     )
-    return [Note(text, InferenceWarning)]
+    return [], [Note(text, InferenceWarning)]
+
+
+def refit_note(fitted: FittedModel, state: Mapping[str, Any], reasons: Sequence[str]) -> Note:
+    """What has changed in a fit that was made again from its stored data."""
+    if state["format_version"] == 1:
+        then, names = state["estimates"], Counter(fitted.names)
+        moved = [
+            f"the estimate of {name} was {then[name]:.5g} and is {now:.5g}"
+            for name, now in zip(fitted.names, fitted.asymptotics.state.theta.tolist(), strict=True)
+            if names[name] == 1 and name in then and not _same(then[name], now)
+        ]
+    else:
+        moved = list(_moved(fitted, state).values())
+    outcome = f"As a result {listed(moved, 4)}." if moved else "The estimates that both have are the same."
+    text = (
+        f"This fit was stored by an earlier release, and pysemrobust {__version__} has fitted it again from "
+        f"its stored data ({'; '.join([*reasons, *_changed_settings(fitted.plan, state)])}). {outcome} "
+        "Check whatever you have reported from it."
+    )
+    return Note(text, InferenceWarning)
+
+
+def _moved(fitted: FittedModel, state: Mapping[str, Any]) -> dict[tuple[Any, ...], str]:
+    then = state["figures"]
+    now = figures(fitted, {key[0] for key in then})
+    return {
+        key: f"the {key[0]} {key[1]} was {then[key]:.5g} and is {now[key]:.5g}"
+        for key in then
+        if key in now and not _same(then[key], now[key])
+    }
 
 
 def _changed_settings(plan: Plan, state: Mapping[str, Any]) -> list[str]:
@@ -122,25 +175,3 @@ def _same(then: Any, now: Any) -> bool:
     if isinstance(then, float) and isinstance(now, float):
         return bool(np.isclose(then, now, rtol=_RELATIVE, atol=_ABSOLUTE, equal_nan=True))
     return bool(then == now)
-
-
-def _same_moments(fitted: FittedModel, then: list[float]) -> bool:
-    """Format 1 holds these sums, which miss a change of sign."""
-
-    def sums() -> Iterator[float]:
-        for group in fitted.problem.sample.groups:
-            yield from (group.size, np.abs(group.mean).sum() + 1, *np.abs(group.cov).sum(axis=0))
-
-    now = list(sums())
-    # Moments of rows in chunks are in closed form. Others may be iterated, to a tolerance.
-    tolerance = 1e-9 if fitted.problem.data is None else _RELATIVE
-    return len(then) == len(now) and np.allclose(then, now, rtol=tolerance, atol=0, equal_nan=True)
-
-
-def _at_minimum(fitted: FittedModel) -> bool:
-    """Whether a few more steps leave the fit function where it is."""
-    if not fitted.converged:
-        return True
-    state = fitted.asymptotics.state
-    further = minimise(state, fitted.problem.constraints, 3).state
-    return abs(further.value - state.value) <= 1e-8 * max(state.objective.unit, abs(state.value))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
-from pysemrobust.api import storage
+from pysemrobust.api import kinds, storage
 from pysemrobust.api.fit import fitted_of, restore
 from pysemrobust.options import plan
 from tests.api.released.content import content
@@ -41,7 +41,9 @@ def beside_its_file(tmp_path, monkeypatch):
 
 
 def state_of(**options):
-    return storage.stored(fitted_of(quiet(TWO, data(), **options)))
+    fit = quiet(TWO, data(), **options)
+    fit.summary(fit_measures=True)
+    return storage.stored(fitted_of(fit))
 
 
 @pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")
@@ -53,9 +55,11 @@ def test_what_a_release_stored_gives_its_numbers(folder, name, expected, beside_
         np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-8, err_msg=column)
 
 
-def test_format_1_is_refused_where_it_lost_an_estimate():
-    with pytest.raises(psr.SemError, match=r"two parameters under the name f=~read\.g2"):
-        opened(FIRST, "colliding")
+def test_format_1_is_fitted_again_where_it_lost_an_estimate():
+    with pytest.warns(psr.InferenceWarning, match=r"two parameters were stored under the name f=~read\.g2"):
+        found = content(opened(FIRST, "colliding"))
+    expected = json.loads((FIRST / "content.json").read_text())["colliding"]
+    np.testing.assert_allclose(found["est"], expected["est"], rtol=1e-5, atol=1e-7)
 
 
 def test_format_1_notices_a_change_of_sign_in_its_file(beside_its_file):
@@ -105,18 +109,29 @@ def test_a_new_default_for_the_errors_is_warned_of_and_kept(monkeypatch):
     assert "other results have changed" in fit.warnings[-1]
 
 
-def test_a_new_default_for_the_estimator_is_refused(monkeypatch):
-    state, prepare = state_of(), storage.prepare
-    monkeypatch.setattr(
-        storage, "prepare", lambda *given: prepare(*given[:3], given[3] | {"estimator": "gls"})
-    )
-    with pytest.raises(psr.SemError, match=r"cannot be opened.*weight was 'ml' and is 'gls'"):
-        restore(state)
+def test_a_new_default_for_the_estimator_is_fitted_again(monkeypatch):
+    state, prepare, expected = state_of(), kinds.prepare, psr.cfa(TWO, data(), estimator="GLS")
+    monkeypatch.setattr(kinds, "prepare", lambda *given: prepare(*given[:3], given[3] | {"estimator": "gls"}))
+    with pytest.warns(psr.InferenceWarning, match=r"fitted it again.*weight was 'ml' and is 'gls'"):
+        fit = restore(state)
+    pd.testing.assert_frame_equal(fit.parameter_estimates(), expected.parameter_estimates())
 
 
-def test_a_new_default_for_the_model_is_refused():
-    with pytest.raises(psr.SemError, match="would change its free parameters"):
-        restore(state_of() | {"options": {"std_lv": True}})
+@pytest.mark.filterwarnings("ignore:Each of")
+def test_a_new_default_for_the_model_is_fitted_again_with_the_same_seed():
+    options = {"se": "bootstrap", "bootstrap": 10}
+    state = state_of(**options)
+    with pytest.warns(psr.InferenceWarning, match="now free: textual=~x4.*no longer free: textual~~textual"):
+        fit = restore(state | {"options": options | {"std_lv": True}})
+    expected = quiet(TWO, data(), std_lv=True, seed=state["seed"], **options)
+    pd.testing.assert_frame_equal(fit.parameter_estimates(), expected.parameter_estimates())
+    assert pickle.loads(pickle.dumps(fit)).warnings == fit.warnings
+
+
+def test_storing_computes_nothing_costly_that_was_not_asked_for():
+    fitted = fitted_of(psr.cfa(TWO, data(), estimator="MLR"))
+    storage.stored(fitted)
+    assert not {"estimates", "measures", "baseline"} & vars(fitted).keys()
 
 
 def test_a_changed_formula_is_warned_of():

@@ -1,0 +1,54 @@
+"""Which kind of fit a call makes. Fitting and the opening of a pickle both come here.
+
+A kind is a branch of `_made`. Its result is a `FittedModel` whose `problem` has the user's own call, model,
+options and data, from which a pickle makes it again. So that it need not be estimated again, it may get the
+ordinary fits that it is made of from `solve`, and list them in the same order in `parts`.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+from lavaan_syntax import Model
+from pysemrobust.fitted import FittedModel, fit_problem
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.problem import Problem, prepare
+
+#: Estimates a problem, or takes up the solution that a pickle holds for it.
+Solve: TypeAlias = Callable[[Problem], FittedModel]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user asked for. `path` is the data's file if it has been read; `inputs` are all the files."""
+
+    call: str
+    model: Model
+    data: object
+    options: FitOptions
+    path: Path | None = None
+    inputs: tuple[Path, ...] = ()
+
+
+def make(request: Request, solve: Solve = fit_problem) -> FittedModel:
+    fitted = copy(_made(request.call, request.model, request.data, request.options, solve))
+    path = request.path or fitted.problem.path
+    vars(fitted)["problem"] = replace(fitted.problem, path=path, inputs=request.inputs)
+    return fitted
+
+
+def _made(call: str, model: Model, data: object, options: FitOptions, solve: Solve) -> FittedModel:
+    return solve(prepare(call, model, data, options))
+
+
+def parts(fitted: FittedModel) -> Sequence[FittedModel]:
+    """The ordinary fits whose solutions a pickle holds. With none, opening it repeats the fit."""
+    return (fitted,) if type(fitted) is FittedModel else ()
+
+
+def rows_of(fitted: FittedModel) -> object:
+    """What gives this fit again as `data`; None if it holds no rows."""
+    data = fitted.problem.data
+    return None if data is None else data.frame()
