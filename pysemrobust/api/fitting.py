@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
@@ -10,13 +9,12 @@ import pandas as pd
 
 from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit, fitted_of
+from pysemrobust.api.kinds import Request, make
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import issue
-from pysemrobust.fitted import fit_problem
 from pysemrobust.io.model import load_model
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.options.docstrings import explains_options
-from pysemrobust.problem import prepare
 
 ModelLike: TypeAlias = str | os.PathLike[str] | Model | pd.DataFrame
 
@@ -114,11 +112,9 @@ def fit_model(
     A caller that has read the files itself gives the `path` of the data, and all the `inputs`.
     """
     checked, parsed = checked_options(options), load_model(model)
+    inputs = inputs or existing_files([model, data, checked.get("sample_cov")])
     with blas_threads(len(parsed.observed)):
-        problem = prepare(call, parsed, data, checked)
-        inputs = inputs or existing_files([model, data, checked.get("sample_cov")])
-        problem = replace(problem, path=path or problem.path, inputs=inputs)
-        return Fit(fit_problem(problem))
+        return Fit(make(Request(call, parsed, data, checked, path, inputs)))
 
 
 def existing_files(given: Iterable[object]) -> tuple[Path, ...]:
