@@ -22,6 +22,7 @@ from pysemrobust.errors import (
     OptionError,
     SemError,
     SemWarning,
+    SmallSampleWarning,
 )
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ __all__ = [
     "Robustness",
     "SemError",
     "SemWarning",
+    "SmallSampleWarning",
     "Study",
     "Table",
     "cfa",

@@ -62,6 +62,10 @@ class InferenceWarning(SemWarning):
     """A standard error, an interval, a test or a fit measure is undefined or not to be trusted."""
 
 
+class SmallSampleWarning(InferenceWarning):
+    """The sample is too small for the usual errors and tests to keep their level."""
+
+
 class Note(str):
     """A warning's text, kept in a result with the class of warning that it is issued as."""
 

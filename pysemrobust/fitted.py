@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -28,13 +28,17 @@ from pysemrobust.inference.covariance import planned, undefined
 from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.measures import fit_measures
 from pysemrobust.inference.rows import TableRows
+from pysemrobust.inference.sample_size import small_sample_advice, small_sample_words
 from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.inference.theorem import TheoremUncertainty
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.structure import parameter_names as parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
+from pysemrobust.problem.survey import unit_name
 from pysemrobust.resampling.bootstrap import BootstrapUncertainty, Draws, bootstrap
+from pysemrobust.resampling.jackknife import jackknife
+from pysemrobust.resampling.replicates import from_replicate_weights
 
 #: A parameter that keeps less than this share of its freedom under the constraints has none.
 _PINNED = 1e-10
@@ -99,16 +103,18 @@ class FittedModel:
         if not self.admissible:
             notes += notes_of(ImproperSolutionWarning, diagnosis.improprieties(asymptotics))
         doubts = diagnosis.cautions(asymptotics, self.names) + diagnosis.collapsed_scaling(self.tests)
-        if self.plan.se == "robust.latent":
+        if self.plan.se in ("robust.latent", "jackknife", "replicate"):
             doubts += self.uncertainty.doubts(self.names)
         if self.draws is not None:
             doubts += self.draws.messages
-        return (*notes, *notes_of(InferenceWarning, doubts))
+        return (*notes, *notes_of(InferenceWarning, doubts), *small_sample_advice(asymptotics))
 
     @property
     def methods(self) -> list[tuple[str, Facts]]:
         """Titled facts on any method beyond the plan's names, which every report shows as they are."""
         facts = [] if self.failure else self.uncertainty.facts()
+        if self.plan.small_sample and not self.failure:
+            facts = [*facts, ("For a methods section", small_sample_words(self.asymptotics))]
         return [("Inference", facts)] if facts else []
 
     def require_solution(self, what: str) -> None:
@@ -144,7 +150,12 @@ class FittedModel:
             return BootstrapUncertainty(self.draws, self.asymptotics.structure)
         if self.plan.se == "robust.latent":
             return TheoremUncertainty(self.projection)
-        return Uncertainty(planned(self.asymptotics))
+        if self.plan.se == "jackknife":
+            return jackknife(self.asymptotics, partial(unit_name, self.problem))
+        if self.plan.se == "replicate":
+            return from_replicate_weights(self.asymptotics)
+        by_t = self.plan.fpc or self.plan.replication
+        return Uncertainty(planned(self.asymptotics), self.problem.sample.freedom if by_t else None)
 
     @cached_property
     def tests(self) -> FitTests:

@@ -137,6 +137,17 @@ class Asymptotics:
         gamma = Gamma(sources, self.observed.sizes, self.observed.design if designed else None)
         return self.linear(geometries), gamma
 
+    def influences(self) -> tuple[Linearisation, Gamma, Matrix]:
+        """Scores, and the bread that turns them into each case's pull on the estimates."""
+        if self.plan.weight == "ml":
+            hessian = self.structure.sum_matrices(self.state.hessians, self.counts)
+            (linear, gamma), bread = self.casewise(), restricted_inverse(hessian, self.basis)
+        else:
+            linear, gamma, bread = self.expected, self.observed.gamma, None
+        bread = self.expected.inverse if bread is None else bread
+        assert bread is not None
+        return linear, gamma, bread
+
     @cached_property
     def _score_middle(self) -> Matrix:
         linear, gamma = self.casewise()

@@ -101,7 +101,7 @@ def improprieties(asymptotics: Asymptotics) -> list[str]:
 def cautions(asymptotics: Asymptotics, names: Sequence[str]) -> list[str]:
     """What limits the standard errors and tests of a solution that is otherwise sound."""
     notes, plan, constraints = [], asymptotics.plan, asymptotics.constraints
-    if plan.se not in ("none", "bootstrap") and asymptotics.bread is None:
+    if plan.se not in ("none", "bootstrap", "jackknife", "replicate") and asymptotics.bread is None:
         notes.append(
             f"The {plan.information} information is not positive definite, so there are no standard errors. "
             "The sample may be too small for it. Try information='expected'."
@@ -124,7 +124,7 @@ def cautions(asymptotics: Asymptotics, names: Sequence[str]) -> list[str]:
 def _few_units(asymptotics: Asymptotics) -> list[str]:
     """Where the whole sample, or a group, has no more units than parameters of its own."""
     design, structure = asymptotics.observed.design, asymptotics.structure
-    if design is None:
+    if design is None or asymptotics.plan.se in ("jackknife", "replicate"):
         return []
     groups = asymptotics.observed.groups
     live = [design.live_units(g, group.weights) for g, group in enumerate(groups)]
@@ -148,7 +148,12 @@ def _few_units(asymptotics: Asymptotics) -> list[str]:
 def collapsed_scaling(tests: FitTests) -> list[str]:
     """The Mplus form of the Yuan–Bentler factor is a difference of two traces, which few clusters upset."""
     asymptotics, name = tests.asymptotics, "yuan.bentler.mplus"
-    if asymptotics.observed.design is None or name not in asymptotics.plan.tests or not asymptotics.df:
+    if (
+        asymptotics.observed.design is None
+        or asymptotics.plan.flips_lead
+        or name not in asymptotics.plan.tests
+        or not asymptotics.df
+    ):
         return []
     factor = tests[name].scaling_factor
     if factor > 0.7:

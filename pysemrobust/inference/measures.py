@@ -37,6 +37,8 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         scaled, base_scaled = tests[name], baseline[name] if baseline else missing
         found |= _statistic(scaled, "", ".scaled") | _statistic(base, "baseline.", "")
         found |= _statistic(base_scaled, "baseline.", ".scaled")
+        if plan.flips_lead:
+            found |= _statistic(tests["sign.flip"], "", ".scaled")
         robust = None if name == "mean.var.adjusted" else (scaled, base_scaled)
     else:
         found |= _statistic(base, "baseline.", "")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.blocks import Matrix, dense, quadratic_forms
-from pysemrobust.errors import OptionError
+from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.inference.quantities import Quantities
 
 #: Labelled facts on a method, for the reports.
@@ -21,8 +21,11 @@ class Uncertainty:
     The bootstrap, the jackknife and pooled imputations each have a subclass.
     """
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
+    #: The degrees of freedom of t, where that takes the normal distribution's place.
+    df: float | None = None
+
+    def __init__(self, matrix: Matrix, df: float | None = None) -> None:
+        self.matrix, self.df = matrix, df
 
     def joint(self, jacobian: Floats) -> Floats:
         """The covariance matrix of a few functions."""
@@ -34,10 +37,12 @@ class Uncertainty:
     def infer(self, found: Quantities, level: float, interval: str | None = None) -> dict[str, Any]:
         """The columns se, z, pvalue, ci_lower and ci_upper, and any that the method adds."""
         refuse_interval(interval)
-        return symmetric(found.values, np.sqrt(found.cleared(self.variances(found.jacobian))), level)
+        return symmetric(found.values, np.sqrt(found.cleared(self.variances(found.jacobian))), level, self.df)
 
     def wald(self, stat: float, df: int, jacobian: Floats) -> dict[str, float]:
         """The test of `df` independent constraints with this Jacobian, from Wald's quadratic form."""
+        if self.df is not None:
+            return hotelling(stat, df, self.df)
         return {"stat": stat, "df": float(df), "pvalue": float(chdtrc(df, stat))}
 
     def doubts(self, names: Sequence[str]) -> list[str]:
@@ -53,12 +58,21 @@ class Uncertainty:
         return dense(self.matrix)
 
 
+def hotelling(stat: float, df: int, freedom: float) -> dict[str, float]:
+    """Wald's form as Hotelling's T², where its covariance matrix has `freedom` degrees of freedom."""
+    left = freedom - df + 1
+    if left <= 0:
+        raise EstimationError(f"The design has too few independent units to test {df} constraints at once.")
+    ratio = stat * left / (freedom * df)
+    return {"stat": stat, "df": float(df), "pvalue": float(fdtrc(df, left, ratio)), "f": ratio, "df2": left}
+
+
 def refuse_interval(interval: str | None) -> None:
     if interval is not None:
         raise OptionError("boot_ci_type= needs a fit with se='bootstrap'.")
 
 
-def symmetric(values: Floats, se: Floats, level: float, df: Floats | None = None) -> dict[str, Any]:
+def symmetric(values: Floats, se: Floats, level: float, df: Floats | float | None = None) -> dict[str, Any]:
     """Tests and intervals from the normal distribution, or from t on `df` degrees of freedom."""
     z = values / np.where(se > 0, se, np.nan)
     if df is None:

@@ -28,7 +28,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         f"se={plan.se!r}",
         f"missing={plan.missing.replace('ml', 'fiml')!r}",
     )
-    survey = given("cluster", "strata", "sampling_weights")
+    survey = given("cluster", "strata", "sampling_weights", "fpc", "replicate_weights")
     if plan.ordinal:
         mend = "Use estimator='WLSMV', or ordered=False to treat the codes as numbers."
         refuse(plan.weight in ("ml", "gls"), f"{estimator} does not fit ordinal variables. {mend}")
@@ -61,11 +61,12 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(plan.likelihood == "wishart", f"likelihood='wishart' needs complete data, not {missing}.")
         refuse(plan.augmented, f"moments='augmented' needs complete data, not {missing}.")
     if not raw:
-        found = given(*DESIGN_OPTIONS, "group", "chunk_rows") or (
+        refuse(plan.small_sample, "small_sample=True needs the rows of the data, not sample_cov=.")
+        found = given(*DESIGN_OPTIONS, "group", "chunk_rows", "subpopulation") or (
             missing if plan.missing != "listwise" else None
         )
         found = found or (
-            se if plan.middle == "scores" or plan.se in ("bootstrap", "robust.latent") else None
+            se if plan.middle == "scores" or plan.se in ("bootstrap", "jackknife", "robust.latent") else None
         )
         found = found or test(tests_needing(Needs.ROWS))
         found = found or ("First-order information" if plan.information == "first.order" else None)
@@ -90,7 +91,9 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     refuse(given("subject") and not given("group"), "subject= needs group=, the column of the waves.")
     refuse(plan.se == "robust.correlated" and not given("subject"), f"{se} needs subject=.")
     clustered = plan.se in ("robust.cluster", "robust.cluster.sem")
-    refuse(clustered and not given("cluster", "strata"), f"{se} needs cluster=.")
+    refuse(clustered and not given("cluster", "strata", "fpc", "replicate_weights"), f"{se} needs cluster=.")
+    refuse(plan.fpc and plan.bootstrap, "The bootstrap takes no account of fpc=. Use se='jackknife'.")
+    refuse(lisrel and test(("sign.flip",)), "small_sample=True and sign flips do not go with mimic='LISREL'.")
     refuse(given("lonely_psu") and not given("strata"), "lonely_psu= needs strata=.")
     found = given("sampling_weights_normalization")
     refuse(found and not given("sampling_weights"), f"{found} needs sampling_weights=.")
@@ -106,7 +109,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     refuse(
         plan.information == "first.order" and plan.middle, f"First-order information does not go with {se}."
     )
-    found = given("bootstrap", "seed", "n_jobs")
+    found = given("bootstrap", "seed") or (None if plan.se in ("jackknife", "replicate") else given("n_jobs"))
     refuse(found and not plan.bootstrap, f"{found} needs se='bootstrap' or test='bollen.stine'.")
 
 
@@ -117,7 +120,7 @@ def idle_options(plan: Plan, options: FitOptions) -> list[Note]:
     """
     found = []
     robust = plan.middle or plan.scaled_test
-    if not robust and plan.se in ("none", "bootstrap"):
+    if not plan.scaled_test and plan.se in ("none", "bootstrap", "jackknife", "replicate"):
         found += [
             f"{name}={options.get(name)!r} changes no error or test with se={plan.se!r}. Leave it out."
             for name, usual in (("information", "expected"), ("h1_information", "structured"))

@@ -9,6 +9,7 @@ from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conventions import CONVENTIONS, Conventions
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
+from pysemrobust.options.resampled import Replication, refitted_errors, replication
 
 #: name: (weight, standard errors, test). An empty string leaves the choice to the design.
 _ESTIMATORS = {
@@ -34,7 +35,7 @@ SCALED_TESTS = tuple(name for name, kind in FIT_TESTS.items() if kind.scaled)
 YUAN_TESTS = tuple(name for name in SCALED_TESTS if name in tests_needing(Needs.LIKELIHOOD))
 SATORRA_TESTS = tuple(name for name in SCALED_TESTS if name not in YUAN_TESTS)
 _LISREL_TESTS = ("lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3")
-DESIGN_OPTIONS = ("cluster", "strata", "sampling_weights", "subject")
+DESIGN_OPTIONS = ("cluster", "strata", "sampling_weights", "subject", "fpc", "replicate_weights")
 #: Beyond this many moments, a panel's residual test is computed only if it is asked for.
 _FEW_MOMENTS = 1000
 
@@ -78,6 +79,11 @@ class Plan:
     seed: int | None
     n_jobs: int | None
     progress: bool | None
+    small_sample: bool = False
+    flips_lead: bool = False  # whether the sign-flip test is the one that `pvalue.scaled` reports
+    fpc: str | None = None
+    subpopulation: str | None = None
+    replication: Replication | None = None
     #: What N − 1 takes from each group's size: 1, or its mean sampling weight.
     one_case: tuple[float, ...] = (1.0,)
 
@@ -102,6 +108,11 @@ class Plan:
     def scaled_test(self) -> str | None:
         """The test behind the fit measures' scaled forms."""
         return next((test for test in self.tests if test in SCALED_TESTS), None)
+
+    @property
+    def leading_test(self) -> str | None:
+        """The test that `chisq.scaled` and `pvalue.scaled` report."""
+        return "sign.flip" if self.flips_lead else self.scaled_test
 
     @property
     def unbiased(self) -> bool:
@@ -137,6 +148,9 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
     weight, own_se, own_test = _ESTIMATORS[estimator]
     mimic, missing = options.get("mimic", "lavaan"), missing_treatment(options, raw=raw, ordinal=ordinal)
     fiml, fourth = missing in ("ml", "ml.x"), raw or "nacov" in options
+    # The tests of a fit with refitted errors are those that would go with its sandwich.
+    if refitted := refitted_errors(options):
+        options = options | {"se": "robust" if fiml or own_se == "robust.huber.white" else "robust.sem"}
     se = _standard_errors(options, weight, own_se, ordinal=ordinal, fiml=fiml)
     information = options.get("information", "expected")
     if se == "first.order":
@@ -153,7 +167,13 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
     if mimic == "eqs" and own_test == "yuan.bentler.mplus":
         own_test = "yuan.bentler"
     tests = _tests(options, own_test, weight, se, scores=scores or fiml, fourth=fourth, ordinal=ordinal)
-    if "subject" in options and "test" not in options and not fiml and moments <= _FEW_MOMENTS:
+    if (
+        "subject" in options
+        and "test" not in options
+        and not fiml
+        and moments <= _FEW_MOMENTS
+        and not options.get("small_sample")
+    ):
         tests = (*tests, "browne.residual.adf")
     stand_in = {"browne.residual.nt", "lisrel.c2.nt"} if weight in ("uls", "dwls") else set()
     if not stand_in.isdisjoint(tests) and not set(SCALED_TESTS).isdisjoint(tests):
@@ -167,7 +187,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         missing=missing,
         likelihood=_likelihood(options, weight, mimic, fiml),
         mimic=mimic,
-        se=se,
+        se=refitted or se,
         middle="scores" if scores else _middle(se, weight, lisrel),
         information=information,
         h1_information=options.get("h1_information", "structured"),
@@ -189,6 +209,11 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         progress=options.get("progress"),
         weights_by_group=options.get("sampling_weights_normalization") == "group",
         std_ov=options.get("std_ov", False),
+        small_sample=options.get("small_sample", False),
+        flips_lead=_flips_lead(options),
+        fpc=options.get("fpc"),
+        subpopulation=options.get("subpopulation"),
+        replication=replication(options),
         lonely_psu=options.get("lonely_psu", "fail"),
     )
 
@@ -210,7 +235,7 @@ def _standard_errors(options: FitOptions, weight: str, own: str, *, ordinal: boo
         return "robust.correlated"
     if "subject" in options and se == "robust.huber.white" and (fiml or own == se):
         return "robust.correlated"
-    if "cluster" in options or "strata" in options:
+    if options.keys() & {"cluster", "strata", "fpc", "replicate_weights"}:
         return {"robust.sem": "robust.cluster.sem", "robust.huber.white": "robust.cluster"}.get(se, se)
     return se
 
@@ -229,10 +254,12 @@ def _tests(
         if len(asked) > 1:
             raise OptionError("test='none' does not go with other tests.")
         return ()
+    if options.get("small_sample"):
+        asked = (*asked, "sign.flip")
     tests = ["standard", *([own] if own else []), *asked]
     designed = any(name in options for name in DESIGN_OPTIONS) or {"wls_v", "nacov"} <= options.keys()
     scaled = not set(SCALED_TESTS).isdisjoint(tests)
-    if designed and not scaled and asked != ("standard",):
+    if (designed or "sign.flip" in asked) and not scaled and asked != ("standard",):
         likely = weight == "ml" and (scores or (se in ("none", "bootstrap") and "subject" not in options))
         tests.insert(1, "yuan.bentler.mplus" if likely else "satorra.bentler")
     elif options.get("mimic") != "lisrel" and weight in ("uls", "dwls") and not (scaled or ordinal):
@@ -240,6 +267,11 @@ def _tests(
     if options.get("mimic") == "lisrel":
         tests += _LISREL_TESTS if fourth else _LISREL_TESTS[:2]
     return tuple(dict.fromkeys(tests))
+
+
+def _flips_lead(options: FitOptions) -> bool:
+    asked = [test for test in options.get("test", ()) if test in (*SCALED_TESTS, "sign.flip")]
+    return options.get("small_sample", False) or asked[:1] == ["sign.flip"]
 
 
 def _likelihood(options: FitOptions, weight: str, mimic: str, fiml: bool) -> str:

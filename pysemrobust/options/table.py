@@ -21,13 +21,15 @@ Estimator: TypeAlias = Literal[
 ]
 StandardErrors: TypeAlias = Literal[
     "standard", "robust", "robust.sem", "robust.sem.nt", "robust.huber.white", "robust.cluster",
-    "robust.cluster.sem", "robust.correlated", "robust.latent", "first.order", "bootstrap", "none",
+    "robust.cluster.sem", "robust.correlated", "robust.latent", "first.order", "bootstrap", "jackknife",
+    "replicate", "none",
 ]
 TestName: TypeAlias = Literal[
     "standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler",
     "yuan.bentler.mplus", "browne.residual.nt", "browne.residual.nt.model", "browne.residual.adf",
-    "lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3", "bollen.stine", "none",
+    "lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3", "bollen.stine", "sign.flip", "none",
 ]
+ReplicateType: TypeAlias = Literal["JK1", "JK2", "JKn", "BRR", "Fay", "bootstrap", "successive-difference"]
 EqualKind: TypeAlias = Literal[
     "loadings", "intercepts", "thresholds", "means", "regressions", "residuals", "residual.covariances",
     "lv.variances", "lv.covariances", "all", "none",
@@ -69,6 +71,9 @@ class EstimationOptions(TypedDict, total=False):
         "the estimator's, or the design's", aliases=_SE_ALIASES)]
     test: Annotated[TestName | Sequence[TestName], Option(
         "The tests of fit.", "the estimator's, or the design's", aliases=_TEST_ALIASES)]
+    small_sample: Annotated[bool, Option(
+        "Use the errors, intervals and test that hold best with few cases or clusters: a jackknife with t "
+        "intervals, and sign flips.", "false")]
     information: Annotated[Literal["expected", "observed", "first.order"], Option(
         "The information matrix.",
         "`observed` for MLR, FIML and ML under a design, but for weighted clusters; else `expected`")]
@@ -144,6 +149,20 @@ class DesignOptions(TypedDict, total=False):
         "Whether the weights average 1 over all rows or in each group.", "`total`")]
     lonely_psu: Annotated[Literal["fail", "adjust", "average", "certainty", "remove"], Option(
         "What is done with a stratum of one cluster.", "`fail`")]
+    fpc: Annotated[str | None, Option(
+        "The column with the number of units in the stratum's population, or the sampling fraction.",
+        column=True)]
+    subpopulation: Annotated[str | None, Option(
+        "A column that is true or 1 in the rows to fit. The others keep their place in the design.",
+        column=True)]
+    replicate_weights: Annotated[Names | None, Option(
+        "The columns of full replicate weights, or a pattern such as `repwt*`.", column=True)]
+    replicate_type: Annotated[ReplicateType | str, Option(
+        "How the replicate weights were made.", aliases={"sdr": "successive.difference"})]
+    replicate_rho: Annotated[float | None, Option("Fay's coefficient, for `replicate_type='Fay'`.")]
+    replicate_scales: Annotated[float | Sequence[float] | None, Option(
+        "What multiplies each replicate's squared deviation, for `replicate_type='JKn'`.",
+        "read off the weights", check=as_given, metavar="NUMBERS")]
     fixed_latent: Annotated[Names | None, Option("Exogenous variables that are fixed, not sampled.")]
     normal: Annotated[Names | None, Option("Variables whose residual, or value if exogenous, is normal.")]
 

@@ -22,6 +22,8 @@ def influence(fitted: FittedModel) -> pd.DataFrame:
     asymptotics, plan, data = fitted.asymptotics, fitted.plan, fitted.problem.data
     if data is None:
         raise OptionError("influence() needs the rows of the data in memory, not sample_cov= or chunks.")
+    if plan.replication is not None:
+        raise OptionError("influence() needs each case's cluster, which replicate_weights= hides.")
     groups, size = fitted.problem.sample.groups, asymptotics.structure.size
     require_matrix(sum(group.count for group in groups), size, "influence()", _MEND)
     gamma = asymptotics.observed.gamma

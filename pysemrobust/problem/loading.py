@@ -9,19 +9,22 @@ from pysemrobust.errors import DataError, OptionError
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import missing_treatment
-from pysemrobust.options.table import column_roles
-from pysemrobust.sample.rows.dataset import Dataset, parts, take_dataset
+from pysemrobust.options.table import column_roles, named_columns
+from pysemrobust.sample.rows.dataset import Dataset, parts, take_dataset, with_design_numbers
 
+#: The options whose columns are numbers of the design, beside the weights.
+_NUMBERS = ("fpc", "subpopulation", "replicate_weights")
 #: The bytes that one cell may take while a whole file is read and copied.
 _CELL_BYTES = 64
 _CHUNK_CELLS = 500_000
 
 
 def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], options: FitOptions) -> Dataset:
-    roles = column_roles(options)
+    roles = {role: name for role, name in column_roles(options).items() if role not in _NUMBERS}
+    numbers = named_columns({role: options.get(role) for role in _NUMBERS if role in options})
     source.mark_identifiers(column for role, column in roles.items() if role != "sampling_weights")
     known = set(source.names)
-    columns = [*(part for name in names for part in parts(name, known)), *roles.values()]
+    columns = [*(part for name in names for part in parts(name, known)), *roles.values(), *numbers]
     if (rows := chunk_rows(source, len(columns), bool(ordered), options)) is not None:
         from pysemrobust.sample.rows.spool import spool_dataset
 
@@ -30,7 +33,8 @@ def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], op
     source.refuse_matrix(len(frame))
     if not len(frame):
         raise DataError("The data have no rows.")
-    return take_dataset(frame, names, roles, ordered)
+    data = take_dataset(frame, names, roles, ordered)
+    return with_design_numbers(data, frame, numbers) if numbers else data
 
 
 def chunk_rows(source: Source, columns: int, ordinal: bool, options: FitOptions) -> int | None:
@@ -45,6 +49,7 @@ def chunk_rows(source: Source, columns: int, ordinal: bool, options: FitOptions)
         return None
     obstacles = {
         "ordinal data": ordinal,
+        **{f"{role}=": role in options for role in _NUMBERS},
         "FIML": missing_treatment(options, raw=True, ordinal=ordinal) != "listwise",
         "the bootstrap": options.get("se") == "bootstrap" or "bollen.stine" in options.get("test", ()),
     }

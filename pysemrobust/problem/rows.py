@@ -25,6 +25,7 @@ from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
+from pysemrobust.problem import survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.loading import load
@@ -43,6 +44,7 @@ from pysemrobust.sample.space import Space
 
 
 def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> Problem:
+    options = survey.with_replicates_named(options, source.names)
     declared = _declared_ordinal(model, source, options)
     data = load(source, model.observed, declared, options)
     labels, rows, notes = _groups(model, data, options)
@@ -64,6 +66,8 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         asked = options | {"missing": "listwise"}  # With no value missing, FIML is ML with means.
     plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
     refuse_conflicts(plan, asked, raw=True)
+    if plan.subpopulation:
+        rows = survey.within_subpopulation(data, rows, labels, plan.subpopulation)
     kept = [
         raw.usable_rows(data, own, each.observed, _required(each, missing, switches), label)
         for own, each, label in zip(rows, group_variables(table), labels, strict=True)
@@ -82,7 +86,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         notes.append(
             f"{unweighted} rows have a weight of zero. They keep their place in the design, and as in "
             "lavaan they count in N, on which the unscaled chi-square, the RMSEA and the information "
-            "criteria depend."
+            "criteria depend. For a subpopulation, keep the weights and use subpopulation=."
         )
     return assemble(
         call,
@@ -196,17 +200,19 @@ def _sample(
     categories: Mapping[str, Floats],
     switches: Mapping[str, Any],
 ) -> SampleMoments:
-    design, rows = grouping.build_design(data, rows, labels, plan.lonely_psu)
+    design, rows = survey.build_design(data, rows, labels, plan)
     weights: Sequence[Floats | None] = [None] * len(rows)
-    if (column := options.get("sampling_weights")) is not None:
-        how = options.get("sampling_weights_normalization", "total")
-        weights = grouping.normalised_weights(data, rows, column, how)
+    if plan.sampling_weights is not None:
+        how = "group" if plan.weights_by_group else "total"
+        weights = grouping.normalised_weights(data, rows, plan.sampling_weights, how)
     for g, label in enumerate(labels):
         if design is not None and len(design.live_units(g, weights[g])) < 2:
             raise DataError(
                 f"All the weight{in_group(label)} lies in one cluster, from which no variance can be "
                 "estimated."
             )
+    if plan.replication is not None:
+        design = survey.replicated_design(data, rows, labels, plan.replication)
     groups, fixed = [], fixed_covariates(table)
     for g, variables in enumerate(group_variables(table)):
         own, label = rows[g], labels[g]

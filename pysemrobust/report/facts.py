@@ -21,6 +21,8 @@ _STANDARD_ERRORS = {
     "robust.correlated": "Robust across waves (robust.correlated)",
     "robust.latent": "Theorem 1 (robust.latent)",
     "bootstrap": "Bootstrap",
+    "jackknife": "Jackknife",
+    "replicate": "From replicate weights",
     "none": "None",
 }
 _MISSING = {"listwise": "Listwise", "ml": "FIML", "ml.x": "FIML, covariates too", "pairwise": "Pairwise"}
@@ -95,7 +97,7 @@ def data_facts(problem: Problem) -> DataFacts:
         rows_ungrouped=0 if problem.data is None else len(problem.data.index) - used - dropped,
         groups=each,
         clusters=None if clustered is None else clustered.count,
-        strata=problem.sample.sampling.strata_count,
+        strata=problem.sample.sampling.strata_count if problem.plan.strata else None,
         waves=None if problem.plan.subject is None else _waves(problem),
     )
 
@@ -209,6 +211,8 @@ def _design(problem: Problem, data: DataFacts) -> Lines:
         (f"Number of clusters [{plan.cluster}]", data.clusters),
         *((f"Clusters in {group.label}", group.clusters) for group in within),
         (f"Number of strata [{plan.strata}]", data.strata),
+        ("Finite population correction", plan.fpc),
+        ("Subpopulation", plan.subpopulation),
         ("Strata of one cluster", options.get("lonely_psu")),
         ("Sampling weights", plan.sampling_weights),
         ("Weights normalised by", options.get("sampling_weights_normalization")),

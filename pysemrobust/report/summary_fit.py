@@ -39,10 +39,14 @@ def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block
     plan = fitted.plan
     if not plan.tests:
         return []
-    first = plan.scaled_test or plan.reference
+    first = plan.leading_test or plan.reference
     columns = {} if first == "standard" else {"Scaled" if plan.scaled_test else "Residual": first}
     shown = {heading: fitted.test(name) for heading, name in (columns | {"Standard": "standard"}).items()}
-    rows = _statistics(list(shown.values()), "Chi-square") + _by_group(fitted, shown)
+    rows = _statistics(list(shown.values()), "Chi-square")
+    if plan.flips_lead:
+        rows[2][0] = "P-value"
+    else:
+        rows += _by_group(fitted, shown)
     notes = [f"{heading}: {_title(name)}." for heading, name in columns.items()]
     reasons = {test.note: heading for heading, test in shown.items() if test.note}
     alike = len({test.note for test in shown.values()}) == 1

@@ -53,6 +53,10 @@ class Scheme(ABC):
     def weightings(self, groups: Sequence[GroupMoments], numbers: Sequence[int]) -> Weightings:
         """These draws. Each depends on its number alone."""
 
+    def describe(self, numbers: Sequence[int]) -> str:
+        """Some draws, to end the words "The fit fails"."""
+        return f"in {len(numbers)} draws"
+
 
 class UnitScheme(Scheme):
     """A scheme that takes whole units, from the pools that the design drew them from."""

@@ -27,6 +27,9 @@ class Cases(Protocol):
     def dense(self) -> Floats:
         """As vectors: (moments, cases)."""
 
+    def total(self, weights: Floats) -> Floats:
+        """Their weighted sum."""
+
 
 class Contributions(Protocol):
     """All the contributions of one group."""
@@ -58,6 +61,9 @@ class Vectors:
     def dense(self) -> Floats:
         return self.values
 
+    def total(self, weights: Floats) -> Floats:
+        return self.values @ weights
+
 
 @dataclass(frozen=True, eq=False)
 class Products:
@@ -78,6 +84,12 @@ class Products:
             values -= self.predicted[row] * self.predicted[column]
         values -= self.space.vector(self.centre)[:, None]
         return values
+
+    def total(self, weights: Floats) -> Floats:
+        matrix = (self.z * weights) @ self.z.T - weights.sum() * self.centre
+        if self.predicted is not None:
+            matrix -= (self.predicted * weights) @ self.predicted.T
+        return self.space.vector(matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +152,33 @@ class StoredVectors:
 
 
 @dataclass(frozen=True, eq=False)
+class Shifted:
+    """Contributions with the same vector added to each."""
+
+    source: Contributions
+    shift: Floats
+
+    @property
+    def count(self) -> int:
+        return self.source.count
+
+    @property
+    def size(self) -> int:
+        return self.source.size
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    @property
+    def weights(self) -> Floats | None:
+        return self.source.weights
+
+    def block(self, rows: slice) -> Vectors:
+        return Vectors(self.source.block(rows).dense() + self.shift[:, None])
+
+
+@dataclass(frozen=True, eq=False)
 class Completed:
     """The derivatives of some incomplete rows' log likelihoods by the means and covariances."""
 
@@ -148,6 +187,9 @@ class Completed:
 
     def dense(self) -> Floats:
         return self.completion.scores(self.rows)
+
+    def total(self, weights: Floats) -> Floats:
+        return self.dense() @ weights
 
 
 @dataclass(frozen=True, eq=False)

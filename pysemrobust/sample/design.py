@@ -78,6 +78,15 @@ class Design(ABC):
     def totals(self, values: CaseValues, columns: Sequence[Ints], width: int) -> Iterator[Floats]:
         """The totals in blocks of (width, totals). Group g's values go to the positions `columns[g]`."""
 
+    def uncorrected(self) -> "Design":
+        """The design without the factor I/(I − 1), for values that are not centred at their own mean."""
+        return self
+
+    @property
+    def unsampled(self) -> Floats | float:
+        """For each unit, the share of its stratum's population that is not in the sample."""
+        return 1.0
+
     def drawn(self, copies: Ints) -> "Design":
         """The design of a sample that holds each unit so many times, and has that in its rows' weights."""
         return Clustered(self.units, np.maximum(copies, 1) ** -0.5, np.ones(len(self.units)))
@@ -170,6 +179,9 @@ class Clustered(Design):
             block[place] += own
         return block
 
+    def uncorrected(self) -> "Clustered":
+        return Clustered(self.units, np.ones(self.count), np.ones(len(self.units)))
+
     def drawn(self, copies: Ints) -> "Clustered":
         own = np.array([copies[self.live_units(g, None)].sum() for g in range(len(self.units))])
         if own.min() < 2:
@@ -191,6 +203,21 @@ class Stratified(Clustered):
     strata: Ints
     centring: Floats
     copies: Ints
+    fractions: Floats | None = None
+
+    def finite(self, fractions: Floats) -> Self:
+        """With the correction for a population of which each stratum has sampled this fraction."""
+        return replace(
+            self, unit_factors=self.unit_factors * np.sqrt(1 - fractions)[self.strata], fractions=fractions
+        )
+
+    @property
+    def unsampled(self) -> Floats | float:
+        return 1.0 if self.fractions is None else 1 - self.fractions[self.strata]
+
+    def uncorrected(self) -> Self:
+        """Totals are always centred within strata, so they keep their factor."""
+        return self
 
     @property
     def freedom(self) -> int:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.sample import GroupMoments
@@ -30,6 +30,18 @@ class SampleMoments:
     @cached_property
     def gamma(self) -> Gamma:
         return Gamma([group.contributions for group in self.groups], self.sizes, self.design)
+
+    @cached_property
+    def live_units(self) -> Ints:
+        """The design's units that have a row with any weight."""
+        live = [self.sampling.live_units(g, group.weights) for g, group in enumerate(self.groups)]
+        return np.unique(np.concatenate(live))
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of a variance under the design: those units less their pools."""
+        design, live = self.sampling, self.live_units
+        return max(min(design.freedom, len(live) - len(np.unique(design.pools[live]))), 1)
 
     @property
     def has_gamma(self) -> bool:

@@ -4,7 +4,6 @@ With K = Σ⁻¹ and m the missing variables of a pattern, the inverse of the ob
 is K − K[:, m] K[m, m]⁻¹ K[m, :]. So only the small blocks K[m, m] are inverted, all of one size at once.
 """
 
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -48,20 +47,27 @@ class Patterns:
         _, first, self.pattern = np.unique(keys, return_index=True, return_inverse=True)
         self.gaps: Bools = self.absent[:, first].T
         self.order = np.argsort(self.pattern, kind="stable")
-        self._weigh(np.ones(rows.shape[1]) if weights is None else weights)
+        self._weigh(weights)
         count = self.gaps.sum(axis=1)
         self.batches = [self._batch(np.flatnonzero(count == k)) for k in np.unique(count[count > 0])]
 
-    def _weigh(self, weights: Floats) -> None:
+    def _weigh(self, weights: Floats | None) -> None:
+        self._weights = weights
+        weights = np.ones(self.rows.shape[1]) if weights is None else weights
         #: Each case's share of the total weight, and each pattern's.
         self.shares: Floats = weights / weights.sum(axis=-1, keepdims=True)
         self.totals = np.add.reduceat(
             self.shares[..., self.order], run_starts(self.pattern[self.order]), axis=-1
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the rows, and finds their patterns again."""
+        return Patterns, (self.rows, self._weights)
+
     def weighted(self, weights: Floats) -> Self:
         """The same rows under other weights."""
-        other = copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         other._weigh(weights)
         return other
 

@@ -17,6 +17,7 @@ from pysemrobust.estimation.losses.weights import NormalWeight, Weight
 from pysemrobust.model.implied import Dyads, Implied, Tangent
 from pysemrobust.model.ordinal import LatentLayout
 from pysemrobust.model.structure import Cells, GroupModel
+from pysemrobust.sample.contributions import Contributions, Shifted
 from pysemrobust.sample.sample import GroupMoments
 
 
@@ -97,6 +98,10 @@ class GroupState(ABC):
     @cached_property
     def geometry(self) -> Geometry:
         return self.under(self.weight)
+
+    def misfits(self) -> tuple[Contributions, Geometry]:
+        """The cases' contributions centred at σ(θ), not at s, and the geometry under which they are tested."""
+        return Shifted(self.target.contributions, self.residual), self.geometry
 
     def derived_jacobian(self) -> Floats:
         """The derivative of every cell's value by the free cells: (cells, free cells)."""

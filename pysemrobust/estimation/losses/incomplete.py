@@ -78,6 +78,11 @@ class IncompleteState(LikelihoodState):
         bending = self.tangent().curvature(self._slope_gram, augmented=False)
         return self.under(self.observed_weight()).information + bending
 
+    def misfits(self) -> tuple[Contributions, Geometry]:
+        return LikelihoodScores(
+            self.completion, self.target.weights, self.weight.information.solve
+        ), self.geometry
+
     def casewise(self) -> tuple[Contributions, Geometry]:
         return LikelihoodScores(self.completion, self.target.weights), ScoreGeometry(
             self.tangent(), self.central

@@ -17,6 +17,7 @@ from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Wei
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Contributions, RowProducts
+from pysemrobust.sample.moments.complete import CompleteMoments
 from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space, bordered
 
@@ -148,6 +149,14 @@ class LikelihoodState(GroupState):
             back = fitted.image(fitted.shift(self.implied.mean, -1))
             hessian = back.T @ hessian @ back
         return DenseWeight(hessian)
+
+    def misfits(self) -> tuple[Contributions, Geometry]:
+        group = self.target
+        if not isinstance(group, CompleteMoments):
+            return super().misfits()
+        return group.products(
+            self.implied.mean if group.space.means else group.mean, self.implied.cov
+        ), self.geometry
 
     def casewise(self) -> tuple[Contributions, Geometry]:
         """Contributions and a geometry whose scores are the derivatives of each case's log likelihood."""

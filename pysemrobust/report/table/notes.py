@@ -65,7 +65,7 @@ def errors(fitted: FittedModel, style: Style) -> list[str]:
 def tests(fitted: FittedModel) -> list[str]:
     plan = fitted.plan
     if plan.scaled_test:
-        return [f"the χ² is scaled ({plan.scaled_test})", f"CFI, TLI and RMSEA are {index_kind(fitted)}"]
+        return [f"the χ² is scaled ({plan.leading_test})", f"CFI, TLI and RMSEA are {index_kind(fitted)}"]
     return [] if plan.reference == "standard" else [f"the χ² is that of {plan.reference}"]
 
 

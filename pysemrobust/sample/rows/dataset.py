@@ -1,7 +1,7 @@
 """The columns that a fit uses, copied out of a data frame as numbers and codes."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,7 @@ class Dataset:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     measurement_levels: Mapping[str, str] = field(default_factory=dict)
     weighted_by: str | None = None  # the column of an SPSS file's WEIGHT BY, used or not
+    design_numbers: Mapping[str, Floats] = field(default_factory=dict)  # such as replicate weights
 
     def absent(self, name: str) -> Bools:
         absent: Bools = np.isnan(self.values[self.names.index(name)])
@@ -81,6 +82,8 @@ class Dataset:
             columns[name] = pd.Categorical.from_codes(codes, pd.Index(self.levels[name]), name in self.ranked)
         if self.weights is not None:
             columns.setdefault(self.weights_name, self.weights)
+        for name, numbers in self.design_numbers.items():
+            columns.setdefault(name, numbers)
         for key in self.keys.values():
             columns.setdefault(key.name, key.values.array.take(key.codes, allow_fill=True))
         frame = pd.DataFrame(columns, index=self.index)
@@ -102,6 +105,16 @@ def standardised(rows: Floats, chosen: Sequence[bool]) -> Floats:
     moved = np.array(chosen) & (spread > 1e-14 * np.abs(centre))
     scaled: Floats = (rows - np.where(moved, centre, 0)[:, None]) / np.where(moved, spread, 1)[:, None]
     return scaled
+
+
+def with_design_numbers(data: Dataset, frame: pd.DataFrame, names: Sequence[str]) -> Dataset:
+    """The data set with these columns of the frame that it was taken from."""
+    for name in names:
+        if isinstance(frame[name].dtype, pd.CategoricalDtype):
+            raise DataError(f"The design's column {name!r} has categories. Convert them to numbers.")
+    return replace(
+        data, design_numbers={name: np.array(_numbers(frame[name], name, False, {}, [])) for name in names}
+    )
 
 
 def parts(name: str, columns: Collection[str]) -> list[str]:
