@@ -26,8 +26,8 @@ def small_sample_advice(asymptotics: Asymptotics) -> list[Note]:
         if sample.freedom >= _HOPELESS:
             return []
         text = (
-            f"The design has only {sample.freedom} degrees of freedom. Even with small_sample=True the intervals "
-            "are rough, and the test of fit can hardly reject. Report them as such."
+            f"The design has only {sample.freedom} degrees of freedom. Even with small_sample=True the "
+            "intervals are rough, and the test of fit can hardly reject. Report them as such."
         )
         return [Note(text, SmallSampleWarning)]
     few = _few_units(asymptotics)
@@ -68,15 +68,17 @@ def _many_moments(asymptotics: Asymptotics) -> str:
     excess = sum((2 * len(group.names) + 11) / (6 * group.count) for group in groups) / len(groups)
     if asymptotics.plan.weight != "ml" or excess * (df / 2) ** 0.5 < _BIAS:
         return ""
-    return f"{len(groups[0].names)} variables and {df} degrees of freedom for {sum(group.count for group in groups)} cases"
+    cases = sum(group.count for group in groups)
+    return f"{len(groups[0].names)} variables and {df} degrees of freedom for {cases} cases"
 
 
 def small_sample_words(asymptotics: Asymptotics) -> str:
     """Sentences that can go into a paper."""
     plan, word = asymptotics.plan, _unit_word(asymptotics.plan)
+    units = len(asymptotics.observed.live_units)
     within = " within strata" if plan.strata else ""
     text = (
-        f"Standard errors are from the delete-one jackknife over {len(asymptotics.observed.live_units)} {word}"
+        f"Standard errors are from the delete-one jackknife over {units} {word}"
         f"{within}. Intervals use t with Satterthwaite's degrees of freedom, on the log scale for variances "
         "and by Monte Carlo for products."
     )

@@ -33,8 +33,8 @@ def refitted_errors(options: FitOptions) -> str:
     if "replicate_weights" in options:
         if se in ("jackknife", "bootstrap") or {"sign.flip", "bollen.stine"} & set(options.get("test", ())):
             raise OptionError(
-                "replicate_weights= hides the clusters that small_sample=True, the jackknife, the bootstrap and "
-                "sign flips need. It gives t intervals of its own."
+                "replicate_weights= hides the clusters that small_sample=True, the jackknife, the bootstrap "
+                "and sign flips need. It gives t intervals of its own."
             )
         se = se or "replicate"
     elif se == "replicate":
@@ -56,8 +56,8 @@ def replication(options: FitOptions) -> Replication | None:
         raise OptionError(f"replicate_weights= stands for the whole design, so it does not go with {name}=.")
     if kind is None:
         raise OptionError(
-            "replicate_weights= needs replicate_type=, which the survey's documentation gives: JK1, JK2, JKn, "
-            "BRR, Fay, bootstrap or successive-difference."
+            "replicate_weights= needs replicate_type=, which the survey's documentation gives: JK1, JK2, "
+            "JKn, BRR, Fay, bootstrap or successive-difference."
         )
     if (kind == "fay") != (rho is not None):
         raise OptionError("replicate_type='Fay' and replicate_rho=, such as 0.5, go together.")

@@ -92,8 +92,8 @@ def _fractions(data: Dataset, rows: Sequence[Ints], design: Stratified, name: st
     def refuse(bad: Bools, fault: str) -> None:
         if bad.any():
             raise DataError(
-                f"The fpc column {name!r} {fault} in {row_text(data.index, int(used[bad.argmax()]))}. It must "
-                "hold the number of units in the stratum's population, or the share of them that was sampled."
+                f"The fpc column {name!r} {fault} in {row_text(data.index, int(used[bad.argmax()]))}. It "
+                "must hold the number of units in the stratum's population, or the share that was sampled."
             )
 
     refuse(~(values > 0), "is missing or not positive")
@@ -155,8 +155,8 @@ def _check_replicates(data: Dataset, used: Ints, own: Floats, weights: Floats, n
                 "replicate_weights= needs sampling_weights=, the column of the full sample's weights."
             )
         raise DataError(
-            f"The replicate weights sum to {ratio:.3g} times the sampling weights. They must be full weights: if "
-            f"they are multipliers, multiply each by {data.weights_name!r}."
+            f"The replicate weights sum to {ratio:.3g} times the sampling weights. They must be full "
+            f"weights: if they are multipliers, multiply each by {data.weights_name!r}."
         )
 
 

@@ -15,6 +15,8 @@ from pysemrobust.report.layout import Block, as_html, as_text, number
 from pysemrobust.report.summary_fit import measures, model_tests
 from pysemrobust.report.summary_parameters import Shown, parameter_blocks, source_notes
 
+#: A fact on a method that is longer than this is a sentence, and no row of a table.
+_LONGEST_FACT = 60
 #: Facts that stand above the estimates, where lavaan has them.
 _OF_ESTIMATES = ("Standard errors", "Information")
 
@@ -54,10 +56,14 @@ def summary(
     with noted_warnings() as cautions:
         frame = parameter_estimates(fitted, level, boot_ci_type, standardized)
     blocks, method = _opening(fitted, cautions, reword), []
+    sentences = {title for title, _ in fitted.methods}
     for title, lines in facts(fitted):
         own = title == "Estimation"
         method += [line for line in lines if own and line[0].startswith(_OF_ESTIMATES)]
-        blocks.append(Block("" if own else f"{title}:", [line for line in lines if line not in method]))
+        long = [line for line in lines if title in sentences and len(line[0] + line[1]) > _LONGEST_FACT]
+        rows = [line for line in lines if line not in method and line not in long]
+        notes = [f"{label}: {text.rstrip('.')}." for label, text in long]
+        blocks.append(Block("" if own else f"{title}:", rows, notes=notes))
     if not fitted.failure:
         blocks += model_tests(fitted, reword)
         blocks += measures(fitted, reword) if fit_measures else []

@@ -30,8 +30,8 @@ class Jackknife(UnitScheme):
         super().__init__(sample, plan)
         if (self.sizes == 1).any() and plan.lonely_psu in ("adjust", "average"):
             raise OptionError(
-                f"The jackknife cannot leave out a stratum's only cluster, as lonely_psu={plan.lonely_psu!r} would "
-                "need. Merge the stratum with a similar one, or use lonely_psu='certainty'."
+                f"The jackknife cannot leave out a stratum's only cluster, as lonely_psu={plan.lonely_psu!r} "
+                "would need. Merge the stratum with a similar one, or use lonely_psu='certainty'."
             )
         self.scales: Floats = (1 - 1 / self.sizes)[self.pools] * self.design.unsampled
 

@@ -1,4 +1,4 @@
-"""Standard errors from refits that need no seed: the jackknife's, and those under a survey's replicate weights.
+"""Standard errors from refits that need no seed: the jackknife, and a survey's replicate weights.
 
 The variance is the sum of the replicates' scaled squared deviations from the full estimate. A replicate that
 is not refitted, or whose refit fails, takes one Newton step from the full estimate, which is its share of the
@@ -114,8 +114,8 @@ class ReplicateUncertainty(Uncertainty):
             return []
         reason = Counter(self.faults.values()).most_common(1)[0][0]
         return [
-            f"The fit fails {self.scheme.describe(list(self.faults))}: {reason} One linear step stands in for "
-            "each such refit, so the errors of whatever rests on those rows may be too small. Simplify that "
+            f"The fit fails {self.scheme.describe(list(self.faults))}: {reason} One linear step stands in "
+            "for each such refit, so the errors of whatever rests on those rows may be too small. Simplify that "
             "part of the model, or merge sparse categories."
         ]
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri, stdtr, stdtrit
 
-from pysemrobust.core.arrays import Floats, generalized_inverse, outer, square_root, unit_scale
+from pysemrobust.core.arrays import Floats, Ints, generalized_inverse, outer, square_root, unit_scale
 from pysemrobust.inference.quantities import Curve, Quantities, Range
 from pysemrobust.inference.uncertainty import Facts, hotelling, refuse_interval, symmetric
 from pysemrobust.resampling.replicates import ReplicateUncertainty
@@ -43,8 +43,8 @@ class SmallSampleUncertainty(ReplicateUncertainty):
             self._by_quantiles(found.curve, found.values, columns, level)
         return columns
 
-    def _freedom(self, squares: Floats, fourths: Floats, sizes: Floats) -> Floats:
-        """2 v² / Var(v), and no more than normal deviations would give: Welch's for groups, and the design's."""
+    def _freedom(self, squares: Floats, fourths: Floats, sizes: Ints) -> Floats:
+        """2 v² / Var(v), and no more than Welch's for groups, or the design's."""
         assert self.df is not None
         total, sizes = squares.sum(axis=0), sizes[:, None]
         with np.errstate(all="ignore"):

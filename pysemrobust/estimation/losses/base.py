@@ -100,7 +100,7 @@ class GroupState(ABC):
         return self.under(self.weight)
 
     def misfits(self) -> tuple[Contributions, Geometry]:
-        """The cases' contributions centred at σ(θ), not at s, and the geometry under which they are tested."""
+        """The cases' contributions centred at σ(θ), not at s, and the geometry to test them under."""
         return Shifted(self.target.contributions, self.residual), self.geometry
 
     def derived_jacobian(self) -> Floats:

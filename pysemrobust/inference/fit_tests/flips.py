@@ -118,7 +118,8 @@ class Misfits:
         fitted = [
             np.einsum("qn,qn->n", each, self.inverse @ each) for each in self.linear.score_totals(self.gamma)
         ]
-        return found - np.concatenate(fitted)
+        found -= np.concatenate(fitted)
+        return found
 
 
 def sign_flips(asymptotics: Asymptotics) -> Flips:
