@@ -14,7 +14,11 @@ from typing import TypeAlias
 from lavaan_syntax import Model
 from pysemrobust.fitted import FittedModel, fit_problem
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
+from pysemrobust.postfit.missing.pooled import PooledModel, pool
+from pysemrobust.postfit.missing.two_stage import TwoStageModel
 from pysemrobust.problem import Problem, prepare
+from pysemrobust.problem.imputations import are_imputed, imputed_problems
 
 #: Estimates a problem, or takes up the solution that a pickle holds for it.
 Solve: TypeAlias = Callable[[Problem], FittedModel]
@@ -40,15 +44,26 @@ def make(request: Request, solve: Solve = fit_problem) -> FittedModel:
 
 
 def _made(call: str, model: Model, data: object, options: FitOptions, solve: Solve) -> FittedModel:
-    return solve(prepare(call, model, data, options))
+    if are_imputed(data, options):
+        return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})
+    problem = prepare(call, model, data, options)
+    if problem.plan.two_stage:
+        return TwoStageModel.of(solve(problem))
+    return fit_with_auxiliary(problem, solve) if problem.plan.auxiliary else solve(problem)
 
 
 def parts(fitted: FittedModel) -> Sequence[FittedModel]:
     """The ordinary fits whose solutions a pickle holds. With none, opening it repeats the fit."""
-    return (fitted,) if type(fitted) is FittedModel else ()
+    if isinstance(fitted, PooledModel):
+        return tuple(fitted.sets.values())
+    if isinstance(fitted, AuxiliaryModel):
+        return (fitted.joint,)
+    return (fitted,) if type(fitted) in (FittedModel, TwoStageModel) else ()
 
 
 def rows_of(fitted: FittedModel) -> object:
     """What gives this fit again as `data`; None if it holds no rows."""
+    if isinstance(fitted, PooledModel):
+        return fitted.frames()
     data = fitted.problem.data
     return None if data is None else data.frame()

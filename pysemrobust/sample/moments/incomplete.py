@@ -31,6 +31,10 @@ class IncompleteMoments(GroupMoments):
         start = (self.mean, self.cov)
         return self._of(self, self.patterns.weighted(weights), weights, count, self.information, start)
 
+    def of_rows(self, rows: Floats, weights: Floats, count: int) -> Self:
+        start = (self.mean, self.cov)
+        return self._of(self, Patterns(rows, weights), weights, count, self.information, start)
+
     @classmethod
     def _of(
         cls,

@@ -1,0 +1,1 @@
+"""Fits that are made of other fits: with auxiliary variables, and pooled over imputed data sets."""

@@ -1,0 +1,143 @@
+"""The tests of fit and the fit measures of imputed data sets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from pysemrobust.inference import indices
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.measures import likelihoods, residual_measures
+from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.postfit.missing import rules
+
+#: The tests that are the minimum over a factor, plus any shift.
+_OF_THE_MINIMUM = (
+    "standard",
+    "satorra.bentler",
+    "scaled.shifted",
+    "mean.var.adjusted",
+    "yuan.bentler",
+    "yuan.bentler.mplus",
+    "lisrel.c1",
+)
+#: A p-value that is this near to its statistic's chi-square tail is that tail.
+_SAME = 1e-6
+
+
+class PooledTests(FitTests):
+    """D4 where there is a likelihood ratio, and the sets' `stacked` minimum; else D2."""
+
+    def __init__(self, view: Asymptotics, each: Sequence[FitTests], stacked: float | None) -> None:
+        super().__init__(view)
+        self.each, self.stacked, self.df = each, stacked, each[0].df
+
+    def _compute(self, name: str) -> FitTest:
+        found, plan = [tests[name] for tests in self.each], self.asymptotics.plan
+        if not self.df:
+            return found[0]
+        if undefined := [test for test in found if math.isnan(test.stat)]:
+            note = f"It is undefined in {len(undefined)} of the {len(found)} imputations. {undefined[0].note}"
+            return FitTest(math.nan, self.df, note=note)
+        df = float(np.mean([test.df for test in found]))
+        factor = float(np.mean([test.scaling_factor for test in found]))
+        shift = float(np.mean([test.shift for test in found]))
+        if self.stacked is not None and name in _OF_THE_MINIMUM:
+            return self._by_d4(self.stacked, df, factor, shift)
+        if math.isnan(found[0].pvalue):
+            return replace(found[0], stat=self._unscaled(found) if plan.scaled_test else _mean(found))
+        pooled = rules.d2(np.array([_chi_square(test) for test in found]), df)
+        note = " ".join([_said("D2", pooled), *dict.fromkeys(test.note for test in found if test.note)])
+        return FitTest(pooled.stat, df, pooled.pvalue, factor, shift, note)
+
+    def _by_d4(self, stacked: float, df: float, factor: float, shift: float) -> FitTest:
+        """The increase in variance is relative to the complete data's own, which the factor measures.
+
+        A mean-scaled statistic is the stacked one over c + r, for the mean factor c and the plain increase r.
+        """
+        scale, moved = 1.0 if math.isnan(factor) else factor, 0.0 if math.isnan(shift) else shift
+        mean = scale * (df - moved) / self.df
+        minima = np.array([tests.asymptotics.minimum for tests in self.each])
+        pooled = rules.d4(minima / mean, stacked / mean, self.df)
+        pooled = replace(pooled, stat=max(pooled.stat * mean / scale + moved, 0.0), df=df)
+        if pooled.stat > moved and not math.isnan(factor):
+            factor = self["standard"].stat / (pooled.stat - moved)
+        return FitTest(pooled.stat, df, pooled.pvalue, factor, shift, _said("D4", pooled))
+
+    def _unscaled(self, found: Sequence[FitTest]) -> float:
+        """A minimum that is no chi-square has no rule of its own. This one gives the pooled scaled test."""
+        scaled = self[str(self.asymptotics.plan.scaled_test)]
+        stat = (scaled.stat - (0.0 if math.isnan(scaled.shift) else scaled.shift)) * scaled.scaling_factor
+        return _mean(found) if math.isnan(stat) else max(stat, 0.0)
+
+    def complete(self) -> tuple[float, float]:
+        """The non-centrality that complete data would have had, and the factor of the stacked statistic."""
+        assert self.stacked is not None
+        if not self.df:
+            return 0.0, 1.0
+        name = self.asymptotics.plan.scaled_test
+        name = name if name is None or name.startswith("yuan") else "satorra.bentler"
+        factor = 1.0 if name is None else float(np.mean([own[name].scaling_factor for own in self.each]))
+        minima = np.array([tests.asymptotics.minimum for tests in self.each])
+        factor += rules.d4(minima, self.stacked, self.df).increase
+        return self.stacked - factor * self.df, factor
+
+
+def _mean(found: Sequence[FitTest]) -> float:
+    return float(np.mean([test.stat for test in found]))
+
+
+def _chi_square(test: FitTest) -> float:
+    """The statistic; or, if it is referred to another law, the chi-square with its p-value."""
+    stat = float(chdtri(test.df, test.pvalue))
+    return (
+        stat
+        if 0 < test.pvalue < 1 - _SAME and not math.isclose(stat, test.stat, rel_tol=_SAME)
+        else test.stat
+    )
+
+
+def _said(rule: str, pooled: rules.Pooled) -> str:
+    if math.isinf(pooled.df2):
+        return f"Pooled by {rule}, with no variation between the imputations."
+    return f"Pooled by {rule}: F({pooled.df:.4g}, {pooled.df2:.1f}) = {pooled.stat / pooled.df:.3f}."
+
+
+def pooled_measures(tests: PooledTests, baseline: PooledTests | None) -> dict[str, float]:
+    """Those of the pooled tests, and those of the pooled estimates against the stacked sets' moments."""
+    view = tests.asymptotics
+    plan, size = view.plan, float(view.test_counts.sum()) / len(view.points)
+    found: dict[str, float] = {"npar": view.parameters}
+    names = {"": plan.reference} | ({".scaled": plan.scaled_test} if plan.scaled_test else {})
+    for suffix, name in names.items():
+        test, base = tests[name], baseline[name] if baseline else FitTest(math.nan, math.nan)
+        for prefix, own in (("", test), ("baseline.", base)):
+            values = {"chisq": own.stat, "df": own.df, "pvalue": own.pvalue}
+            found |= {f"{prefix}{key}{suffix}": value for key, value in values.items()}
+            if suffix:
+                found[f"{prefix}chisq.scaling.factor"] = own.scaling_factor
+        pair = indices.incremental(test.stat, test.df, base.stat, base.df)
+        found |= {key + suffix: value for key, value in pair.items()}
+        if suffix and test.df and math.isnan(test.shift) and name in _OF_THE_MINIMUM:
+            # As for one data set: the unscaled statistic, on tr(UΓ) degrees of freedom.
+            found |= indices.rmsea(
+                test.stat * test.scaling_factor, test.df * test.scaling_factor, size, suffix
+            )
+        else:
+            found |= indices.rmsea(test.stat, test.df, size, suffix)
+    found |= {
+        "rmsea.ci.level": indices.LEVEL,
+        "rmsea.close.h0": indices.CLOSE,
+        "rmsea.notclose.h0": indices.NOT_CLOSE,
+    }
+    if tests.stacked is not None and not plan.fiml:
+        excess, factor = tests.complete()
+        found |= indices.rmsea(tests.stacked / factor, tests.df, size / factor, ".robust")
+        if baseline and baseline.stacked is not None:
+            pair = indices.noncentral(excess, tests.df, baseline.complete()[0], baseline.df)
+            found |= {f"{key}.robust": value for key, value in pair.items()}
+    if plan.weight == "ml":
+        found |= likelihoods(view)
+    return found | residual_measures(view)
