@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class FittedModel:
     asymptotics: Asymptotics
     draws: Draws | None = None
     notes: Sequence[str] = ()
+    #: What the tests' p-values are taken from.
+    reference_law: ClassVar[str] = "Chi-square"
 
     @property
     def plan(self) -> Plan:
@@ -116,6 +118,10 @@ class FittedModel:
         if self.plan.small_sample and not self.failure:
             facts = [*facts, ("For a methods section", small_sample_words(self.asymptotics))]
         return [("Inference", facts)] if facts else []
+
+    def for_member(self, name: str) -> "FittedModel":
+        """What a member of `Fit`, or `compare`, works on. A kind of fit with no such result refuses it."""
+        return self
 
     def require_solution(self, what: str) -> None:
         if self.failure:

@@ -42,6 +42,8 @@ def crosscheck(fit: Fit, nested: Fit | None = None, *, method: str = "default") 
         True
     """
     fitted, other = fitted_of(fit), None if nested is None else fitted_of(nested)
+    for each in (fitted, other or fitted):
+        each.for_member("crosscheck")
     method = choice("method", method, ("default", *METHODS))
     if other is None and method != "default":
         raise OptionError("method= is that of a difference test, so it needs a second fit.")

@@ -37,6 +37,8 @@ def _computes(method: Callable[Concatenate["Fit", P], T]) -> Callable[Concatenat
     def wrapped(self: "Fit", /, *args: P.args, **kwargs: P.kwargs) -> T:
         for name in kwargs.keys() - known:
             raise OptionError(f"{method.__name__}() has no option {name!r}.{suggest(name, known)}")
+        if (fitted := self._fitted.for_member(method.__name__)) is not self._fitted:
+            self = Fit(fitted)
         with blas_threads(len(self._fitted.problem.sample.groups[0].names)), np.errstate(all="ignore"):
             return method(self, *args, **kwargs)
 
@@ -476,7 +478,7 @@ class Fit:
         """The same model fitted by lavaan, as a live rpy2 object for semTools or semPlot. It needs R."""
         from pysemrobust.bridge.refit import to_lavaan
 
-        return to_lavaan(self._fitted)
+        return to_lavaan(self._fitted.for_member("to_lavaan"))
 
     def to_r(self, path: PathLike) -> tuple[Path, ...]:
         """Write an R script that repeats the fit in lavaan, with its data beside it. It needs no R.
@@ -489,7 +491,7 @@ class Fit:
         """
         from pysemrobust.bridge.script import to_r
 
-        return to_r(self._fitted, path)
+        return to_r(self._fitted.for_member("to_r"), path)
 
 
 def restore(state: dict[str, Any]) -> Fit:

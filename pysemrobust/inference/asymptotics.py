@@ -139,7 +139,7 @@ class Asymptotics:
 
     def influences(self) -> tuple[Linearisation, Gamma, Matrix]:
         """Scores, and the bread that turns them into each case's pull on the estimates."""
-        if self.plan.weight == "ml":
+        if self.plan.weight == "ml" and not self.plan.two_stage:
             hessian = self.structure.sum_matrices(self.state.hessians, self.counts)
             (linear, gamma), bread = self.casewise(), restricted_inverse(hessian, self.basis)
         else:

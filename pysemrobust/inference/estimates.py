@@ -83,6 +83,10 @@ class Estimates:
             curve,
         )
 
+    def averaged(self, function: Callable[["Estimates"], Floats]) -> Floats:
+        """A function's value, with no errors. Of imputed data sets it is the mean of each one's."""
+        return function(self)
+
     def columns(self, found: Quantities, level: float = 0.95, interval: str | None = None) -> dict[str, Any]:
         """The standard errors, tests and intervals of some quantities, by the fit's own method."""
         return self.uncertainty.infer(found, confidence_level(level), interval)

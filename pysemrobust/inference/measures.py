@@ -74,7 +74,7 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         factor = robust[0].scaling_factor if robust[0].df else 1.0
         robust_size = size / groups / factor
         found |= indices.rmsea(robust[0].stat, robust[0].df, robust_size, ".robust")
-    found |= _residual_measures(asymptotics)
+    found |= residual_measures(asymptotics)
     return found | _others(asymptotics, test, size)
 
 
@@ -130,7 +130,7 @@ def likelihoods(asymptotics: Asymptotics) -> dict[str, float]:
     }
 
 
-def _residual_measures(asymptotics: Asymptotics) -> dict[str, float]:
+def residual_measures(asymptotics: Asymptotics) -> dict[str, float]:
     """Root mean squares of residuals, averaged over the groups."""
     shares = asymptotics.observed.sizes / asymptotics.observed.sizes.sum()
     each = [_root_mean_squares(point) for point in asymptotics.points]

@@ -39,6 +39,10 @@ class Uncertainty:
         refuse_interval(interval)
         return symmetric(found.values, np.sqrt(found.cleared(self.variances(found.jacobian))), level, self.df)
 
+    def tested(self, jacobian: Floats) -> Floats:
+        """The covariance matrix in Wald's quadratic form."""
+        return self.joint(jacobian)
+
     def wald(self, stat: float, df: int, jacobian: Floats) -> dict[str, float]:
         """The test of `df` independent constraints with this Jacobian, from Wald's quadratic form."""
         if self.df is not None:

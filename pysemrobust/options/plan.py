@@ -9,6 +9,7 @@ from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conventions import CONVENTIONS, Conventions
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
+from pysemrobust.options.missing import TWO_STAGE, refuse_auxiliary, with_two_stages
 from pysemrobust.options.resampled import Replication, refitted_errors, replication
 
 #: name: (weight, standard errors, test). An empty string leaves the choice to the design.
@@ -86,10 +87,15 @@ class Plan:
     replication: Replication | None = None
     #: What N − 1 takes from each group's size: 1, or its mean sampling weight.
     one_case: tuple[float, ...] = (1.0,)
+    auxiliary: tuple[str, ...] = ()
 
     @property
     def fiml(self) -> bool:
         return self.missing in ("ml", "ml.x")
+
+    @property
+    def two_stage(self) -> bool:
+        return self.missing in TWO_STAGE
 
     @property
     def conventions(self) -> Conventions:
@@ -119,7 +125,7 @@ class Plan:
         """Whether covariances have the divisor N − 1. lavaan's weighted ones never do."""
         if self.weighted and self.likelihood != "partial" and not self.conventions.one_less:
             return False
-        return self.likelihood != "normal" and not self.augmented and not self.fiml
+        return self.likelihood != "normal" and not (self.augmented or self.fiml or self.two_stage)
 
     def counts(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
         """Each group's multiplier in the fit function, in the tests and in the information."""
@@ -144,9 +150,11 @@ def missing_treatment(options: FitOptions, *, raw: bool, ordinal: bool) -> str:
 
 def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> Plan:
     """The plan for checked options. `raw` tells whether there are rows; `moments` is roughly their number."""
+    options = with_two_stages(options, ordinal=ordinal)
     estimator = options.get("estimator", "wlsmv" if ordinal else "ml")
     weight, own_se, own_test = _ESTIMATORS[estimator]
     mimic, missing = options.get("mimic", "lavaan"), missing_treatment(options, raw=raw, ordinal=ordinal)
+    refuse_auxiliary(options, missing)
     fiml, fourth = missing in ("ml", "ml.x"), raw or "nacov" in options
     # The tests of a fit with refitted errors are those that would go with its sandwich.
     if refitted := refitted_errors(options):
@@ -187,7 +195,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         missing=missing,
         likelihood=_likelihood(options, weight, mimic, fiml),
         mimic=mimic,
-        se=refitted or se,
+        se=refitted or (missing if missing in TWO_STAGE and se == "robust.sem" else se),
         middle="scores" if scores else _middle(se, weight, lisrel),
         information=information,
         h1_information=options.get("h1_information", "structured"),
@@ -208,6 +216,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         n_jobs=options.get("n_jobs"),
         progress=options.get("progress"),
         weights_by_group=options.get("sampling_weights_normalization") == "group",
+        auxiliary=tuple(dict.fromkeys(options.get("auxiliary") or ())),
         std_ov=options.get("std_ov", False),
         small_sample=options.get("small_sample", False),
         flips_lead=_flips_lead(options),

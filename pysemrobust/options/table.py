@@ -30,6 +30,9 @@ TestName: TypeAlias = Literal[
     "lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3", "bollen.stine", "sign.flip", "none",
 ]
 ReplicateType: TypeAlias = Literal["JK1", "JK2", "JKn", "BRR", "Fay", "bootstrap", "successive-difference"]
+Missing: TypeAlias = Literal[
+    "listwise", "fiml", "fiml.x", "ml", "ml.x", "two.stage", "robust.two.stage", "pairwise",
+]
 EqualKind: TypeAlias = Literal[
     "loadings", "intercepts", "thresholds", "means", "regressions", "residuals", "residual.covariances",
     "lv.variances", "lv.covariances", "all", "none",
@@ -85,9 +88,14 @@ class EstimationOptions(TypedDict, total=False):
         "Whether means and covariances are fitted, or moments about zero.", "`central`")]
     mimic: Annotated[Literal["lavaan", "Mplus", "EQS", "LISREL"] | str, Option(
         "Whose conventions to follow.", "`lavaan`")]
-    missing: Annotated[Literal["listwise", "fiml", "fiml.x", "ml", "ml.x", "pairwise"], Option(
+    missing: Annotated[Missing, Option(
         "What is done with incomplete rows; `fiml.x` also keeps those that lack a covariate.", "`listwise`",
         aliases={"fiml": "ml", "direct": "ml", "fiml.x": "ml.x", "direct.x": "ml.x"})]
+    auxiliary: Annotated[Names | None, Option(
+        "Variables that inform FIML or a first stage, and are no part of the model.", column=True)]
+    imputation: Annotated[str | None, Option(
+        "The column that numbers stacked imputed data sets, which are pooled; 0 is the incomplete original.",
+        column=True)]
     ordered: Annotated[bool | Names | None, Option(
         "The ordinal variables: their names, or `ordered=True` or `ordered=False`.",
         "the ordered categoricals")]
@@ -236,6 +244,7 @@ _OTHERS_OF_LAVAAN = """
 LACKING = [name for name in _OTHERS_OF_LAVAAN if name not in OPTIONS]
 #: What lavaan and other programs call some of the options.
 ELSEWHERE = READING_ELSEWHERE | {
+    "aux": "auxiliary",
     "cluster_by": "cluster",
     "weights": "sampling_weights",
     "weight": "sampling_weights",

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Row, parse_constraints
-from pysemrobust.core.arrays import generalized_inverse, unit_scale
+from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
 from pysemrobust.core.blocks import quadratic_forms
 from pysemrobust.core.checks import choice
 from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
 from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
@@ -37,9 +39,13 @@ def parameter_estimates(
     found = estimates.quantities()
     columns = {"est": found.values} | _inferred(fitted, found, level, boot_ci_type)
     for kind in ("std.lv", "std.all", "std.nox") if standardized else ():
-        cells = [point.values[None] for point in estimates.points]
-        columns[kind.replace(".", "_")] = estimates.table.of_cells(cells, kind)[0]
+        columns[kind.replace(".", "_")] = estimates.averaged(partial(_standardized, kind=kind))
     return pd.DataFrame(row_columns(estimates.table.rows) | columns, copy=False)
+
+
+def _standardized(estimates: Estimates, kind: str) -> Floats:
+    values: Floats = estimates.table.of_cells([point.values[None] for point in estimates.points], kind)[0]
+    return values
 
 
 def standardized_solution(
@@ -71,13 +77,18 @@ def vcov(fitted: FittedModel) -> pd.DataFrame:
 
 def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     """1 − residual variance / variance, for each variable that a path leads to."""
-    keys, values = [], []
-    for g, point in enumerate(fitted.estimates.points, 1):
-        model, implied = point.shape.model, point.implied
-        for j in np.unique(model.cells.row[model.cells.kind == PATH]):
-            residual, variance = implied.sources[j, j], implied.all_cov[j, j]
-            keys.append((g, model.names[j]))
-            values.append(1 - residual / variance if residual >= 0 and variance > 0 else np.nan)
+    models = [point.shape.model for point in fitted.estimates.points]
+    places = [
+        (g, j) for g, own in enumerate(models) for j in np.unique(own.cells.row[own.cells.kind == PATH])
+    ]
+    keys = [(g + 1, models[g].names[j]) for g, j in places]
+
+    def shares(estimates: Estimates) -> Floats:
+        implied = [point.implied for point in estimates.points]
+        pairs = ((implied[g].sources[j, j], implied[g].all_cov[j, j]) for g, j in places)
+        return np.array([1 - left / whole if left >= 0 and whole > 0 else np.nan for left, whole in pairs])
+
+    values = fitted.estimates.averaged(shares)
     index: pd.Index[Any] = pd.MultiIndex.from_arrays(
         [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
     )
@@ -100,7 +111,7 @@ def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[fl
     asymptotics, reported = fitted.asymptotics, fitted.reported
     values = reported.gather([point.values for point in asymptotics.points])
     found = reported.functions(Functions(rows, fitted.problem.table), values)
-    cov, information = fitted.estimates.uncertainty.joint(found.jacobian), asymptotics.expected.inverse
+    cov, information = fitted.estimates.uncertainty.tested(found.jacobian), asymptotics.expected.inverse
     assert information is not None
     if not (np.isfinite(cov).all() and np.isfinite(found.values).all()):
         raise EstimationError(

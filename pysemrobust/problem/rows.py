@@ -29,6 +29,7 @@ from pysemrobust.problem import survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.loading import load
+from pysemrobust.problem.missing import auxiliary_names, first_stage, stacking_notes
 from pysemrobust.problem.tables import (
     column_notes,
     covariate_positions,
@@ -46,15 +47,16 @@ from pysemrobust.sample.space import Space
 def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> Problem:
     options = survey.with_replicates_named(options, source.names)
     declared = _declared_ordinal(model, source, options)
-    data = load(source, model.observed, declared, options)
+    auxiliary = auxiliary_names(model, source, options)
+    data = load(source, (*model.observed, *auxiliary), declared, options)
     labels, rows, notes = _groups(model, data, options)
-    candidates = list(data.ranked)
+    candidates = list(data.ranked.difference(auxiliary))
     if options.get("ordered") is not False:
         candidates += model.observed if declared is True else declared or ()
-    notes += column_notes(model, source.names)
+    notes += [*column_notes(model, source.names), *stacking_notes(source)]
     ordinal = _ordinal_responses(call, model, len(labels), options, candidates, data, notes)
     missing = missing_treatment(options, raw=True, ordinal=bool(ordinal))
-    needed = bool(ordinal) or missing in ("ml", "ml.x") or options.get("moments") == "augmented"
+    needed = bool(ordinal) or missing not in ("listwise", "pairwise") or options.get("moments") == "augmented"
     means = "group" in options or options.get("mimic") == "mplus" or "cluster" in options
     switches = table_switches(
         call, model, options, len(labels), means=means, needed=needed, ordinal=bool(ordinal)
@@ -69,7 +71,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     if plan.subpopulation:
         rows = survey.within_subpopulation(data, rows, labels, plan.subpopulation)
     kept = [
-        raw.usable_rows(data, own, each.observed, _required(each, missing, switches), label)
+        raw.usable_rows(data, own, (*each.observed, *auxiliary), _required(each, missing, switches), label)
         for own, each, label in zip(rows, group_variables(table), labels, strict=True)
     ]
     categories = raw.ordinal_categories(data, kept, ordinal) if ordinal else {}
@@ -238,5 +240,8 @@ def _sample(
             own,
             dropped[g],
         )
-        groups.append(raw.summarise(group, values, weights[g], counts, plan))
+        if plan.two_stage or plan.auxiliary:
+            groups.append(first_stage(group, values[:, :], data, weights[g], plan))
+        else:
+            groups.append(raw.summarise(group, values, weights[g], counts, plan))
     return SampleMoments(tuple(groups), design)

@@ -20,12 +20,21 @@ _STANDARD_ERRORS = {
     "robust.cluster.sem": "Design-based (robust.cluster.sem)",
     "robust.correlated": "Robust across waves (robust.correlated)",
     "robust.latent": "Theorem 1 (robust.latent)",
+    "two.stage": "Normal-theory sandwich (two.stage)",
+    "robust.two.stage": "Robust (robust.two.stage)",
     "bootstrap": "Bootstrap",
     "jackknife": "Jackknife",
     "replicate": "From replicate weights",
     "none": "None",
 }
-_MISSING = {"listwise": "Listwise", "ml": "FIML", "ml.x": "FIML, covariates too", "pairwise": "Pairwise"}
+_MISSING = {
+    "listwise": "Listwise",
+    "ml": "FIML",
+    "ml.x": "FIML, covariates too",
+    "two.stage": "Two-stage",
+    "robust.two.stage": "Robust two-stage",
+    "pairwise": "Pairwise",
+}
 _MIMIC = {"mplus": "Mplus", "eqs": "EQS", "lisrel": "LISREL"}
 #: With more waves than this, only the overlap of neighbours is listed.
 _FEW_WAVES = 5
@@ -249,6 +258,7 @@ def _missing(problem: Problem, data: DataFacts) -> Lines:
                 (f"Lowest coverage{where}", coverage),
                 (f"Never observed together{where}", listed([" and ".join(p) for p in gaps.never_together])),
             )
+    lines += _given(("Auxiliary variables", ", ".join(problem.plan.auxiliary)))
     return [("Treatment", _MISSING[problem.plan.missing]), *lines] if lines or data.rows_dropped else []
 
 

@@ -42,7 +42,7 @@ def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block
     first = plan.leading_test or plan.reference
     columns = {} if first == "standard" else {"Scaled" if plan.scaled_test else "Residual": first}
     shown = {heading: fitted.test(name) for heading, name in (columns | {"Standard": "standard"}).items()}
-    rows = _statistics(list(shown.values()), "Chi-square")
+    rows = _statistics(list(shown.values()), fitted.reference_law)
     if plan.flips_lead:
         rows[2][0] = "P-value"
     else:
@@ -55,7 +55,7 @@ def model_tests(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block
     for name in plan.tests:
         if name not in (first, "standard"):
             test = fitted.test(name)
-            rows = _statistics([test], FIT_TESTS[name].reference)
+            rows = _statistics([test], FIT_TESTS[name].reference.replace("Chi-square", fitted.reference_law))
             blocks.append(Block(f"{_title(name)}:", rows, notes=[reword(test.note)] if test.note else []))
     return blocks
 
@@ -88,6 +88,8 @@ def _by_group(fitted: FittedModel, shown: Mapping[str, FitTest]) -> list[list[st
         (asymptotics.test_counts * asymptotics.state.values).clip(min=0),
         asymptotics.observed.sizes,
     )
+    if not math.isclose(parts.sum(), fitted.test("standard").stat, rel_tol=1e-6, abs_tol=1e-6):
+        return []  # A pooled statistic, say, is no sum over the groups.
     rows = [["Test statistic for each group:"]]
     for group, part, share in zip(groups, parts, sizes / sizes.sum(), strict=True):
         cells = {"Standard": number(part), "Residual": ""}

@@ -65,6 +65,10 @@ class GroupMoments(Group, ABC):
         """The moments of the same rows under other weights, which stand for `count` cases."""
         raise OptionError("Resampling needs the rows of the data, not sample_cov=.")
 
+    def of_rows(self, rows: Floats, weights: Floats, count: int) -> Self:
+        """The same kind of moments, of other rows."""
+        return replace(self, rows=rows).reweighted(weights, count)
+
     def stacked(self, weights: Floats, counts: Floats) -> Self | None:
         """The same for a stack of weightings, as arrays with a leading axis; None if this kind cannot be."""
         return None

@@ -35,6 +35,8 @@ KINDS = {
 FOR_THE_MODEL = ("paths", "groups", "ordinal")
 SAMPLES = {
     "ordered": [["x1", "x2", "x3"]],
+    "auxiliary": [["x7"]],
+    "imputation": ["wave"],
     "max_iterations": [1],
     "group_equal": ["intercepts"],
     "group_partial": ["f=~x2"],

@@ -17,8 +17,8 @@ from pysemrobust.errors import (
 )
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import likelihoods
-from pysemrobust.postfit.comparison.difference import default_method, difference
-from pysemrobust.postfit.comparison.nesting import require_comparable
+from pysemrobust.postfit.comparison.difference import default_method
+from pysemrobust.postfit.comparison.pooled import any_difference, require_alike
 
 _IMPROPER = (
     "The solution is improper (a negative variance or an impossible correlation), so the tests with this "
@@ -31,12 +31,13 @@ def tested_in_turn(
     found: Mapping[str, FittedModel], method: str
 ) -> tuple[pd.DataFrame, dict[str, list[Note]]]:
     """Each fit against the one before it, and notes. A fit without a solution has no numbers and no test."""
+    found = {name: fitted.for_member("compare") for name, fitted in found.items()}
     first = next(iter(found.values()))
     method = default_method(first) if method == "default" else method
     untested = {"chisq_diff": np.nan, "df_diff": np.nan, "pvalue": np.nan, "method": ""}
     with blas_threads(len(first.problem.sample.groups[0].names)):
         for (name, fitted), (other, following) in pairwise(found.items()):
-            require_comparable(fitted, following, f"{name!r} and {other!r}")
+            require_alike(fitted, following, f"{name!r} and {other!r}")
         rows = {name: _own(fitted) | untested for name, fitted in found.items()}
         notes = {name: _solution_notes(fitted) for name, fitted in found.items()}
         for (_, wide), (name, narrow) in pairwise(found.items()):
@@ -46,9 +47,9 @@ def tested_in_turn(
                 text = "There is no test, as the model before this one has no solution."
                 notes[name].append(Note(text, InferenceWarning))
                 continue
-            test = difference(narrow, wide, method)
+            test, how = any_difference(narrow, wide, method)
             rows[name].update(chisq_diff=test.stat, df_diff=test.df, pvalue=test.pvalue)
-            rows[name]["method"] = method if test.df else ""
+            rows[name]["method"] = how if test.df else ""
             notes[name] += notes_of(InferenceWarning, test.notes)
             if narrow.admissible and not wide.admissible:
                 notes[name].append(Note(_IMPROPER_BEFORE, ImproperSolutionWarning))

@@ -73,7 +73,7 @@ def _compared(crosscheck: object) -> str:
 
 def _solved(fitted: FittedModel, level: float, boot_ci_type: str | None) -> dict[str, Any]:
     """The parts that need a solution."""
-    audit, no_audit = _attempt(lambda: audit_of(fitted))
+    audit, no_audit = _attempt(lambda: audit_of(fitted.for_member("robustness")))
     maps, no_maps = _attempt(lambda: heat_maps(fitted))
     return {
         "tests": _tests(fitted),

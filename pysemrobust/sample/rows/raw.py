@@ -77,10 +77,7 @@ def coded(
     return rows
 
 
-def summarise(
-    group: Group, rows: Rows, weights: Floats | None, categories: Ints | None, plan: Plan
-) -> GroupMoments:
-    """The moments of these rows, of the kind that the plan fits. `categories` are those of ordinal data."""
+def require_rows(group: Group, rows: Rows) -> None:
     p, count = rows.shape
     if count <= p:
         raise DataError(
@@ -92,6 +89,14 @@ def summarise(
                 else "Use fewer."
             )
         )
+
+
+def summarise(
+    group: Group, rows: Rows, weights: Floats | None, categories: Ints | None, plan: Plan
+) -> GroupMoments:
+    """The moments of these rows, of the kind that the plan fits. `categories` are those of ordinal data."""
+    require_rows(group, rows)
+    count = rows.shape[1]
     if categories is not None:
         return OrdinalMoments.of(group, rows[:, :], weights, count, categories)
     if plan.fiml:
