@@ -44,7 +44,9 @@ def joined(problem: Problem, history: History) -> Problem:
     refuse_conflicts(plan, options, raw=True)
     plan = replace(plan, subject=problem.plan.subject)
     switches, sample = {**problem.switches, "fixed_x": False}, _sample(data, table, plan)
-    joint = assemble(problem.call, problem.model, options, switches, plan, table, sample, data, problem.path, ())
+    joint = assemble(
+        problem.call, problem.model, options, switches, plan, table, sample, data, problem.path, ()
+    )
     notes = [note for note in problem.notes if note not in problem.plan.notes]
     return replace(
         problem,
@@ -54,12 +56,14 @@ def joined(problem: Problem, history: History) -> Problem:
         constraints=joint.constraints,
         notes=(*notes_of(InferenceWarning, plan.notes), *notes, *sample.groups[0].notes),
         joint=joint,
-        remedy=(("Remedy", "The full likelihood of all waves"),),
+        remedy=(("Remedy", "Full likelihood"),),
     )
 
 
 def _require_overlap(problem: Problem, history: History) -> None:
-    for (one, first), (other, second) in combinations(zip(problem.sample.groups, history.rows, strict=True), 2):
+    for (one, first), (other, second) in combinations(
+        zip(problem.sample.groups, history.rows, strict=True), 2
+    ):
         shared, needed = int(((first >= 0) & (second >= 0)).sum()), max(len(one.names), len(other.names)) + 1
         if shared < needed:
             raise DataError(
@@ -89,16 +93,16 @@ def _constant(table: ParameterTable, history: History, values: Floats) -> set[st
             constant.add(name)
         elif any(pair.std(axis=1).all() and abs(np.corrcoef(pair)[0, 1]) > _PERFECT for pair in pairs):
             raise DataError(
-                f"{name!r} in one wave follows exactly from its value in another, so likelihood='full' cannot "
-                "model both. If it is a covariate such as age, give each subject one value in all waves, and "
-                "leave std_ov= out. Otherwise use attrition='weights'."
+                f"{name!r} in one wave follows exactly from its value in another, so likelihood='full' "
+                "cannot model both. If it is a covariate such as age, give each subject one value in all "
+                "waves, and leave std_ov= out. Otherwise use attrition='weights'."
             )
     return constant
 
 
 def _subjects(problem: Problem, history: History, columns: dict[str, Floats]) -> Dataset:
     """A row for each subject, with the design of its first row."""
-    data, present = problem.data, (history.rows >= 0).any(axis=0)
+    data, present = problem.data, history.rows.max(axis=0) >= 0
     assert data is not None
     first: Ints = np.zeros(len(present), dtype=np.intp)
     waves = list(zip(problem.sample.groups, history.subjects, strict=True))
@@ -111,8 +115,9 @@ def _subjects(problem: Problem, history: History, columns: dict[str, Floats]) ->
         if changed.any():
             raise DataError(
                 f"The sampling weight {data.weights_name!r} of subject "
-                f"{key.label(int(subjects[changed.argmax()]))!r} differs between waves, and likelihood='full' "
-                "takes one for each subject. Give each its weight on entry, or use attrition='weights'."
+                f"{key.label(int(subjects[changed.argmax()]))!r} differs between waves, and "
+                "likelihood='full' takes one for each subject. Give each its weight on entry, or use "
+                "attrition='weights'."
             )
     first = first[present]
     return replace(
@@ -137,7 +142,9 @@ def _sample(data: Dataset, table: ParameterTable, plan: Plan) -> SampleMoments:
         (weights,) = grouping.normalised_weights(data, rows, plan.sampling_weights, "total")
     variables = table.variables()
     names, none = variables.observed, np.zeros(0, dtype=np.intp)
-    group = Group("", names, covariate_positions(names, variables), none, Space(len(names), True), False, rows[0], 0)
+    group = Group(
+        "", names, covariate_positions(names, variables), none, Space(len(names), True), False, rows[0], 0
+    )
     try:
         return SampleMoments((raw.summarise(group, data.take(rows[0], names), weights, None, plan),), design)
     except DataError as error:

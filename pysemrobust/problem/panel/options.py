@@ -35,8 +35,9 @@ def options_by_wave(options: FitOptions) -> FitOptions:
             f"{_FULL} is FIML of all the waves' variables, and does not go with {name}. Leave that out, or "
             f"use {_WEIGHTS}."
         )
-    missing = "listwise" if options.get("missing") == "listwise" else "ml.x"
-    return options | {"likelihood": "partial", "missing": missing}
+    if options.get("missing") == "listwise":
+        return options | {"likelihood": "partial"}
+    return options | {"likelihood": "partial", "missing": "ml.x"}
 
 
 def joint_options(options: FitOptions) -> FitOptions:
@@ -57,8 +58,6 @@ def refuse_remedy(problem: Problem, options: FitOptions) -> None:
     if not (full or weights):
         return
     remedy = _FULL if full else _WEIGHTS
-    if plan.subject is None:
-        raise OptionError(f"{remedy} needs subject=, and the waves in group=.")
     if len(problem.sample.groups) < 2:
         raise OptionError(f"{remedy} needs two or more waves, and {plan.group!r} gives only one.")
     if problem.data is None:

@@ -72,7 +72,10 @@ class AttritionTest:
             ("Rows with none in the next wave", f"{self.departures} of {self.rows}"),
             ("Test of selective leaving", self.p_text),
         ]
-        return [*facts, ("Those who leave scored", self.direction)] if self.selective else facts
+        if self.selective:
+            name, gap = max(self.differences.items(), key=lambda pair: abs(pair[1]))
+            facts.append((f"Leavers less stayers on {name}", f"{gap:.2f} SD"))
+        return facts
 
 
 def attrition_test(history: History) -> AttritionTest | None:
@@ -101,7 +104,9 @@ def attrition_test(history: History) -> AttritionTest | None:
     component = np.linalg.eigh(products)[1][:, -1:]
     pvalue = min(1.0, 2 * _hotelling(totals), 2 * _hotelling(component.T @ totals))
     differences = totals.sum(axis=1) / np.where(variances > 0, variances, np.inf)
-    return AttritionTest(pvalue, departures, rows, dict(zip(history.names, differences.tolist(), strict=True)))
+    return AttritionTest(
+        pvalue, departures, rows, dict(zip(history.names, differences.tolist(), strict=True))
+    )
 
 
 def _hotelling(totals: Floats) -> float:

@@ -84,10 +84,14 @@ def _predictors(history: History, wave: int) -> Floats:
     absent[absent.all(axis=1)] = False
     if absent.any():
         weights = history.weights[wave]
-        precision = np.linalg.inv((scores * weights) @ scores.T / weights.sum() + _RIDGE * np.eye(len(scores)))
+        precision = np.linalg.inv(
+            (scores * weights) @ scores.T / weights.sum() + _RIDGE * np.eye(len(scores))
+        )
         for row in np.flatnonzero(absent.any(axis=0)).tolist():
             gaps = absent[:, row]
-            scores[gaps, row] = -np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[gaps] @ scores[:, row])
+            scores[gaps, row] = -np.linalg.solve(
+                precision[np.ix_(gaps, gaps)], precision[gaps] @ scores[:, row]
+            )
     return np.vstack([np.ones(scores.shape[1]), scores])
 
 
@@ -104,7 +108,9 @@ def _logistic(predictors: Floats, outcome: Bools, weights: Floats) -> tuple[Floa
     for _ in range(_STEPS):
         chance = expit(coefficients @ predictors)
         scores = predictors * (weights * (outcome - chance))
-        inverse = np.linalg.inv((predictors * (weights * chance * (1 - chance))) @ predictors.T + np.diag(prior))
+        inverse = np.linalg.inv(
+            (predictors * (weights * chance * (1 - chance))) @ predictors.T + np.diag(prior)
+        )
         step, before = inverse @ (scores.sum(axis=1) - prior * coefficients), loss(coefficients)
         if np.abs(step).max() < _SETTLED:
             break
