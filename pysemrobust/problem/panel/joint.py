@@ -14,6 +14,7 @@ from pysemrobust.problem.assembly import Problem, assemble
 from pysemrobust.problem.panel.joint_table import WaveNames, joint_tables
 from pysemrobust.problem.panel.options import joint_options
 from pysemrobust.problem.tables import covariate_positions
+from pysemrobust.sample.design import Clustered, Design
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.history import History
 from pysemrobust.sample.rows import grouping, raw
@@ -43,7 +44,8 @@ def joined(problem: Problem, history: History) -> Problem:
     plan = resolve(options, raw=True, ordinal=False, moments=0)
     refuse_conflicts(plan, options, raw=True)
     plan = replace(plan, subject=problem.plan.subject)
-    switches, sample = {**problem.switches, "fixed_x": False}, _sample(data, table, plan)
+    switches = {**problem.switches, "fixed_x": False}
+    sample = _sample(data, table, plan, *_design(problem, history))
     joint = assemble(
         problem.call, problem.model, options, switches, plan, table, sample, data, problem.path, ()
     )
@@ -129,24 +131,39 @@ def _subjects(problem: Problem, history: History, columns: dict[str, Floats]) ->
         keys={
             role: replace(each, codes=each.codes[first])
             for role, each in data.keys.items()
-            if role not in ("group", "subject")
+            if role != "group"
         },
+        design_numbers={name: own[first] for name, own in data.design_numbers.items()},
         weights=None if data.weights is None else data.weights[first],
     )
 
 
-def _sample(data: Dataset, table: ParameterTable, plan: Plan) -> SampleMoments:
-    design, rows = grouping.build_design(data, [np.arange(len(data.index))], [""], plan.lonely_psu)
+def _design(problem: Problem, history: History) -> tuple[Design | None, Ints]:
+    """The waves' design as that of one row for each subject, and those rows in the order of its units."""
+    design, present = problem.sample.design, history.rows.max(axis=0) >= 0
+    assert isinstance(design, Clustered)
+    if problem.plan.cluster is None and design.strata_count is None:
+        return None, np.arange(np.count_nonzero(present))
+    units = np.zeros(len(present), dtype=np.intp)
+    for subjects, own in zip(history.subjects, design.units, strict=True):
+        units[subjects] = own
+    order = units[present].argsort(kind="stable")
+    return replace(design, units=(units[present][order],), group_factors=np.ones(1)), order
+
+
+def _sample(
+    data: Dataset, table: ParameterTable, plan: Plan, design: Design | None, rows: Ints
+) -> SampleMoments:
     weights = None
     if plan.sampling_weights is not None:
-        (weights,) = grouping.normalised_weights(data, rows, plan.sampling_weights, "total")
+        (weights,) = grouping.normalised_weights(data, [rows], plan.sampling_weights, "total")
     variables = table.variables()
     names, none = variables.observed, np.zeros(0, dtype=np.intp)
     group = Group(
-        "", names, covariate_positions(names, variables), none, Space(len(names), True), False, rows[0], 0
+        "", names, covariate_positions(names, variables), none, Space(len(names), True), False, rows, 0
     )
     try:
-        return SampleMoments((raw.summarise(group, data.take(rows[0], names), weights, None, plan),), design)
+        return SampleMoments((raw.summarise(group, data.take(rows, names), weights, None, plan),), design)
     except DataError as error:
         raise DataError(
             f"With likelihood='full' the waves make {len(names)} variables, too many for these "

@@ -63,6 +63,18 @@ class EstimatedWeights(Design):
     def only(self, group: int) -> Self:
         return replace(self, chosen=(self.chosen[group],))
 
+    def uncorrected(self) -> Self:
+        return replace(self, base=self.base.uncorrected())
+
+    @property
+    def unsampled(self) -> Floats | float:
+        return self.base.unsampled
+
+    def reestimated(self, multipliers: list[Floats]) -> list[Floats]:
+        """By one Newton step from the sample's coefficients."""
+        moves = sum(own @ influence.T for own, influence in zip(multipliers, self.influences, strict=True))
+        return [own * np.exp(moves @ slope) for own, slope in zip(multipliers, self.slopes, strict=True)]
+
     def drawn(self, copies: Ints) -> Design:
         return self.base.drawn(copies)
 
