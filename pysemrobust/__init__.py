@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pysemrobust import _released
 from pysemrobust._version import __version__ as __version__
 from pysemrobust.errors import (
+    AttritionWarning,
     ConvergenceWarning,
     DataError,
     DataWarning,
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
 __all__ = [
+    "AttritionWarning",
     "ConvergenceWarning",
     "CrossCheck",
     "DataError",

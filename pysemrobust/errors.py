@@ -66,6 +66,10 @@ class SmallSampleWarning(InferenceWarning):
     """The sample is too small for the usual errors and tests to keep their level."""
 
 
+class AttritionWarning(InferenceWarning):
+    """Those who leave a panel differ from those who stay, or the weights that make up for it are extreme."""
+
+
 class Note(str):
     """A warning's text, kept in a result with the class of warning that it is issued as."""
 

@@ -16,6 +16,7 @@ from pysemrobust.errors import (
     ImproperSolutionWarning,
     InferenceWarning,
     Note,
+    OptionError,
     notes_of,
 )
 from pysemrobust.estimation.estimate import proper
@@ -32,6 +33,7 @@ from pysemrobust.inference.sample_size import small_sample_advice, small_sample_
 from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.inference.theorem import TheoremUncertainty
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
+from pysemrobust.inference.waves import WaveRows
 from pysemrobust.model.structure import parameter_names as parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
@@ -46,6 +48,7 @@ _PINNED = 1e-10
 
 def analyse(problem: Problem, stored: Stored | None = None) -> Asymptotics:
     """Solve a problem, or take up its stored solution."""
+    problem = problem.solved
     plan = problem.plan
     if plan.fixed_latent or plan.normal:
         check_declarations(plan, problem.structure)
@@ -117,7 +120,15 @@ class FittedModel:
         facts = [] if self.failure else self.uncertainty.facts()
         if self.plan.small_sample and not self.failure:
             facts = [*facts, ("For a methods section", small_sample_words(self.asymptotics))]
-        return [("Inference", facts)] if facts else []
+        attrition = [
+            *(self.problem.attrition.facts() if self.problem.attrition else ()),
+            *self.problem.remedy,
+        ]
+        return [(title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own]
+
+    def refuse_joint(self, what: str) -> None:
+        if self.problem.joint is not None:
+            raise OptionError(f"{what} is not available with likelihood='full'. Use attrition='weights'.")
 
     def for_member(self, name: str) -> "FittedModel":
         """What a member of `Fit`, or `compare`, works on. A kind of fit with no such result refuses it."""
@@ -133,7 +144,9 @@ class FittedModel:
 
     @cached_property
     def reported(self) -> TableRows:
-        covariates = [group.covariates for group in self.problem.sample.groups]
+        covariates = [group.covariates for group in self.asymptotics.observed.groups]
+        if (joint := self.problem.joint) is not None:
+            return WaveRows(self.problem.table, joint.table, self.asymptotics.structure, covariates)
         return TableRows(self.problem.table, self.asymptotics.structure, covariates)
 
     @cached_property
@@ -177,10 +190,11 @@ class FittedModel:
     @cached_property
     def baseline(self) -> FitTests | None:
         """The tests of the independence model, or None if it could not be fitted."""
-        solution = solve_baseline(self.problem, self.asymptotics.state.objective)
+        problem = self.problem.solved
+        solution = solve_baseline(problem, self.asymptotics.state.objective)
         if solution is None:
             return None
-        return FitTests(Asymptotics(self.plan, self.problem.sample, None, solution, self.asymptotics))
+        return FitTests(Asymptotics(problem.plan, problem.sample, None, solution, self.asymptotics))
 
     @cached_property
     def measures(self) -> Mapping[str, float]:

@@ -136,7 +136,7 @@ def invariance(
         return fit_model("cfa", parsed, data, given | own | {"group_equal": equal}, path, inputs)
 
     fits = {"configural": step(())}
-    if len(fitted_of(fits["configural"]).asymptotics.points) < 2:
+    if fitted_of(fits["configural"]).problem.table.groups < 2:
         raise OptionError("invariance() needs two or more groups. Name their column in group=.")
     if fitted_of(fits["configural"]).plan.ordinal and "parameterization" not in given:
         given["parameterization"] = "theta"

@@ -294,6 +294,7 @@ class Fit:
         """
         from pysemrobust.postfit.modification.indices import modification_indices
 
+        self._fitted.refuse_joint("modification_indices()")
         return modification_indices(self._fitted, truth("sort", sort), minimum_value, maximum_number)
 
     @_computes
@@ -322,6 +323,7 @@ class Fit:
         """
         from pysemrobust.postfit.prediction.scores import predict
 
+        self._fitted.refuse_joint("predict()")
         return predict(self._fitted, newdata, method)
 
     @_computes

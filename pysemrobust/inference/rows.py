@@ -47,6 +47,10 @@ class TableRows:
     def names(self) -> list[str]:
         return [row_name(row, self.table.groups) for row in self.rows]
 
+    def place(self, group: int, name: str) -> tuple[int, str]:
+        """The group and the name under which the rows show a variable of the structure."""
+        return group, name
+
     def selection(self, rows: Ints) -> Floats:
         """The Jacobian of some parameter rows as estimated."""
         return indicators(self.numbers[rows], np.arange(self.structure.size))

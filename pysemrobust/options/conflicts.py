@@ -89,6 +89,8 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     found = se if plan.middle == "scores" else test(YUAN_TESTS)
     refuse(lisrel and found, f"{found} is not LISREL's. With mimic='LISREL' use estimator='MLM'.")
     refuse(given("subject") and not given("group"), "subject= needs group=, the column of the waves.")
+    found = "likelihood='full'" if plan.likelihood == "full" else given("attrition")
+    refuse(found and not given("subject"), f"{found} needs subject=, and the waves in group=.")
     refuse(plan.se == "robust.correlated" and not given("subject"), f"{se} needs subject=.")
     clustered = plan.se in ("robust.cluster", "robust.cluster.sem")
     refuse(clustered and not given("cluster", "strata", "fpc", "replicate_weights"), f"{se} needs cluster=.")

@@ -82,8 +82,9 @@ class EstimationOptions(TypedDict, total=False):
         "`observed` for MLR, FIML and ML under a design, but for weighted clusters; else `expected`")]
     h1_information: Annotated[Literal["structured", "unstructured"], Option(
         "Whether ML's weight is taken at the fitted or at the sample moments.", "`structured`")]
-    likelihood: Annotated[Literal["normal", "wishart", "partial"], Option(
-        "The likelihood of ML.", "`normal`; `partial` with `subject=`")]
+    likelihood: Annotated[Literal["normal", "wishart", "partial", "full"], Option(
+        "The likelihood of ML. `full` is that of a panel's waves jointly.",
+        "`normal`; `partial` with `subject=`")]
     moments: Annotated[Literal["central", "augmented"], Option(
         "Whether means and covariances are fitted, or moments about zero.", "`central`")]
     mimic: Annotated[Literal["lavaan", "Mplus", "EQS", "LISREL"] | str, Option(
@@ -152,6 +153,8 @@ class DesignOptions(TypedDict, total=False):
     cluster: Annotated[str | None, Option("The column of the clusters.", column=True)]
     strata: Annotated[str | None, Option("The column of the strata.", column=True)]
     subject: Annotated[str | None, Option("The column that identifies a case across waves.", column=True)]
+    attrition: Annotated[Literal["weights"] | None, Option(
+        "With `subject=`, weighs each row by the inverse of its chance of staying in the panel.")]
     sampling_weights: Annotated[str | None, Option("The column of the weights.", column=True)]
     sampling_weights_normalization: Annotated[Literal["total", "group"], Option(
         "Whether the weights average 1 over all rows or in each group.", "`total`")]

@@ -81,7 +81,7 @@ def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     places = [
         (g, j) for g, own in enumerate(models) for j in np.unique(own.cells.row[own.cells.kind == PATH])
     ]
-    keys = [(g + 1, models[g].names[j]) for g, j in places]
+    keys = [fitted.estimates.table.place(g + 1, models[g].names[j]) for g, j in places]
 
     def shares(estimates: Estimates) -> Floats:
         implied = [point.implied for point in estimates.points]
@@ -92,7 +92,7 @@ def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     index: pd.Index[Any] = pd.MultiIndex.from_arrays(
         [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
     )
-    if len(fitted.estimates.points) == 1:
+    if fitted.problem.table.groups == 1:
         index = index.get_level_values("variable")
     return pd.Series(values, index=index, name="r2", dtype=float)
 

@@ -19,12 +19,12 @@ _MEND = "Fit a part of the data."
 def influence(fitted: FittedModel) -> pd.DataFrame:
     """The column "scaling" sums to the scaling factor. The others are about θ̂ less θ̂ without the case."""
     fitted.require_solution("influence")
-    asymptotics, plan, data = fitted.asymptotics, fitted.plan, fitted.problem.data
+    asymptotics, plan, data = fitted.asymptotics, fitted.plan, fitted.problem.solved.data
     if data is None:
         raise OptionError("influence() needs the rows of the data in memory, not sample_cov= or chunks.")
     if plan.replication is not None:
         raise OptionError("influence() needs each case's cluster, which replicate_weights= hides.")
-    groups, size = fitted.problem.sample.groups, asymptotics.structure.size
+    groups, size = asymptotics.observed.groups, asymptotics.structure.size
     require_matrix(sum(group.count for group in groups), size, "influence()", _MEND)
     gamma = asymptotics.observed.gamma
     if plan.fiml or plan.scaled_test == "yuan.bentler.mplus":

@@ -8,6 +8,7 @@ from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.problem.assembly import Problem
+from pysemrobust.problem.panel import from_panel
 from pysemrobust.problem.rows import from_rows
 
 __all__ = ["Problem", "prepare"]
@@ -26,4 +27,5 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
         from pysemrobust.problem.moments import from_moments
 
         return from_moments(call, model, options, reading)
-    return from_rows(call, model, open_source(data, **reading), options)
+    build = from_panel if "subject" in options else from_rows
+    return build(call, model, open_source(data, **reading), options)

@@ -18,6 +18,7 @@ from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
 from pysemrobust.sample.observed import SampleMoments
+from pysemrobust.sample.panel.leaving import AttritionTest
 from pysemrobust.sample.rows.dataset import Dataset
 
 #: lavaan takes 1 from each group's total weight, which would be most of a total below this.
@@ -42,6 +43,14 @@ class Problem:
     notes: tuple[str, ...]
     variable_labels: Mapping[str, str]
     inputs: tuple[Path, ...] = ()  # every file that was read, which no output may replace
+    attrition: AttritionTest | None = None
+    remedy: tuple[tuple[str, str], ...] = ()  # facts on what was done about attrition
+    joint: "Problem | None" = None  # a panel's waves side by side; `table` and `sample` are then only shown
+
+    @property
+    def solved(self) -> "Problem":
+        """The problem whose table and sample are fitted."""
+        return self.joint or self
 
 
 def fixed_covariates(table: ParameterTable) -> list[set[str]]:

@@ -85,6 +85,7 @@ def parameter_blocks(fitted: FittedModel, frame: pd.DataFrame, shown: Shown) -> 
             blocks.append(Block(f"{section.level_title}:"))
         for kind, title in _SECTIONS.items():
             if members := sections[section][kind]:
+                title = "Covariances Across Waves:" if kind == "~~" and not section.group else title
                 blocks.append(_narrow(title, _labelled(kind, members, dependent[section]), header))
         if section in shares:
             blocks.append(_narrow("R-Square:", shares[section], ["Estimate"]))

@@ -77,9 +77,10 @@ class UnitScheme(Scheme):
     def of_copies(self, groups: Sequence[GroupMoments], copies: Ints, stretch: Floats) -> Weightings:
         """The draws that hold each unit so many times (draws, units), each copy with the weight `stretch`."""
         stretched = copies * stretch
-        weights = [stretched[:, units] for units in self.design.units]
+        weights: list[Floats] = [stretched[:, units] for units in self.design.units]
         cases = np.column_stack([own.sum(axis=1) for own in weights])
         if groups[0].weights is not None:
+            weights = self.design.reestimated(weights)
             for own, group in zip(weights, groups, strict=True):
                 own *= 1.0 if group.weights is None else group.weights
             normalised(weights, cases, by_group=self.by_group)

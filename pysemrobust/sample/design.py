@@ -78,6 +78,10 @@ class Design(ABC):
     def totals(self, values: CaseValues, columns: Sequence[Ints], width: int) -> Iterator[Floats]:
         """The totals in blocks of (width, totals). Group g's values go to the positions `columns[g]`."""
 
+    def reestimated(self, multipliers: list[Floats]) -> list[Floats]:
+        """Each group's (draws, rows) multipliers, times the change that they bring to estimated weights."""
+        return multipliers
+
     def uncorrected(self) -> "Design":
         """The design without the factor I/(I − 1), for values that are not centred at their own mean."""
         return self

@@ -45,7 +45,7 @@ def require_comparable(first: FittedModel, second: FittedModel, pair: str) -> No
     if (one.design is None) != (other.design is None) or not _same(_design_marks(one), _design_marks(other)):
         raise DataError(
             f"{pair} have different sampling designs or data. "
-            "Give both the same rows, cluster=, strata=, subject= and lonely_psu=."
+            "Give both the same rows, cluster=, strata=, subject=, attrition= and lonely_psu=."
         )
     settings = dict(_SETTINGS)
     if first.plan.scaled_test:
@@ -177,7 +177,7 @@ def _searches(objective: Objective, narrow: FittedModel, wide: FittedModel) -> I
         if start is not None:
             yield minimise(start, constraints, limit)
     try:
-        yield solve(Starts(objective, constraints, table), limit)
+        yield solve(Starts(objective, constraints, wide.problem.solved.table), limit)
     except ModelError:
         return
 

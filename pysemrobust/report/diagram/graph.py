@@ -82,7 +82,7 @@ def content_of(fitted: FittedModel, style: Style, names: Mapping[str, str]) -> C
     """A panel for each group and level. `names` are the texts that stand for variables."""
     table, sections = fitted.problem.table, defaultdict(list)
     for row, record in zip(fitted.reported.rows, _records(fitted, style), strict=True):
-        if link := _link(row):
+        if row.group and (link := _link(row)):
             if fitted.failure:
                 record["est"] = math.nan if row.free or row.value is None else row.value
             sections[section_of(record)].append((link, row, record))

@@ -46,7 +46,7 @@ def heat_maps(fitted: FittedModel) -> list[HeatMap]:
         z = residuals_of(fitted, "standardized", None)
     except SemError as error:
         z, note = residuals * np.nan, f"No cell is marked. {error}"
-    groups = fitted.problem.sample.groups
+    groups = fitted.asymptotics.observed.groups
     if len(groups) == 1:
         return [_heat_map(fitted, "", residuals, z, note)]
     return [
