@@ -7,34 +7,51 @@ the bordered moment matrix is a dyad c (u v' + v u'), where u and v are columns 
     covariance i, j   u = T[:, i]   v = T[:, j]          c = ½ if i = j
     intercept i       u = T[:, i]   v = (0, 1)
 
+With composites the matrices are those of an equivalent factor model, and a cell's derivative is a sum of
+such dyads.
+
 So no Jacobian or Kronecker product is needed. Arrays may have leading axes, to take many θ at once.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from pysemrobust.core.arrays import Floats, Ints, outer, transposed
+from pysemrobust.core.arrays import Floats, Ints, indicators, outer, transposed
+from pysemrobust.model.composites import Composites, Matrices
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, Cells, GroupModel
 from pysemrobust.sample.space import Space
 
+#: The imaginary step of a complex-step derivative, which loses no digits however small it is.
+_IMAGINARY = 1e-100
+
 
 class Implied:
-    """A group's matrices at given cell values."""
+    """A group's matrices at given cell values.
+
+    With composites, `values` and `sources` are the table's, with what follows from the weights filled in;
+    `paths` and `effects` lead from a composite to its indicators.
+    """
 
     def __init__(self, model: GroupModel, values: Floats) -> None:
         self.model, self.values = model, values
-        t, stack = len(model.names), values.shape[:-1]
-        flat = np.zeros((*stack, 2 * t * t + t + 1))
+        t = len(model.names)
+        flat = np.zeros((*values.shape[:-1], 2 * t * t + t + 1))
         place, mirror = model.slots
         flat[..., place] = flat[..., mirror] = values
-        self.paths = flat[..., : t * t].reshape(*stack, t, t)
-        self.sources = flat[..., t * t : 2 * t * t].reshape(*stack, t, t)
-        self.effects = _total_effects(self.paths, model.doublings)
-        self.all_cov: Floats = self.effects @ self.sources @ transposed(self.effects)
-        self.all_mean: Floats = (self.effects @ flat[..., 2 * t * t : -1, None])[..., 0]
+        self._flat, matrices = flat, _unpacked(flat, t)
+        self.sources: Floats = matrices.sources
+        if (composites := model.composites) is not None:
+            matrices = composites.as_factors(matrices)
+            self.values, own = values.copy(), composites.derived
+            self.values[..., own] = flat[..., place[own]] = _entries(matrices, model.cells[own])
+        self.paths: Floats = matrices.paths
+        self.effects = _total_effects(self.paths, model.doublings if composites is None else None)
+        self.all_cov: Floats = self.effects @ matrices.sources @ transposed(self.effects)
+        self.all_mean: Floats = (self.effects @ matrices.intercepts[..., None])[..., 0]
 
     @property
     def cov(self) -> Floats:
@@ -46,6 +63,9 @@ class Implied:
 
     def tangent(self, dyads: "Dyads") -> "Tangent":
         t, p = len(self.model.names), self.model.observed
+        if self.model.composites is not None:
+            cells, chain = self._chain(self.model.composites, dyads.cells)
+            dyads = replace(Dyads.of(cells, t), chain=chain)
         basis = np.zeros((*self.values.shape[:-1], p + self.model.means, 2 * t + 1))
         basis[..., :p, :t] = self.effects[..., :p, :]
         basis[..., :p, t:-1] = self.all_cov[..., :p, :]
@@ -56,11 +76,68 @@ class Implied:
 
     def variance_jacobian(self, cells: Cells) -> Floats:
         """The derivative of every variable's variance by each cell: (variables, cells)."""
+        if self.model.composites is None:
+            return self._variance_jacobian(cells)
+        moved, chain = self._chain(self.model.composites, cells)
+        return self._variance_jacobian(moved) @ chain
+
+    def _variance_jacobian(self, cells: Cells) -> Floats:
         column = np.where(cells.kind <= COVARIANCE, cells.column, 0)
         partner = np.where(cells.kind == PATH, self.all_cov[:, column], self.effects[:, column])
         factor = np.where(cells.variances, 1.0, 2.0) * (cells.kind <= COVARIANCE)
         jacobian: Floats = self.effects[:, cells.row] * partner * factor
         return jacobian
+
+    def intercept_jacobian(self, cells: Cells) -> Floats:
+        """The derivative of every variable's mean by some intercepts: (variables, cells)."""
+        if self.model.composites is None:
+            return self.effects[:, cells.row]
+        moved, chain = self._chain(self.model.composites, cells)
+        return (self.effects[:, moved.row] * (moved.kind == INTERCEPT)) @ chain
+
+    def value_jacobian(self) -> Floats:
+        """The derivative of `values` by the free cells: (cells, free cells)."""
+        model = self.model
+        jacobian = indicators(np.arange(len(model.cells)), model.free)
+        if (composites := model.composites) is not None:
+            slopes = self._slopes(composites, model.free_cells)
+            jacobian[composites.derived] = _entries(slopes, model.cells[composites.derived]).T
+        return jacobian
+
+    def _slopes(self, composites: Composites, cells: Cells) -> Matrices:
+        """The derivatives of the equivalent factor model's matrices, as a stack with one for each cell."""
+        t = len(self.model.names)
+        flat = np.tile(self._flat.astype(complex), (len(cells), 1))
+        for place in cells.slots(t):
+            flat.imag[np.arange(len(cells)), place] = _IMAGINARY
+        return Matrices(*(each.imag / _IMAGINARY for each in composites.as_factors(_unpacked(flat, t))))
+
+    def _chain(self, composites: Composites, cells: Cells) -> tuple[Cells, Floats]:
+        """The factor model's cells that these move, and the derivatives: (moved cells, cells)."""
+        slopes = self._slopes(composites, cells)
+        paths, sources, intercepts = ((each != 0).any(axis=0) for each in slopes)
+        moved = (
+            Cells.of(PATH, *np.nonzero(paths))
+            + Cells.of(COVARIANCE, *np.nonzero(np.tril(sources)))
+            + Cells.of(INTERCEPT, *np.nonzero(intercepts[:, None] & self.model.means))
+        )
+        return moved, _entries(slopes, moved).T
+
+
+def _unpacked(flat: Any, t: int) -> Matrices:
+    """Views of the flat array of `Cells.slots`."""
+    shape = (*flat.shape[:-1], t, t)
+    paths, sources = flat[..., : t * t], flat[..., t * t : 2 * t * t]
+    return Matrices(paths.reshape(shape), sources.reshape(shape), flat[..., 2 * t * t : -1])
+
+
+def _entries(matrices: Matrices, cells: Cells) -> Floats:
+    row, column = cells.row, cells.column
+    return np.select(
+        [cells.kind == PATH, cells.kind == COVARIANCE],
+        [matrices.paths[..., row, column], matrices.sources[..., row, column]],
+        matrices.intercepts[..., row],
+    )
 
 
 def _total_effects(paths: Floats, doublings: int | None) -> Floats:
@@ -87,12 +164,17 @@ def _invert_balanced(matrix: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Dyads:
-    """For each cell, the positions of u and v among the `used` columns of the basis, and its factor c."""
+    """For each cell, the positions of u and v among the `used` columns of the basis, and its factor c.
+
+    With a `chain`, results are those of sums of the dyads, one for each of its columns.
+    """
 
     used: Ints
     u: Ints
     v: Ints
     c: Floats
+    cells: Cells
+    chain: Floats | None = None
 
     @classmethod
     def of(cls, cells: Cells, variables: int) -> "Dyads":
@@ -101,7 +183,19 @@ class Dyads:
         present[cells.row] = present[v] = True
         position = present.cumsum() - 1
         c = np.where(cells.variances, 0.5, 1.0) * (cells.kind <= INTERCEPT)
-        return cls(np.flatnonzero(present), position[cells.row], position[v], c)
+        return cls(np.flatnonzero(present), position[cells.row], position[v], c, cells)
+
+    def __len__(self) -> int:
+        return len(self.c) if self.chain is None else self.chain.shape[1]
+
+    def __getitem__(self, part: slice) -> "Dyads":
+        if self.chain is None:
+            return replace(self, u=self.u[part], v=self.v[part], c=self.c[part])
+        return replace(self, chain=self.chain[:, part])
+
+    def summed(self, values: Floats) -> Floats:
+        """Results for the cells, from those for the dyads along the last axis."""
+        return values if self.chain is None else values @ self.chain
 
     @cached_property
     def _square(self) -> Floats:
@@ -109,8 +203,7 @@ class Dyads:
 
     def pick(self, gram: Floats) -> Floats:
         """c u'Xv for each cell, from the Gram matrix of the basis under X."""
-        picked: Floats = gram[..., self.u, self.v] * self.c
-        return picked
+        return self.summed(gram[..., self.u, self.v] * self.c)
 
     def pair(self, left: Floats, right: Floats) -> Floats:
         """c_j c_k (u_j'X u_k · v_j'Y v_k + u_j'X v_k · v_j'Y u_k), from the Gram matrices under X and Y.
@@ -125,7 +218,7 @@ class Dyads:
         crossed *= second.take(u, axis=-1)
         product += crossed
         product *= self._square
-        return product
+        return product if self.chain is None else self.chain.T @ product @ self.chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +246,7 @@ class Tangent:
         u, v = self.basis[..., self.dyads.u] * self.dyads.c, self.basis[..., self.dyads.v]
         jacobian: Floats = u.take(row, axis=-2) * v.take(column, axis=-2)
         jacobian += v.take(row, axis=-2) * u.take(column, axis=-2)
-        return jacobian
+        return self.dyads.summed(jacobian)
 
     def reach(self, *, augmented: bool) -> Floats:
         """The matrix R for which the curvature is pair(G, R) plus its transpose."""

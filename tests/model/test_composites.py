@@ -1,0 +1,128 @@
+"""Composites, against lavaan 0.7-2, canonical correlation and the regression that one can stand for."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pysemrobust as psr
+from tests.samples import by_name, data, quiet
+
+RECORDED = json.loads((Path(__file__).parent / "lavaan_composites.json").read_text())
+CAUSE, CHAIN = RECORDED["scores"]["model"], RECORDED["chain"]["model"]
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_lavaans_results(name):
+    case = RECORDED[name]
+    fit = quiet(case["model"], data(case["data"]), **dict(case["options"]))
+    raw, standard = fit.parameter_estimates(), fit.standardized_solution()
+    for key, table, column in (
+        ("est", raw, "est"),
+        ("se", raw, "se"),
+        ("std", standard, "est_std"),
+        ("std_se", standard, "se"),
+    ):
+        found, expected = by_name(table, column), pd.Series(case[key]).sort_index()
+        assert list(found.index) == list(expected.index)
+        assert_allclose(found, expected, rtol=5e-4, atol=2e-5, err_msg=key)
+    assert_allclose(fit.fit_measures(list(case["measures"])), list(case["measures"].values()), rtol=1e-4)
+
+
+def test_two_composites_have_the_first_canonical_correlation():
+    frame = data()
+    left, right = (
+        np.linalg.qr(part - part.mean())[0] for part in (frame[["x1", "x2", "x3"]], frame[["x7", "x8"]])
+    )
+    fit = psr.cfa("c <~ x1 + x2 + x3; k <~ x7 + x8", frame)
+    found = by_name(fit.standardized_solution(), "est_std")["c~~k@1"]
+    assert abs(found) == pytest.approx(np.linalg.svd(left.T @ right)[1][0], abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*beyond all the draws")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"estimator": "MLM"},
+        {"estimator": "MLR", "missing": "fiml"},
+        {"cluster": "agemo"},
+        {"small_sample": True, "cluster": "agemo", "seed": 1},
+        {"se": "bootstrap", "bootstrap": 12, "seed": 1},
+    ],
+)
+def test_a_composite_with_one_outcome_is_a_regression(options):
+    frame = data("missing" if "missing" in options else "holzinger.csv")
+    factor = "f =~ x4 + x5 + x6; "
+    formed = quiet(factor + "c <~ x1 + v*x2 + x3; f ~ b*c; d := b*v", frame, **options)
+    plain = quiet(factor + "f ~ x1 + b*x2 + x3; d := b", frame, fixed_x=False, **options)
+    for column in ("est", "se"):
+        found, expected = (by_name(fit.parameter_estimates(), column)["d:="] for fit in (formed, plain))
+        assert found == pytest.approx(expected, rel=1e-5)
+    assert_allclose(formed.tests()[["stat", "df"]], plain.tests()[["stat", "df"]], rtol=1e-5)
+
+
+def test_units_and_origins_change_nothing():
+    frame = data()
+    moved = frame.assign(x2=1000 * frame.x2 + 5000, x7=-frame.x7 / 100)
+    first, second = (quiet(CHAIN, each, meanstructure=True) for each in (frame, moved))
+    assert second.fit_measures()["chisq"] == pytest.approx(first.fit_measures()["chisq"], rel=1e-8)
+
+
+def test_a_composite_has_the_mean_of_its_sum():
+    frame = data()
+    fit = quiet(CHAIN, frame, meanstructure=True)
+    weights = fit.parameter_estimates().query("op == '<~' and lhs == 'k'")
+    expected = frame[weights.rhs].mean() @ weights.est.to_numpy()
+    assert fit.implied(latent=True).loc["k", "~1"] == pytest.approx(expected)
+
+
+def test_groups_without_constraints_add_their_degrees_of_freedom():
+    one, two = (quiet(CAUSE, data(), group=group).fit_measures()["df"] for group in (None, "school"))
+    assert two == 2 * one
+
+
+def test_scores_are_the_weighted_sums_and_only_outcomes_have_r_squared():
+    fit, frame = quiet(CAUSE, data(), meanstructure=True), data()
+    weights = fit.parameter_estimates().query("op == '<~'")
+    assert_allclose(fit.predict()["c"], frame[weights.rhs] @ weights.est.to_numpy(), atol=1e-9)
+    assert {"c", "x1"}.isdisjoint(fit.r_squared().index)
+
+
+def test_a_modification_index_is_near_the_fall_in_the_chi_square():
+    model = CAUSE + "; f ~~ 0*g"
+    fit, freed = quiet(model, data()), quiet(CAUSE, data())
+    indices = fit.modification_indices()
+    fall = fit.fit_measures()["chisq"] - freed.fit_measures()["chisq"]
+    assert indices.query("lhs == 'f' and op == '~~' and rhs == 'g'").mi.item() == pytest.approx(fall, rel=0.1)
+    assert indices.query("op == '=~' and (lhs == 'c' or rhs == 'x1')").empty
+
+
+def test_reports_and_pickles():
+    fit = quiet(CHAIN, data())
+    assert "Composites:" in fit.summary() and "Weights of composites" in fit.to_html()
+    assert "x2 → c" in psr.table(fit).markdown
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(fit)).parameter_estimates(), fit.parameter_estimates()
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        ("c <~ x1 + x2 + x3", {}, "Nothing identifies the weights of the composite 'c'"),
+        ("c <~ NA*x1 + x2; x4 ~ c", {}, "has no scale"),
+        ("c <~ x1 + x2; k <~ x2 + x3", {}, "part of both"),
+        ("c <~ x1 + x2; x4 ~ c; x1 ~ x5", {}, "Regress the composite instead"),
+        ("c <~ x1 + x2; x4 ~ c; c ~~ 1*c", {}, "cannot be fixed"),
+        (CAUSE, {"estimator": "MLM", "composites_cov": "fixed"}, "Use composites_cov='free'"),
+        ("x1 ~ x2", {"composites_cov": "free"}, "needs a model with a composite"),
+        ("c <~ x1 + x2; sex ~ c", {"ordered": "sex"}, "ordinal"),
+    ],
+)
+def test_refusals(model, options, message):
+    with pytest.raises(psr.SemError, match=message):
+        quiet(model, data(), **options)
