@@ -82,7 +82,8 @@ def _faults(table: ParameterTable, group: int) -> Iterator[str]:
         if constrained or not loose:
             continue
         if all(row.free in loose or row.value == 0 for row in own_weights):
-            yield f"The composite {name!r} has no scale. Fix a weight, as in '{name} <~ 1*{own_weights[0].rhs}'."
+            marker = f"{name} <~ 1*{own_weights[0].rhs}"
+            yield f"The composite {name!r} has no scale. Fix a weight, as in {marker!r}."
         links = (row for row in rows if row.op in ("=~", "~", "~~") and row.lhs != row.rhs)
         if not any(name in (row.lhs, row.rhs) and (row.free or row.value) for row in links):
             yield (
