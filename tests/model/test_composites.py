@@ -50,7 +50,7 @@ def test_two_composites_have_the_first_canonical_correlation():
         {"estimator": "MLM"},
         {"estimator": "MLR", "missing": "fiml"},
         {"cluster": "agemo"},
-        {"small_sample": True, "cluster": "agemo"},
+        {"se": "jackknife", "cluster": "agemo"},
         {"se": "bootstrap", "bootstrap": 12, "seed": 1},
     ],
 )
