@@ -20,7 +20,7 @@ from pysemrobust.report.table.fit import checked_measures
 from pysemrobust.report.table.grid import MOST_DECIMALS
 from pysemrobust.report.table.parameters import PARTS, Style
 
-_USUAL = ("loadings", "paths", "covariances", "defined")
+_USUAL = ("loadings", "weights", "paths", "covariances", "defined")
 
 
 def table(
@@ -44,9 +44,9 @@ def table(
     Args:
         *fits: One or more fits; or what `invariance` or `compare` returned, for a row for each step.
         names: A heading for each fit or step.
-        show: Which of "loadings", "paths", "covariances", "variances", "intercepts", "thresholds", "defined",
-            "r2" and "fit" to show, in that order or another. By default the first three, "defined" and "fit".
-            "fit" alone gives a row for each fit.
+        show: Which of "loadings", "weights", "paths", "covariances", "variances", "intercepts", "thresholds",
+            "defined", "r2" and "fit" to show, in that order or another. By default the first four, "defined"
+            and "fit". "fit" alone gives a row for each fit.
         standardized: True for "std.all", or "std.lv" or "std.nox". Errors and stars are then those of the
             standardised values.
         se: Whether to show standard errors.

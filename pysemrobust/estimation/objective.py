@@ -36,7 +36,8 @@ class Objective:
     @cached_property
     def moments(self) -> int:
         """The number of moments that give a degree of freedom."""
-        return sum(loss.rank for loss in self.losses)
+        held = sum(len(model.composites.held) for model in self.structure.groups if model.composites)
+        return sum(loss.rank for loss in self.losses) - held
 
     @cached_property
     def unit(self) -> float:
@@ -76,9 +77,11 @@ class State:
 
     @cached_property
     def hessians(self) -> list[Floats]:
-        """Each group's, by its free cells."""
+        """Each group's, by its free cells. The closed forms lack the bending of a composite's loadings."""
         return [
-            _by_differences(loss, point) if (exact := point.hessian()) is None else exact
+            _by_differences(loss, point)
+            if point.shape.model.composites or (exact := point.hessian()) is None
+            else exact
             for loss, point in zip(self.objective.losses, self.points, strict=True)
         ]
 

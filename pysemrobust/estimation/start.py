@@ -22,6 +22,7 @@ from pysemrobust.core.arrays import (
 )
 from pysemrobust.core.blocks import BlockPattern, rescaled
 from pysemrobust.core.factors import factorise
+from pysemrobust.estimation.composites import starting_weights
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, SCALE, THRESHOLD, GroupModel, Structure
 from pysemrobust.sample.sample import GroupMoments
@@ -48,8 +49,13 @@ def starting_values(
     for model, sample, cov in zip(structure.groups, samples, covs, strict=True):
         guess = _Guess(model, _rescaled(model, cov), by_marker)
         guess.factors(averaged)
+        if model.composites:
+            weights = starting_weights(model, model.composites, guess.cov)
+            guess.free[model.composites.weights] = guess.values[model.composites.weights] = 0
         guess.regressions(plain)
         guess.covariances(plain)
+        if model.composites:
+            guess.values[model.composites.weights] = weights
         if sample.thresholds:
             guess.thresholds(sample)
         numbers = model.parameter[model.free]
@@ -215,7 +221,7 @@ def with_intercepts(
             values, p = np.where(model.exogenous, 0.0, values), len(sample.thresholds)
             cov = np.diag(cov.diagonal()[:p])
         implied, place = Implied(model, values), np.searchsorted(unknown, number)
-        design, gap = implied.effects[:p, model.cells.row[own]], (sample.mean - implied.mean)[:p]
+        design, gap = implied.intercept_jacobian(model.cells[own])[:p], (sample.mean - implied.mean)[:p]
         weighted = design.T @ generalized_inverse(cov)[0] * sample.size
         distinct = np.unique(place)
         ties = indicators(distinct, place)

@@ -14,9 +14,10 @@ from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
 from pysemrobust.core.blocks import BlockPattern, Matrix
 from pysemrobust.errors import ModelError
+from pysemrobust.model.composites import Composites
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
-_KINDS = {"=~": PATH, "~": PATH, "~~": COVARIANCE, "~1": INTERCEPT, "|": THRESHOLD, "~*~": SCALE}
+_KINDS = {"=~": PATH, "~": PATH, "<~": PATH, "~~": COVARIANCE, "~1": INTERCEPT, "|": THRESHOLD, "~*~": SCALE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,13 @@ class Cells:
         diagonal: Bools = (self.kind == COVARIANCE) & (self.row == self.column)
         return diagonal
 
+    def slots(self, t: int) -> tuple[Ints, Ints]:
+        """Each cell's place and mirror image in the flat array of A, P and α, with one spare at the end."""
+        kind, row, column = self.kind, self.row, self.column
+        place = np.where(kind == INTERCEPT, 2 * t * t + row, (kind * t + row) * t + column)
+        place[kind > INTERCEPT] = 2 * t * t + t
+        return place, np.where(kind == COVARIANCE, (t + column) * t + row, place)
+
 
 @dataclass(frozen=True, eq=False)
 class Ordinal:
@@ -76,6 +84,7 @@ class GroupModel:
     loading: Bools  # a path written with =~
     table_row: Ints  # −1 for a cell that the table leaves out
     ordinal: Ordinal | None = None
+    composites: Composites | None = None
 
     @cached_property
     def free(self) -> Ints:
@@ -116,11 +125,7 @@ class GroupModel:
 
     @cached_property
     def slots(self) -> tuple[Ints, Ints]:
-        """Each cell's place and mirror image in the flat array of A, P and α, with one spare at the end."""
-        t, kind, row, column = len(self.names), self.cells.kind, self.cells.row, self.cells.column
-        place = np.where(kind == INTERCEPT, 2 * t * t + row, (kind * t + row) * t + column)
-        place[kind > INTERCEPT] = 2 * t * t + t
-        return place, np.where(kind == COVARIANCE, (t + column) * t + row, place)
+        return self.cells.slots(len(self.names))
 
     @cached_property
     def doublings(self) -> int | None:
@@ -137,12 +142,15 @@ class GroupModel:
 
     def with_sample(self, mean: Floats, cov: Floats) -> "GroupModel":
         """This model with the moments of its fixed covariates taken from a sample, or a stack of them."""
-        if not self.exogenous.any():
+        sampled = np.flatnonzero(self.exogenous)
+        if self.composites is not None:
+            sampled = np.append(sampled, self.composites.held)
+        if not len(sampled):
             return self
-        cells = self.cells[self.exogenous]
+        cells = self.cells[sampled]
         fixed = np.empty((*mean.shape[:-1], len(self.parameter)))
         fixed[...] = self.fixed
-        fixed[..., self.exogenous] = np.where(
+        fixed[..., sampled] = np.where(
             cells.kind == INTERCEPT, mean[..., cells.row], cov[..., cells.row, cells.column]
         )
         return replace(self, fixed=fixed)
@@ -164,6 +172,10 @@ class Structure:
     def pattern(self) -> BlockPattern:
         """The pattern of what `sum_matrices` gives."""
         return BlockPattern.of(self.columns, self.size, self.links)
+
+    @property
+    def has_composites(self) -> bool:
+        return any(group.composites for group in self.groups)
 
     def split_cells(self, cells: Floats) -> list[Floats]:
         """Each group's part of a stack of all the groups' cell values."""

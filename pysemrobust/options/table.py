@@ -35,7 +35,7 @@ Missing: TypeAlias = Literal[
 ]
 EqualKind: TypeAlias = Literal[
     "loadings", "intercepts", "thresholds", "means", "regressions", "residuals", "residual.covariances",
-    "lv.variances", "lv.covariances", "all", "none",
+    "lv.variances", "lv.covariances", "composite.weights", "all", "none",
 ]
 _SE_ALIASES = {
     "sandwich": "robust.huber.white", "robust.mlm": "robust.sem", "robust.mlr": "robust.huber.white",
@@ -103,6 +103,9 @@ class EstimationOptions(TypedDict, total=False):
     std_ov: Annotated[bool, Option(
         "Standardise the continuous variables first, in each group; fixed covariates only with ordinal data.",
         "false")]
+    composites_cov: Annotated[Literal["fixed", "free"], Option(
+        "Whether the covariances among a composite's indicators are the sample's, or are estimated.",
+        "`free` with robust errors or tests, else `fixed`")]
     max_iterations: Annotated[int, Option("The most steps from one start.", "250", least=1)]
 
 
@@ -230,7 +233,7 @@ HARMLESS = """
 """.split()  # noqa: SIM905
 _OTHERS_OF_LAVAAN = """
     allow_empty_cell auto_cov_x auto_efa aux bad_marker_crit baseline_conditional_x_free_slopes
-    baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd composites composites_cov
+    baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd composites
     constraints control correlation do_fit em_args em_dx_tol em_fx_tol em_h1_args em_h1_iter_max em_h1_tol
     em_h1_warn em_iter_max em_zerovar_offset estimator_args estimator_orig fit_by_level gamma_n_minus_one
     gamma_unbiased gamma_vcov_mplus gamma_wls_mplus gls_v11_mplus gn_args group_w_free h1_information_meat

@@ -18,7 +18,7 @@ from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
-from pysemrobust.model.structure import PATH
+from pysemrobust.model.structure import PATH, GroupModel
 
 
 def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
@@ -75,12 +75,18 @@ def vcov(fitted: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(fitted.estimates.uncertainty.array.copy(), index=labels, columns=labels)
 
 
+def _explained(model: GroupModel) -> list[int]:
+    """The variables that a path leads to. A composite's weights only define it."""
+    paths = model.cells.kind == PATH
+    if model.composites:
+        paths[model.composites.weights] = False
+    return sorted(set(model.cells.row[paths].tolist()))
+
+
 def r_squared(fitted: FittedModel) -> "pd.Series[float]":
     """1 − residual variance / variance, for each variable that a path leads to."""
     models = [point.shape.model for point in fitted.estimates.points]
-    places = [
-        (g, j) for g, own in enumerate(models) for j in np.unique(own.cells.row[own.cells.kind == PATH])
-    ]
+    places = [(g, j) for g, own in enumerate(models) for j in _explained(own)]
     keys = [fitted.estimates.table.place(g + 1, models[g].names[j]) for g, j in places]
 
     def shares(estimates: Estimates) -> Floats:

@@ -17,6 +17,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
+from pysemrobust.problem.composites import composite_table, with_composites
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.leaving import AttritionTest
 from pysemrobust.sample.rows.dataset import Dataset
@@ -83,7 +84,9 @@ def assemble(
         Ordinal(np.array([len(own) for own in group.thresholds]), delta) if group.thresholds else None
         for group in sample.groups
     ]
+    table = composite_table(table, plan, options)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
+    structure = with_composites(structure, table)
     constraints = build_constraints(table)
     if constraints is not None:
         structure = replace(structure, links=constraints.links)

@@ -33,7 +33,7 @@ def display_names(fits: Sequence[FittedModel], labels: object, *, over_file: boo
 
 
 def _named(lhs: str, op: str, rhs: str) -> tuple[str, ...]:
-    return (lhs, rhs) if op in ("=~", "~", "~~") else (lhs,)
+    return (lhs, rhs) if op in ("=~", "<~", "~", "~~") else (lhs,)
 
 
 def _checked(labels: object, known: Mapping[str, str]) -> dict[str, str]:

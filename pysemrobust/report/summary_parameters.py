@@ -24,6 +24,7 @@ from pysemrobust.report.layout import LONGEST_LABEL, Block, number, width
 
 _SECTIONS = {
     "=~": "Latent Variables:",
+    "<~": "Composites:",
     "~": "Regressions:",
     "~~": "Covariances:",
     "~1": "Intercepts:",
@@ -135,7 +136,7 @@ def _labelled(kind: str, members: Sequence[tuple[Row, list[str]]], dependent: se
         dotted = kind in ("~~", "~1", "variance") and variable in dependent
         return ("." if dotted else " ") + variable
 
-    paired = kind in ("=~", "~", "~~")
+    paired = kind in ("=~", "<~", "~", "~~")
     named = [
         (
             f" {row.lhs}|{row.rhs}" if kind == "|" else name(row, row.rhs if paired else row.lhs),

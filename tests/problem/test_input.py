@@ -63,7 +63,6 @@ def test_bad_data_is_named(frame, options, message):
     ("model", "message"),
     [
         ("f =~ x1 + x2", "-1 degrees of freedom"),
-        ("f <~ x1 + x2\nx3 ~ f", "<~"),
         ("level: 1\nf =~ x1 + x2 + x3\nlevel: 2\nf =~ x1 + x2 + x3", "level:"),
         ("efa('a')*f + efa('a')*g =~ x1 + x2 + x3", r"efa\(\)"),
         ("f =~ x1 + prior('dnorm(0,1)')*x2 + x3", r"prior\(\)"),

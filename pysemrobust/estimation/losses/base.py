@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, indicators, invert_definite
+from pysemrobust.core.arrays import Floats, invert_definite
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, geometry
 from pysemrobust.estimation.losses.weights import NormalWeight, Weight
@@ -105,8 +105,7 @@ class GroupState(ABC):
 
     def derived_jacobian(self) -> Floats:
         """The derivative of every cell's value by the free cells: (cells, free cells)."""
-        model = self.shape.model
-        return indicators(np.arange(len(model.cells)), model.free)
+        return self.implied.value_jacobian()
 
 
 class Loss(ABC):

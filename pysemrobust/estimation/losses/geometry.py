@@ -79,13 +79,14 @@ class NormalGeometry(Geometry):
 
     def scores(self, cases: Cases) -> Floats:
         if not isinstance(cases, Products):
-            if self.space.size * len(self._dyads.c) > _LARGE_JACOBIAN:
+            if self.space.size * len(self._dyads) > _LARGE_JACOBIAN:
                 return BatchedGeometry(self.weight, self._tangent, self.space).scores(cases)
             return super().scores(cases)
         scores = self._products(cases.z)
         if cases.predicted is not None:
             scores -= self._products(cases.predicted)
         scores *= self._dyads.c[:, None]
+        scores = self._dyads.summed(scores.T).T
         scores -= self._dyads.pick(self._pulls @ cases.centre @ self._pulls.T)[:, None]
         return scores
 
@@ -112,10 +113,9 @@ class BatchedGeometry(Geometry):
         dyads = self.slope.dyads
 
         def columns(part: slice) -> Floats:
-            some = replace(dyads, u=dyads.u[part], v=dyads.v[part], c=dyads.c[part])
-            return replace(self.slope, dyads=some).jacobian(self.space)
+            return replace(self.slope, dyads=dyads[part]).jacobian(self.space)
 
-        return self._pulled(columns, len(dyads.c))
+        return self._pulled(columns, len(dyads))
 
     def scores(self, cases: Cases) -> Floats:
         vectors = cases.dense()
@@ -134,7 +134,8 @@ class ScoreGeometry(Geometry):
         if not isinstance(cases, Completed):
             return super().scores(cases)
         dyads = self.slope.dyads
-        return cases.completion.dyad_scores(cases.rows, self.slope.basis, dyads.u, dyads.v) * dyads.c[:, None]
+        scores = cases.completion.dyad_scores(cases.rows, self.slope.basis, dyads.u, dyads.v)
+        return dyads.summed(scores.T * dyads.c).T
 
 
 def _picked(slope: Tangent, space: Space, vectors: Floats) -> Floats:

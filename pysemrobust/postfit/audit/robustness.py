@@ -87,6 +87,8 @@ def audit(fitted: FittedModel) -> Robustness:
         raise OptionError(
             "The audit is for continuous variables. Ordinal data have no normal-theory results."
         )
+    if fitted.problem.structure.has_composites:
+        raise OptionError("The audit's theorems do not cover composites. Use estimator='MLM' or 'MLR'.")
     fitted.require_solution("audit")
     asymptotics, reported = fitted.asymptotics, fitted.reported
     found = reported.estimated(asymptotics.points)

@@ -280,4 +280,4 @@ def _group_inner(mine: GroupState, theirs: GroupState, standardise: bool) -> Flo
     variances = [basis[:, d.u] * basis[:, d.v] for basis, d in zip(bases, (one, other), strict=True)]
     inner = first[:, other.u] * second[:, other.v] + first[:, other.v] * second[:, other.u]
     whole: Floats = (inner + 2 * variances[0].T @ variances[1]) * outer(one.c, other.c)
-    return whole
+    return one.summed(other.summed(whole).T).T

@@ -41,7 +41,9 @@ def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidat
             cell = (COVARIANCE, max(left, right), min(left, right))
         else:
             cell = (PATH, left, right) if op == "~" else (PATH, right, left)
-        if cell not in taken:
+        if cell not in taken and not (
+            op != "~~" and model.composites and model.composites.bars(op, *cell[1:])
+        ):
             taken.add(cell)
             names.append((lhs, op, rhs))
             records.append((section, *cell))
@@ -50,7 +52,9 @@ def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidat
 
 
 def _derived(model: GroupModel) -> Bools:
-    """The cells of ordinal variables that follow from the others."""
+    """The cells of ordinal variables or of composites that follow from the others."""
+    if model.composites:
+        return np.isin(np.arange(len(model.cells)), [*model.composites.derived, *model.composites.held])
     if model.ordinal is None:
         return np.zeros(len(model.cells), dtype=bool)
     kind = model.cells.variances if model.ordinal.delta else model.cells.kind == SCALE

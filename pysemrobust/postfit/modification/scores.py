@@ -103,7 +103,10 @@ def _information(own: Geometry, added: Geometry, fixed: Ints) -> tuple[Floats, F
     As in lavaan's ML, the moments of `fixed` covariates carry none. That matters only for a path to one.
     """
     weight, free, new = own.weight, own.slope, added.slope
-    if not (isinstance(weight, NormalWeight) and isinstance(free, Tangent) and isinstance(new, Tangent)):
+    if (
+        not (isinstance(weight, NormalWeight) and isinstance(free, Tangent) and isinstance(new, Tangent))
+        or free.dyads.chain is not None
+    ):
         jacobian = added.jacobian * ~own.space.among(fixed)[:, None] if len(fixed) else added.jacobian
         return _dots(jacobian, weight.weigh(jacobian)), own.weighted.T @ jacobian
     u, v, c = new.dyads.u, new.dyads.v, new.dyads.c

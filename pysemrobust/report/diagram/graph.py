@@ -147,7 +147,7 @@ def _link(row: Row) -> Link | None:
     match row.op:
         case "=~":
             return Link("loading", row.lhs, row.rhs)
-        case "~":
+        case "~" | "<~":
             return Link("regression", row.rhs, row.lhs)
         case "~~":
             return Link("variance" if row.lhs == row.rhs else "covariance", row.lhs, row.rhs)

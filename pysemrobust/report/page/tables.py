@@ -27,6 +27,7 @@ from pysemrobust.report.summary_parameters import source_notes
 
 _KINDS = {
     "=~": "Loadings",
+    "<~": "Weights of composites",
     "~": "Regressions",
     "~~": "Covariances",
     "~1": "Intercepts and means",

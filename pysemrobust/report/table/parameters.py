@@ -22,6 +22,7 @@ from pysemrobust.report.table.grid import DASH, Cell, Line, decimals, degrees, i
 #: What `show=` calls each kind of row, and its heading.
 PARTS = {
     "loadings": ("=~", "Loadings"),
+    "weights": ("<~", "Weights"),
     "paths": ("~", "Paths"),
     "covariances": ("~~", "Covariances"),
     "variances": ("variance", "Variances"),
@@ -168,6 +169,6 @@ def body(fits: Sequence[Columns], parts: Sequence[str], names: Mapping[str, str]
 
 def _label(key: _Key, names: Mapping[str, str]) -> str:
     lhs, rhs = names.get(key.lhs, key.lhs), names.get(key.rhs, key.rhs)
-    return {"=~": rhs, "~": f"{rhs} → {lhs}", "~~": f"{lhs} ↔ {rhs}", "|": f"{lhs}, {key.rhs}"}.get(
-        key.kind, lhs
-    )
+    if key.kind in ("~", "<~"):
+        return f"{rhs} → {lhs}"
+    return {"=~": rhs, "~~": f"{lhs} ↔ {rhs}", "|": f"{lhs}, {key.rhs}"}.get(key.kind, lhs)
