@@ -4,7 +4,6 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.blocks import Matrix
-from pysemrobust.core.blocks import quadratic_forms as quadratic_forms
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import bordered

@@ -12,8 +12,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, blocks
 from pysemrobust.core.blocks import BlockMatrix, Matrix, submatrix, trace_product
-from pysemrobust.core.factors import Basis
-from pysemrobust.core.factors import restricted_inverse as restricted_inverse
+from pysemrobust.core.factors import Basis, restricted_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import Weight

@@ -58,6 +58,7 @@ def document(fitted: FittedModel, *, level: float = 0.95, boot_ci_type: str | No
         "estimation": _estimation(fitted),
         "data": data_facts(problem),
         "bootstrap": _bootstrap(fitted),
+        "methods": {title: dict(facts) for title, facts in fitted.methods},
         "tests": records(tests(fitted).reset_index()),
         "fit_measures": fitted.measures if solved and plan.tests else None,
         "intervals": {

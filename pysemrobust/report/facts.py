@@ -166,7 +166,11 @@ def _given(*lines: tuple[str, object]) -> Lines:
 def _estimation(fitted: FittedModel) -> Lines:
     plan, asymptotics, problem = fitted.plan, fitted.asymptotics, fitted.problem
     ordinal = {name for g in range(problem.table.groups) for name in problem.table.variables(g + 1).ordinal}
-    information = "" if plan.se in ("none", "bootstrap") else plan.information.replace(".", "-")
+    information = (
+        ""
+        if plan.se in ("none", "bootstrap", "jackknife", "replicate")
+        else plan.information.replace(".", "-")
+    )
     parameterization = problem.switches.get("parameterization", "delta") if plan.ordinal else ""
     inequalities = sum(row.op in ("<", ">") for row in problem.table)
     return _given(

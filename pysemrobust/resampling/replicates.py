@@ -115,8 +115,8 @@ class ReplicateUncertainty(Uncertainty):
         reason = Counter(self.faults.values()).most_common(1)[0][0]
         return [
             f"The fit fails {self.scheme.describe(list(self.faults))}: {reason} One linear step stands in "
-            "for each such refit, so the errors of whatever rests on those rows may be too small. Simplify that "
-            "part of the model, or merge sparse categories."
+            "for each such refit, so the errors of whatever rests on those rows may be too small. Simplify "
+            "that part of the model, or merge sparse categories."
         ]
 
     def facts(self) -> Facts:

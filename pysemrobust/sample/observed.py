@@ -46,8 +46,3 @@ class SampleMoments:
     @property
     def has_gamma(self) -> bool:
         return all(group.has_gamma for group in self.groups)
-
-    # TRANSITION
-    @property
-    def targets(self) -> tuple[GroupMoments, ...]:
-        return self.groups

@@ -156,19 +156,6 @@ class GroupMoments(Group, ABC):
             prediction[:, p] = np.append(shift - prediction[:p, :p] @ shift, 1.0)
         return prediction
 
-    # TRANSITION
-    @property
-    def group(self) -> Self:
-        return self
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("patterns", "latent", "gamma", "weight", "categories"):
-            return None
-        raise AttributeError(name)
-
-
-GroupSample = GroupMoments
-
 
 def row_moments(rows: Rows, weights: Floats | None) -> tuple[Floats, Floats]:
     """The mean, and the covariance with divisor N, in one pass about the first rows' mean."""

@@ -4,6 +4,10 @@ Let the rows of D be the units' total contributions to the moments, centred at Ï
 K = DUD'. The residual statistic is 1'K1. If the model holds, the rows have mean zero, and the statistic is
 referred to w'Kw for random signs w. No signs are drawn: with few units all are listed, and with more the
 distribution is had from its cumulants.
+
+The fit is drawn towards a large unit, which shrinks that unit's own K_ii as leverage shrinks a residual. Plain
+flips then reject 8 to 11% of true models with few clusters or heavy tails. So the flips' mean, tr K, is raised
+in proportion to the units' shares K_ii / tr K.
 """
 
 from dataclasses import dataclass
@@ -24,6 +28,8 @@ from pysemrobust.sample.gamma import Gamma
 
 #: Up to this many units all the signs are listed; and up to the next, K is formed.
 _LISTED, _FORMED = 16, 600
+#: How much of that leverage is given back. In simulations 1/2 left sizes up to 7.5%, and 1 as low as 2.5%.
+_LEVERAGE = 0.75
 
 
 class Flips(NamedTuple):
@@ -155,6 +161,10 @@ def _partners(design: Design) -> Ints | None:
     return partners
 
 
+def _shrinkage(own: Floats) -> float:
+    return _LEVERAGE * float(own @ own / own.sum())
+
+
 def _referred(stat: float, products: Floats, design: Design) -> Flips:
     own = products.diagonal().copy()
     if (partners := _partners(design)) is not None:
@@ -166,9 +176,11 @@ def _referred(stat: float, products: Floats, design: Design) -> Flips:
     if len(live) <= _LISTED and design.strata_count is None:
         signs = 1.0 - 2 * (np.arange(2 ** (len(live) - 1))[:, None] >> np.arange(len(live)) & 1)
         flipped = np.einsum("ij,ij->i", signs @ crossed, signs)
-        return Flips(stat, mean, float(np.mean(flipped >= flipped[0] - 1e-9 * mean)))
+        return Flips(stat, mean, float(np.mean(flipped >= flipped[0] - _shrinkage(own))))
     third = 8 * float(np.vdot(crossed @ crossed, crossed))
-    return Flips(stat, mean, _tail(stat - mean, 2 * float(np.vdot(crossed, crossed)), third))
+    return Flips(
+        stat, mean, _tail(stat - mean - _shrinkage(own), 2 * float(np.vdot(crossed, crossed)), third)
+    )
 
 
 def _by_traces(stat: float, own: Floats, second: float, design: Design) -> Flips:
@@ -177,7 +189,7 @@ def _by_traces(stat: float, own: Floats, second: float, design: Design) -> Flips
     variance = 2 * (
         second - float(own**2 @ np.broadcast_to(1.0 if partners is None else 1 + 1 / partners, len(own)))
     )
-    return Flips(stat, mean, _tail(stat - mean, variance, 2 * variance**2 / mean))
+    return Flips(stat, mean, _tail(stat - mean - _shrinkage(own), variance, 2 * variance**2 / mean))
 
 
 def _tail(excess: float, variance: float, third: float) -> float:
