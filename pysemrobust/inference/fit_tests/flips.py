@@ -5,9 +5,9 @@ K = DUD'. The residual statistic is 1'K1. If the model holds, the rows have mean
 referred to w'Kw for random signs w. No signs are drawn: with few units all are listed, and with more the
 distribution is had from its cumulants.
 
-The fit is drawn towards a large unit, which shrinks that unit's own K_ii as leverage shrinks a residual. Plain
-flips then reject 8 to 11% of true models with few clusters or heavy tails. So the flips' mean, tr K, is raised
-in proportion to the units' shares K_ii / tr K.
+The fit is drawn towards a large unit, which shrinks that unit's own K_ii as leverage shrinks a residual.
+Plain flips then reject 8 to 11% of true models with few clusters or heavy tails. So the flips' mean, tr K, is
+raised in proportion to the units' shares K_ii / tr K.
 """
 
 from dataclasses import dataclass

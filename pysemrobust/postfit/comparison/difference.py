@@ -15,13 +15,14 @@ from pysemrobust.estimation.estimate import free_directions
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.flips import Flips, difference_flips
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
 from pysemrobust.options.plan import YUAN_TESTS, Plan
 from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
 from pysemrobust.postfit.modification.scores import robust_linear
 
-METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000")
+METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000", "sign.flip")
 _SECOND_ORDER = ("scaled.shifted", "mean.var.adjusted")
 #: The factor of a difference is a mean of eigenvalues like the narrow model's own. Beyond this ratio to that
 #: and to 1, it mostly reflects how the two models' factors were estimated.
@@ -43,6 +44,8 @@ class Difference:
 def default_method(fitted: FittedModel) -> str:
     """lavaan's choice. Where that would be a difference that is no chi-square, it is Satorra's (2000)."""
     plan = fitted.plan
+    if plan.flips_lead:
+        return "sign.flip"
     if plan.scaled_test:
         return "satorra.2000" if plan.scaled_test in _SECOND_ORDER else "satorra.bentler.2001"
     return "standard" if _is_chi_square(plan) or not fitted.asymptotics.observed.has_gamma else "satorra.2000"
@@ -65,6 +68,9 @@ def difference(narrow: FittedModel, wide: FittedModel, method: str) -> Differenc
         return Difference(pair.plain()[0], 0, np.nan, (note,))
     notes = pair.cautions()
     try:
+        if method == "sign.flip":
+            flips = pair.flips()
+            return Difference(flips.stat * pair.df / flips.mean, pair.df, flips.pvalue, tuple(notes))
         stat, df = {
             "standard": pair.plain,
             "satorra.bentler.2001": pair.scaled_2001,
@@ -221,6 +227,17 @@ class _Pair:
         with suppress(EstimationError):  # without a factor of its own, the narrow model gives no yardstick
             self._doubt(trace / self.df, self._trace(self.narrow.tests), stat, "satorra.bentler.2010")
         return stat, self.df
+
+    def flips(self) -> Flips:
+        """The score test of the narrow model, referred to sign flips."""
+        self._require_same_covariates("sign.flip")
+        if self.plan.replication or not all(
+            group.has_rows for group in self.wide.asymptotics.observed.groups
+        ):
+            raise OptionError("method='sign.flip' needs the rows of the data with their clusters.")
+        if (wide := self.restricted) is None:
+            raise EstimationError("Sign flips test only nested models.")
+        return difference_flips(self.narrow.asymptotics, wide)
 
     def _require_same_covariates(self, method: str) -> None:
         for narrow, wide in zip(self.narrow.asymptotics.points, self.wide.asymptotics.points, strict=True):
