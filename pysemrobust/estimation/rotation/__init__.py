@@ -1,0 +1,1 @@
+"""Exploratory factors: a form that identifies them is fitted, and its solution is rotated."""

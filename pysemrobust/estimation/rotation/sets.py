@@ -1,0 +1,274 @@
+"""The factors that turn together, how a turn moves the parameters, and which models allow one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lavaan_syntax import ParameterTable
+from pysemrobust.core.arrays import Bools, Floats, Ints, transposed
+from pysemrobust.errors import ModelError, OptionError, listed
+from pysemrobust.estimation.rotation.rotator import Rotator
+from pysemrobust.model.constraints import Constraints
+from pysemrobust.model.implied import Implied
+from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, GroupModel, Structure, parameter_names
+from pysemrobust.options.rotation import Grids, Rotation
+
+
+class Block(NamedTuple):
+    """An efa() block in one group: its variables' numbers, and the cells of its two matrices."""
+
+    name: str
+    group: int
+    factors: Ints
+    items: Ints
+    loadings: Ints  # items by factors
+    covariances: Ints  # −1 where the table has none
+    residuals: Ints  # the items' variances, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class FactorSet:
+    """Blocks with equal loadings, which one turn serves. It is found for the first, the `leader`."""
+
+    blocks: tuple[Block, ...]
+    rotator: Rotator
+
+    @property
+    def leader(self) -> Block:
+        return self.blocks[0]
+
+    @property
+    def pooled(self) -> list[Block]:
+        """The leader's block in every group that shares it."""
+        leader = self.leader
+        return [
+            own for own in self.blocks if own.name == leader.name and np.array_equal(own.items, leader.items)
+        ]
+
+    def matrices(self, cells: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The leader's loadings and its items' standard deviations, where its factors are uncorrelated.
+
+        As in lavaan, an item's variance is what the block gives it plus its residual's, averaged over groups.
+        """
+        loadings = cells[self.leader.group][..., self.leader.loadings]
+        return loadings, np.sqrt((loadings**2).sum(axis=-1) + mean_residuals(self.pooled, cells))
+
+
+def mean_residuals(blocks: Sequence[Block], cells: Sequence[Floats]) -> Floats:
+    residuals = [np.where(own.residuals < 0, 0.0, cells[own.group][..., own.residuals]) for own in blocks]
+    mean: Floats = np.mean(residuals, axis=0)
+    return mean
+
+
+def factor_sets(
+    table: ParameterTable, structure: Structure, rotation: Rotation, labels: Sequence[str]
+) -> list[FactorSet]:
+    """The model's sets, for groups with these labels."""
+    joined: list[list[Block]] = []
+    shared: list[set[int]] = []
+    for block in (block for g, model in enumerate(structure.groups) for block in _blocks(table, model, g)):
+        numbers = set(structure.groups[block.group].parameter[block.loadings].ravel().tolist())
+        for blocks, known in zip(joined, shared, strict=True):
+            if known & numbers and len(blocks[0].factors) == len(block.factors):
+                blocks.append(block)
+                known |= numbers
+                break
+        else:
+            joined.append([block])
+            shared.append(numbers)
+    names = {blocks[0].name for blocks in joined}
+    for owner, _ in (*rotation.target, *rotation.mask):
+        if owner is not None and owner not in (*names, *range(len(labels))):
+            raise OptionError(
+                f"The target has a matrix for {_owner(owner)}, which the model does not rotate."
+            )
+    sets = []
+    for blocks in joined:
+        where = f" of {blocks[0].name!r}" if len(names) > 1 else ""
+        if len(labels) > 1 and len({block.group for block in blocks}) == 1:
+            where += f" in group {labels[blocks[0].group]!r}"
+        sets.append(FactorSet(tuple(blocks), Rotator(rotation, *_target(rotation, blocks[0]), where)))
+    return sets
+
+
+def _owner(owner: str | int) -> str:
+    return f"the block {owner!r}" if isinstance(owner, str) else f"group {owner + 1}"
+
+
+def _blocks(table: ParameterTable, model: GroupModel, group: int) -> list[Block]:
+    cells, named = model.cells, dict[str, list[int]]()
+    for cell in np.flatnonzero(model.loading).tolist():
+        if name := table[int(model.table_row[cell])].efa:
+            named.setdefault(name, []).append(cell)
+    place = np.full((2, len(model.names), len(model.names)), -1)
+    square = np.flatnonzero(cells.kind <= COVARIANCE)
+    place[cells.kind[square], cells.row[square], cells.column[square]] = square
+    blocks = []
+    for name, own in named.items():
+        factors, items = (
+            np.array(list(dict.fromkeys(each[own].tolist()))) for each in (cells.column, cells.row)
+        )
+        loadings = place[PATH][np.ix_(items, factors)]
+        covariances = np.maximum(place[COVARIANCE], place[COVARIANCE].T)[np.ix_(factors, factors)]
+        for i, j in np.argwhere((loadings < 0) | (model.parameter[loadings] < 0)) if len(factors) > 1 else ():
+            raise ModelError(
+                f"In the efa() block {name!r} every item loads freely on every factor, but "
+                f"{model.names[factors[j]]}=~{model.names[items[i]]} is fixed or left out. To steer a "
+                "loading towards zero, use rotation='target'."
+            )
+        blocks.append(
+            Block(name, group, factors, items, loadings, covariances, place[COVARIANCE][items, items])
+        )
+    return blocks
+
+
+def most_factors(items: int) -> int:
+    """Ledermann's bound: the most factors that leave no negative degrees of freedom."""
+    return max(count for count in range(items + 1) if (items - count) ** 2 >= items + count)
+
+
+def _target(rotation: Rotation, block: Block) -> tuple[Floats, Floats]:
+    """The target, and the weight of each of its entries. Without rotation it is a triangle of zeros."""
+    shape = block.loadings.shape
+    if not rotation.target or shape[1] == 1:
+        return np.zeros(shape), np.triu(np.ones(shape), 1)
+
+    def own(grids: Grids, name: str) -> Floats:
+        matrix = next(
+            (np.array(grid) for owner, grid in grids if owner in (None, block.name, block.group)), None
+        )
+        if matrix is None:
+            raise OptionError(
+                f"{name} has no matrix for the block {block.name!r} in group {block.group + 1}."
+            )
+        if matrix.shape != shape:
+            raise OptionError(
+                f"The block {block.name!r} has {shape[0]} items and {shape[1]} factors, but its {name} has "
+                f"{matrix.shape[0]} rows and {matrix.shape[1]} columns."
+            )
+        return matrix
+
+    wanted = own(rotation.target, "target")
+    mask = 1.0 * (wanted == 0 if rotation.method == "target" else ~np.isnan(wanted))
+    if rotation.mask:
+        mask *= np.nan_to_num(own(rotation.mask, "target_mask"))
+    return np.nan_to_num(wanted), mask
+
+
+def _turned_matrices(model: GroupModel, values: Floats, turns: Sequence[tuple[Block, Floats]]) -> Floats:
+    """A, P and α as `GroupModel.slots` lays them out, once each block's factors η have become T'η."""
+    size, stack = len(model.names), values.shape[:-1]
+    forth, back = np.tile(np.eye(size), (2, *stack, 1, 1))
+    for block, turn in turns:
+        place = (..., block.factors[:, None], block.factors)
+        forth[place], back[place] = transposed(turn), transposed(np.linalg.inv(turn))
+    implied, intercepts = Implied(model, values), np.zeros((*stack, size, 1))
+    own = model.cells.kind == INTERCEPT
+    intercepts[..., model.cells.row[own], 0] = values[..., own]
+    parts = forth @ implied.paths @ back, forth @ implied.sources @ transposed(forth), forth @ intercepts
+    return np.concatenate([part.reshape(*stack, -1) for part in parts], axis=-1)
+
+
+def _of_group(sets: Sequence[FactorSet], turns: Sequence[Floats], group: int) -> list[tuple[Block, Floats]]:
+    pairs = zip(sets, turns, strict=True)
+    return [(block, turn) for each, turn in pairs for block in each.blocks if block.group == group]
+
+
+def moving_cells(model: GroupModel, blocks: Sequence[Block]) -> Bools:
+    """The free cells that a turn of these blocks changes."""
+    factors, cells = [factor for block in blocks for factor in block.factors], model.cells
+    touched = np.isin(cells.row, factors) | (np.isin(cells.column, factors) & (cells.kind <= COVARIANCE))
+    return touched & (model.parameter >= 0)
+
+
+def turn_theta(
+    structure: Structure, sets: Sequence[FactorSet], turns: Sequence[Floats], theta: Floats
+) -> Floats:
+    """θ, or a stack, after a turn of each set."""
+    moved = theta.copy()
+    for g, model in enumerate(structure.groups):
+        own = _of_group(sets, turns, g)
+        cells = moving_cells(model, [block for block, _ in own])
+        flat = _turned_matrices(model, model.values(theta), own)
+        moved[..., model.parameter[cells]] = flat[..., model.slots[0][cells]]
+    return moved
+
+
+def leader_covariances(structure: Structure, sets: Sequence[FactorSet]) -> Ints:
+    """The positions in θ of the leaders' free covariances."""
+    numbers = []
+    for each in sets:
+        cells = each.leader.covariances[np.tril_indices(len(each.leader.factors), -1)]
+        numbers += structure.groups[each.leader.group].parameter[cells[cells >= 0]].tolist()
+    return np.array([number for number in numbers if number >= 0], dtype=np.intp)
+
+
+def require_turnable(
+    table: ParameterTable, structure: Structure, constraints: Constraints | None, sets: Sequence[FactorSet]
+) -> None:
+    """Refuse a model that rotation would change, as a random turn of random values shows."""
+    sets = [each for each in sets if len(each.leader.factors) > 1]
+    rng = np.random.default_rng(0)
+    theta, turns = rng.uniform(0.1, 0.3, structure.size), []
+    theta[leader_covariances(structure, sets)] = 0.0
+    for each in sets:
+        _require_unit_variances(structure.groups[each.leader.group], each)
+        turn = rng.standard_normal(each.leader.covariances.shape)
+        turns.append(
+            np.linalg.qr(turn)[0] if each.rotator.rotation.orthogonal else turn / np.linalg.norm(turn, axis=0)
+        )
+    moved = turn_theta(structure, sets, turns, theta)
+    for g, model in enumerate(structure.groups):
+        wanted = _turned_matrices(model, model.values(theta), _of_group(sets, turns, g))
+        wrong = np.flatnonzero(np.abs(wanted - _turned_matrices(model, model.values(moved), [])) > 1e-8)
+        if len(wrong):
+            names = list(dict.fromkeys(_slot_name(model, slot) for slot in wrong.tolist()))
+            where = f" in group {g + 1}" if table.groups > 1 else ""
+            raise ModelError(
+                f"Rotation would change {listed(names, 4)}{where}, "
+                "which the model fixes, leaves out or holds equal. The factors of an efa() block must be "
+                "treated alike: a path or covariance is free for all of them or for none, an equality covers "
+                "them all and their loadings too, and equal loadings need free variances in later blocks."
+            )
+    if constraints is not None:
+        bounded = np.isfinite(constraints.lower) | np.isfinite(constraints.upper)
+        for model in structure.groups:  # a variance stays positive under any turn
+            variances = model.parameter[model.cells.variances & (model.parameter >= 0)]
+            bounded[variances] &= (constraints.lower[variances] > 0) | np.isfinite(
+                constraints.upper[variances]
+            )
+        bounded[constraints.parameter[constraints.parameter >= 0]] = True
+        if (held := bounded & (moved != theta)).any():
+            names = [name for name, own in zip(parameter_names(table), held, strict=True) if own]
+            raise ModelError(
+                f"A constraint or bound holds {listed(names, 4)}, which rotation changes. Leave it out; "
+                "rotation='target' steers loadings, and := tests a function of rotated parameters."
+            )
+
+
+def _require_unit_variances(model: GroupModel, each: FactorSet) -> None:
+    cells, identity = each.leader.covariances, np.eye(len(each.leader.factors))
+    free, values = (cells >= 0) & (model.parameter[cells] >= 0), np.where(cells < 0, 0.0, model.fixed[cells])
+    sound = np.where(
+        identity > 0, ~free & (values == 1), free | ((values == 0) & each.rotator.rotation.orthogonal)
+    )
+    for i, j in np.argwhere(~sound):
+        left, right = (model.names[each.leader.factors[k]] for k in (i, j))
+        raise ModelError(
+            f"The rotation sets {left}~~{right}: factors of an efa() block have a variance of 1, and covary "
+            "freely. Leave that line out. For uncorrelated factors use rotation_args={'orthogonal': True}."
+        )
+
+
+def _slot_name(model: GroupModel, slot: int) -> str:
+    size, names = len(model.names), model.names
+    kind, (row, column) = slot // size**2, divmod(slot % size**2, size)
+    if kind == INTERCEPT:
+        return f"{names[column]}~1"
+    if kind == COVARIANCE:
+        return f"{names[min(row, column)]}~~{names[max(row, column)]}"
+    if model.loading[model.slots[0] == slot].any():
+        return f"{names[column]}=~{names[row]}"
+    return f"{names[row]}~{names[column]}"
