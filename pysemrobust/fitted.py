@@ -20,6 +20,7 @@ from pysemrobust.errors import (
     notes_of,
 )
 from pysemrobust.estimation.estimate import proper
+from pysemrobust.estimation.rotation.rotated import rotation_facts, rotation_notes
 from pysemrobust.estimation.solving import Stored as Stored
 from pysemrobust.estimation.solving import require_df, solve_baseline, solve_problem
 from pysemrobust.inference import diagnosis
@@ -103,6 +104,7 @@ class FittedModel:
         """What there is to warn of."""
         asymptotics = self.asymptotics
         notes = [*self.problem.notes, *notes_of(InferenceWarning, diagnosis.singular_weights(asymptotics))]
+        notes += rotation_notes(asymptotics.solution)
         if self.failure:
             return (*notes, Note(self.failure, ConvergenceWarning))
         if not self.admissible:
@@ -124,7 +126,10 @@ class FittedModel:
             *(self.problem.attrition.facts() if self.problem.attrition else ()),
             *self.problem.remedy,
         ]
-        return [(title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own]
+        rotation = rotation_facts(self.asymptotics.solution)
+        return rotation + [
+            (title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own
+        ]
 
     def refuse_joint(self, what: str) -> None:
         if self.problem.joint is not None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lavaan_syntax import ParameterTable
-from pysemrobust.core.arrays import Bools, Floats, cholesky, outer, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, Ints, cholesky, outer, unit_scale
 from pysemrobust.core.factors import Basis, null_basis, restricted_inverse
 from pysemrobust.errors import ModelError
 from pysemrobust.estimation.losses.base import GroupState
@@ -162,14 +162,17 @@ def free_directions(
     solution: Solution, constraints: Constraints | None, *, active: bool = True
 ) -> "Basis | None":
     """A basis of the directions that keep the equalities, and the `active` inequalities; None if all do."""
-    if constraints is None:
+    state = solution.state
+    pinned: Ints = np.zeros(0, dtype=np.intp)
+    rows = np.zeros((0, len(state.theta))) if solution.held is None else solution.held
+    if constraints is not None:
+        held = solution.active if active else np.arange(len(solution.active)) < constraints.equalities
+        if held.any():
+            written = len(constraints.functions)
+            own = np.nan_to_num(constraints.written(state.theta)[1][held[:written]], posinf=0, neginf=0)
+            rows, pinned = np.vstack([rows, own]), constraints.bounds[0][held[written:]]
+    if not len(rows) and not len(pinned):
         return None
-    held = solution.active if active else np.arange(len(solution.active)) < constraints.equalities
-    if not held.any():
-        return None
-    state, written = solution.state, len(constraints.functions)
-    rows = np.nan_to_num(constraints.written(state.theta)[1][held[:written]], posinf=0, neginf=0)
-    pinned = constraints.bounds[0][held[written:]]
     return null_basis(state.objective.structure.pattern, rows, pinned, unit_scale(state.scoring))
 
 

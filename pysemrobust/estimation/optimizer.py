@@ -41,6 +41,8 @@ class Solution:
     active: Bools
     multipliers: Floats
     last_step: Floats
+    #: The Jacobian of any conditions that hold beside the constraints: those of a rotation.
+    held: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

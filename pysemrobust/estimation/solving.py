@@ -11,6 +11,7 @@ from pysemrobust.estimation.estimate import Starts, settle_weights, solve
 from pysemrobust.estimation.losses.criteria import build_losses, require_memory
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
+from pysemrobust.estimation.rotation.solving import solve_exploratory
 from pysemrobust.estimation.start import independence_start
 from pysemrobust.model.baseline import independence
 from pysemrobust.problem import Problem
@@ -32,11 +33,13 @@ def solve_problem(problem: Problem, stored: Stored | None = None) -> Solution:
     plan, constraints, sample = problem.plan, problem.constraints, problem.sample
     require_memory(plan, sample, problem.structure)
     objective = Objective(problem.structure, build_losses(plan, sample), plan.counts(sample.sizes)[0])
+    coding = problem.switches.get("effect_coding")
+    averaged = problem.model.latent if coding is True or "loadings" in (coding or ()) else ()
+    if any(row.efa for row in problem.table):
+        return solve_exploratory(problem, objective, averaged, stored, require_df)
     require_df(objective.moments, problem.structure.size - (constraints.equalities if constraints else 0))
     start = stored and objective.at(stored.theta)
     if stored is None or start is None:
-        coding = problem.switches.get("effect_coding")
-        averaged = problem.model.latent if coding is True or "loadings" in (coding or ()) else ()
         solution = solve(Starts(objective, constraints, problem.table, averaged), plan.max_iterations)
     else:
         solution = replace(minimise(start, constraints, 0), converged=stored.converged)

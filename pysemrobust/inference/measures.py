@@ -10,6 +10,7 @@ from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import OrdinalState
+from pysemrobust.estimation.rotation.rotated import as_fitted
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
@@ -58,9 +59,10 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         found |= likelihoods(asymptotics)
     if name in ("yuan.bentler", "yuan.bentler.mplus"):
         whole, own = tests.mplus_traces if name.endswith("mplus") else tests.yuan_traces
+        fitted = as_fitted(asymptotics.solution).state.objective.structure
         found |= {
             "scaling.factor.h1": whole / asymptotics.moments,
-            "scaling.factor.h0": own / max(sum(len(model.free) for model in asymptotics.structure.groups), 1),
+            "scaling.factor.h0": own / max(sum(len(model.free) for model in fitted.groups), 1),
         }
     found |= indices.rmsea(test.stat, test.df, size / groups)
     found |= {

@@ -11,6 +11,7 @@ from pysemrobust.options.conventions import CONVENTIONS, Conventions
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
 from pysemrobust.options.missing import TWO_STAGE, refuse_auxiliary, with_two_stages
 from pysemrobust.options.resampled import Replication, refitted_errors, replication
+from pysemrobust.options.rotation import GEOMIN, Rotation, resolve_rotation
 
 #: name: (weight, standard errors, test). An empty string leaves the choice to the design.
 _ESTIMATORS = {
@@ -87,6 +88,7 @@ class Plan:
     replication: Replication | None = None
     #: What N − 1 takes from each group's size: 1, or its mean sampling weight.
     one_case: tuple[float, ...] = (1.0,)
+    rotation: Rotation = GEOMIN
     auxiliary: tuple[str, ...] = ()
 
     @property
@@ -218,6 +220,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         weights_by_group=options.get("sampling_weights_normalization") == "group",
         auxiliary=tuple(dict.fromkeys(options.get("auxiliary") or ())),
         std_ov=options.get("std_ov", False),
+        rotation=resolve_rotation(options),
         small_sample=options.get("small_sample", False),
         flips_lead=_flips_lead(options),
         fpc=options.get("fpc"),

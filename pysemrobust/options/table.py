@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 from pysemrobust.core.option import Option, as_given, entries, is_whole, names, require
 from pysemrobust.io.options import READING_ELSEWHERE, ReadOptions
+from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
 
 Names: TypeAlias = str | Sequence[str]
 
@@ -106,6 +107,13 @@ class EstimationOptions(TypedDict, total=False):
     composites_cov: Annotated[Literal["fixed", "free"], Option(
         "Whether the covariances among a composite's indicators are the sample's, or are estimated.",
         "`free` with robust errors or tests, else `fixed`")]
+    rotation: Annotated[RotationName, Option(
+        "How the factors of an `efa()` block are rotated.", "`geomin`", aliases=ROTATION_ALIASES)]
+    rotation_args: Annotated[Mapping[str, Any], Option(
+        "The rotation's settings by lavaan's names, such as `orthogonal`, `geomin_epsilon` or `target`.",
+        check=rotation_arguments)]
+    rotation_se: Annotated[Literal["bordered", "delta"], Option(
+        "How errors allow for the rotation: as lavaan's do, or by its exact Jacobian.", "`bordered`")]
     max_iterations: Annotated[int, Option("The most steps from one start.", "250", least=1)]
 
 

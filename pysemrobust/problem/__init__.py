@@ -19,7 +19,7 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
     if (data is None) == ("sample_cov" not in options):
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
     for feature in model.unsupported:
-        if feature == "<~":
+        if feature in ("<~", "efa()"):
             continue
         raise ModelError(f"Models with {feature} can be read but not fitted. Use lavaan for this one.")
     if not model.observed:

@@ -110,6 +110,9 @@ def idle_notes(model: Model, options: FitOptions, table: ParameterTable) -> list
         "group_equal='thresholds' has no effect without ordinal variables.": (
             "thresholds" in (options.get("group_equal") or ()) and not any(row.op == "|" for row in table)
         ),
+        "The options on rotation have no effect without an efa() block.": (
+            any(name.startswith("rotation") for name in options) and not any(row.efa for row in table)
+        ),
         "group_partial= has no effect without group_equal=.": (
             options.get("group_partial") and "group_equal" not in options and options.get("mimic") != "mplus"
         ),

@@ -14,6 +14,7 @@ from pysemrobust.estimation.losses.criteria import build_losses
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import minimise
+from pysemrobust.estimation.rotation.rotated import Rotated
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.bollen_stine import require_saturated, transformed
@@ -58,6 +59,12 @@ class Refitter:
     """
 
     def __init__(self, asymptotics: Asymptotics, scheme: Scheme, *, null: bool = False) -> None:
+        self.rotation = None
+        if isinstance(solution := asymptotics.solution, Rotated):
+            self.rotation = None if null else solution.rotation
+            asymptotics = Asymptotics(
+                asymptotics.plan, asymptotics.observed, solution.form.constraints, solution.unrotated
+            )
         self.plan, self.structure, self.constraints = (
             asymptotics.plan,
             asymptotics.structure,
@@ -120,6 +127,10 @@ class Refitter:
                 batch, left = Batch(found.theta, found.cells, found.statistics, found.proper), ~found.settled
             for row in np.flatnonzero(left).tolist():
                 self._fill(batch, row, drawn)
+            if self.rotation is not None:
+                theta, values, rotated = self.rotation.of_draws(batch.theta, batch.cells)
+                faults = dict.fromkeys(np.flatnonzero(~rotated).tolist(), "The rotation failed.")
+                batch = replace(batch, theta=theta, cells=values, faults=faults | batch.faults)
         return batch
 
     def _fill(self, batch: Batch, row: int, drawn: Weightings) -> None:

@@ -38,6 +38,7 @@ SAMPLES = {
     "auxiliary": [["x7"]],
     "imputation": ["wave"],
     "max_iterations": [1],
+    "rotation_args": [{"orthogonal": True}],
     "group_equal": ["intercepts"],
     "group_partial": ["f=~x2"],
     "effect_coding": [True],
