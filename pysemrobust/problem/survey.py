@@ -47,7 +47,7 @@ def _matching(pattern: str, columns: Sequence[str]) -> list[str]:
         found = list(columns[columns.index(first) : columns.index(last) + 1])
     if not found and re.search(r"[][\\^$+*?(|]", pattern):
         with suppress(re.error):
-            found = [name for name in columns if re.search(pattern, name)]
+            found = [name for name in columns if (match := re.search(pattern, name)) and match[0]]
     if not found:
         raise DataError(
             f"replicate_weights= names {pattern!r}, which matches no column.{suggest(pattern, columns)}"
