@@ -14,12 +14,14 @@ from pysemrobust.model.structure import (
     Ordinal,
     Structure,
 )
+from pysemrobust.sample.levels.layout import level_of, split_at_levels
 
 
 def independence(structure: Structure, covariates: list[Ints]) -> Structure:
     """Free variances, means and thresholds, and no covariance but among each group's `covariates`.
 
-    Moments that are conditional on the covariates keep their slopes free.
+    Moments that are conditional on the covariates keep their slopes free. A variable at two levels has a
+    variance at each, and one mean.
     """
     groups: list[GroupModel] = []
     size = 0
@@ -32,12 +34,14 @@ def independence(structure: Structure, covariates: list[Ints]) -> Structure:
 def _group(model: GroupModel, covariates: Ints, offset: int) -> GroupModel:
     p = model.observed
     each = np.arange(p)
-    high, low = np.nonzero(covariates[:, None] > covariates)
+    levels = np.array([level_of(model.names[j]) for j in covariates.tolist()])
+    high, low = np.nonzero((covariates[:, None] > covariates) & (levels[:, None] == levels))
     cells = Cells.of(
         COVARIANCE, np.concatenate([each, covariates[high]]), np.concatenate([each, covariates[low]])
     )
     if model.means:
-        cells += Cells.of(INTERCEPT, each, 0 * each)
+        own = each[~split_at_levels(model.names[:p])]
+        cells += Cells.of(INTERCEPT, own, 0 * own)
     ordered = np.zeros(p, dtype=bool)
     if model.ordinal is not None:
         responses = len(model.ordinal.thresholds)

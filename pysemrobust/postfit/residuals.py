@@ -21,9 +21,12 @@ from pysemrobust.estimation.losses.criteria import about_zero, normal_variances
 from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.levels import level_states
 from pysemrobust.inference.linearisation import Linearisation
+from pysemrobust.postfit.levels.frames import by_level, refuse_levels, with_level
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.space import Space
 
@@ -49,13 +52,16 @@ def implied(fitted: FittedModel, latent: bool) -> pd.DataFrame:
         names = list(model.names[:count])
         frame = pd.DataFrame(point.implied.all_cov[:count, :count].copy(), index=names, columns=names)
         frames.append(frame.assign(**{"~1": point.implied.all_mean[:count]}) if model.means else frame)
-    return _stacked(frames)
+    return _stacked(fitted, frames)
 
 
-def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def _stacked(fitted: FittedModel, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    names = ["group", "variable"]
+    if fitted.plan.two_level:
+        frames, names = [by_level(frame) for frame in frames], ["group", "level", "variable"]
     if len(frames) == 1:
         return frames[0]
-    return pd.concat(frames, keys=range(1, len(frames) + 1), names=["group", "variable"])
+    return pd.concat(frames, keys=range(1, len(frames) + 1), names=names)
 
 
 def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
@@ -74,10 +80,14 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
             table["normalized"] = table["residual"] / np.sqrt(np.where(whole > 0, whole, np.nan))
     if not column:
         order = "lhs op rhs group observed implied residual se z pvalue normalized cor_bollen cor_bentler"
-        return pd.concat([pd.DataFrame(table)[order.split()] for table in tables], ignore_index=True)
-    return _stacked(
-        [_square(table, column, point) for table, point in zip(tables, asymptotics.points, strict=True)]
-    )
+        frames = [pd.DataFrame(table)[order.split()] for table in tables]
+        if fitted.plan.two_level:
+            pairs = zip(frames, level_states(asymptotics), strict=True)
+            frames = [with_level(frame[point.target.levels.existing]) for frame, point in pairs]
+            frames = [frame.sort_values("level", kind="stable") for frame in frames]
+        return pd.concat(frames, ignore_index=True)
+    squares = [_square(table, column, point) for table, point in zip(tables, asymptotics.points, strict=True)]
+    return _stacked(fitted, squares)
 
 
 def _table(point: GroupState, group: int) -> dict[str, Any]:
@@ -93,7 +103,7 @@ def _table(point: GroupState, group: int) -> dict[str, Any]:
         covs, central = (sample.response_cov, point.latent.cov), (observed, fitted)
     else:
         (row, column), covs = space.index, (sample.cov, point.implied.cov)
-        moments = [(sample.mean, sample.cov), (point.implied.mean, point.implied.cov)]
+        moments = [(sample.mean, sample.cov), (sample.folded(point.implied.mean), point.implied.cov)]
         observed, fitted = (space.vector(about_zero(point.target).space.matrix(*each)) for each in moments)
         plain = Space(space.variables, space.means)
         central = plain.vector(plain.matrix(*moments[0])), plain.vector(plain.matrix(*moments[1]))
@@ -150,7 +160,7 @@ def _is_robust(fitted: FittedModel, se: str | None) -> bool:
 def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Floats]]:
     """For each group, the variances of its residuals and of its sample moments."""
     linear, targets = asymptotics.expected, asymptotics.observed.groups
-    if asymptotics.plan.fiml:
+    if asymptotics.plan.by_scores:
         linear = asymptotics.under(asymptotics.saturated_weights)
     if linear.inverse is None:
         raise EstimationError("The residuals have no standard errors: the information is singular.")
@@ -161,7 +171,7 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
         asymptotics.gamma
         if robust
         else _information_gamma(asymptotics.observed)
-        if asymptotics.plan.fiml
+        if asymptotics.plan.by_scores
         else None
     )
     parts = [[g] for g in range(len(targets))] if gamma is None else gamma.parts
@@ -177,6 +187,9 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
         ends = np.cumsum([len(targets[g].kept) for g in part])[:-1]
         for g, own, times in zip(part, np.split(jacobian, ends), np.split(product, ends), strict=True):
             whole = _normal_diagonal(asymptotics, g) if gamma is None else gamma.diagonal(g)
+            if asymptotics.plan.two_level:
+                p = len(targets[g].mean)
+                own = np.vstack([targets[g].folded(own[:p]), own[p:]])
             crossed, fitted = own @ inverse[square], own @ cov[square]
             move = _to_zero(asymptotics.points[g])
             if move is not None:
@@ -193,8 +206,8 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
 
 
 def _information_gamma(sample: SampleMoments) -> Gamma:
-    """The Γ of incomplete rows that are normal and independent."""
-    groups = [group for group in sample.groups if isinstance(group, IncompleteMoments)]
+    """The Γ of incomplete rows, or of clusters, that are normal and independent."""
+    groups = [group for group in sample.groups if isinstance(group, IncompleteMoments | TwoLevelMoments)]
     for group in groups:
         require_matrix(group.space.size, group.space.size, "The residuals' errors", "Use type='cor'.")
     return Gamma.of_matrices([group.saturated_information.inverse for group in groups], sample.sizes)
@@ -242,6 +255,7 @@ def _times_gamma(
 def gamma(fitted: FittedModel) -> pd.DataFrame:
     """With several groups, the block for g and h is √(N_g N_h) times the covariance of their moments."""
     asymptotics, observed = fitted.asymptotics, fitted.asymptotics.observed
+    refuse_levels(fitted, "gamma()")
     if not observed.has_gamma:
         raise OptionError("Γ needs the rows of the data, not sample_cov= alone.")
     groups = list(range(len(asymptotics.points)))

@@ -8,7 +8,9 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable
 from pysemrobust.core.arrays import Bools, Ints
+from pysemrobust.model.levels import side_by_side
 from pysemrobust.model.structure import COVARIANCE, PATH, SCALE, Cells, GroupModel
+from pysemrobust.sample.levels.layout import level_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +28,10 @@ class Candidates:
 
 def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidates:
     """The candidates of a group, counted from 1."""
-    fixed = np.flatnonzero(
-        (model.parameter < 0) & (model.table_row >= 0) & ~model.exogenous & ~_derived(model)
-    )
+    listed = (model.parameter < 0) & (model.table_row >= 0) & ~_derived(model)
+    # Of two levels, lavaan lists the covariates' own moments too.
+    fixed = np.flatnonzero(listed if table.levels > 1 else listed & ~model.exogenous)
+    table = side_by_side(table)
     names = [table[position][:3] for position in model.table_row[fixed].tolist()]
     number = {name: j for j, name in enumerate(model.names)}
     taken = set(
@@ -41,9 +44,8 @@ def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidat
             cell = (COVARIANCE, max(left, right), min(left, right))
         else:
             cell = (PATH, left, right) if op == "~" else (PATH, right, left)
-        if cell not in taken and not (
-            op != "~~" and model.composites and model.composites.bars(op, *cell[1:])
-        ):
+        barred = op != "~~" and model.composites and model.composites.bars(op, *cell[1:])
+        if cell not in taken and not barred and level_of(lhs) == level_of(rhs):
             taken.add(cell)
             names.append((lhs, op, rhs))
             records.append((section, *cell))
@@ -70,6 +72,8 @@ def _absent(table: ParameterTable, model: GroupModel, group: int) -> Iterator[tu
     structural = dict.fromkeys([row.lhs for row in paths] + [row.rhs for row in paths])
     indicators = {row.rhs for row in rows if row.op == "=~"}
     given = {model.names[j] for j in model.cells.row[model.exogenous].tolist()}
+    if any(row.level for row in rows):
+        given = set()
     responses = [name for name in variables.observed if name not in variables.exogenous]
     for factor, name in product(variables.latent, responses):
         if name not in structural or (name in indicators and factor not in structural):

@@ -17,6 +17,7 @@ from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.inference.rows import scaled_variables, standardizing_factors
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import PATH, Cells
+from pysemrobust.postfit.levels.frames import with_level
 from pysemrobust.postfit.modification.candidates import candidates
 from pysemrobust.postfit.modification.release import score_test
 from pysemrobust.postfit.modification.scores import cell_variances, is_robust, plain_linear, robust_linear
@@ -56,7 +57,8 @@ def _of_group(
     if robust is not None:
         stat = score**2 / cell_variances(asymptotics, robust, g, found.cells, robust=True)
         columns |= {"mi_robust": stat, "pvalue_robust": chdtrc(1, stat)}
-    return pd.DataFrame(found.names, columns=["lhs", "op", "rhs"]).assign(**columns, section=found.section)
+    table = pd.DataFrame(found.names, columns=["lhs", "op", "rhs"]).assign(**columns, section=found.section)
+    return with_level(table).sort_values("level", kind="stable") if fitted.plan.two_level else table
 
 
 def _standardizers(point: GroupState, cells: Cells, covariates: Ints) -> dict[str, Floats]:

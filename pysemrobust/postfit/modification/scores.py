@@ -14,7 +14,7 @@ from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.core.blocks import dense
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
-from pysemrobust.estimation.losses.weights import InformationWeight, NormalWeight
+from pysemrobust.estimation.losses.weights import DenseWeight, InformationWeight, NormalWeight
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
@@ -23,6 +23,7 @@ from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Cases
 from pysemrobust.sample.information import PatternInformation
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.moments.levels import TwoLevelMoments
 
 #: A direction is not identified if less than this share of its information is left once it is cleared.
 ROUNDING = 1e-11
@@ -48,6 +49,8 @@ def plain_linear(fitted: FittedModel) -> Linearisation:
                 weights[g] = InformationWeight(
                     PatternInformation(group.completion, group.kept, observed=False)
                 )
+            elif isinstance(group, TwoLevelMoments):
+                weights[g] = DenseWeight(group.saturated.density.information(observed=False))
         return asymptotics.under(weights, counts)
     if np.array_equal(counts, asymptotics.counts):
         return asymptotics.expected
@@ -55,8 +58,8 @@ def plain_linear(fitted: FittedModel) -> Linearisation:
 
 
 def robust_linear(asymptotics: Asymptotics) -> Linearisation:
-    """The model under the weight that goes with Γ. Incomplete rows need their observed information."""
-    if asymptotics.plan.fiml:
+    """The model under the weight that goes with Γ. Scores need their observed information."""
+    if asymptotics.plan.by_scores:
         return asymptotics.under(asymptotics.saturated_weights)
     if np.array_equal(asymptotics.fit_counts, asymptotics.counts):
         return asymptotics.expected
@@ -79,6 +82,8 @@ def cell_variances(
     point, model, own = asymptotics.points[group], linear.structure.groups[group], linear.geometries[group]
     width = linear.structure.size + (0 if isinstance(own, NormalGeometry) else len(own.jacobian))
     fixed = point.target.fixed if asymptotics.plan.weight == "ml" and not robust else np.empty(0, np.intp)
+    if asymptotics.plan.two_level:  # here lavaan counts the covariates' information too
+        fixed = fixed[:0]
     variances = np.empty(len(cells))
     for block in blocks(len(cells), width // _ROOM):
         added = point.under(own.weight, cells[np.arange(block.start, block.stop)])

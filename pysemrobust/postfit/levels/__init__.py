@@ -1,0 +1,1 @@
+"""What follows a two-level fit in a way of its own."""
