@@ -1,4 +1,4 @@
-"""The sample of a two-level model: which rows form which cluster, and whether the variables suit their levels."""
+"""The sample of a two-level model: its clusters, and whether the variables suit their levels."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -146,7 +146,8 @@ def _require_levels(levels: Levels, values: Floats, starts: Ints, data: Dataset,
             label = key.label(int(key.codes[group.positions[starts[varies.argmax()]]]))
             raise DataError(
                 f"{name!r} is only at level 2 of the model, but varies within cluster {label!r} of "
-                f"{key.name!r}. Correct the data, use its cluster means, or add '{name} ~~ {name}' to level 1."
+                f"{key.name!r}. Correct the data, use its cluster means, or add '{name} ~~ {name}' "
+                "to level 1."
             )
 
 
@@ -155,8 +156,8 @@ def _require_enough(clusters: Clusters, label: str) -> None:
     count, rows = int(live.sum()), int(clusters.sizes[live].sum())
     if count <= len(levels.between):
         raise DataError(
-            f"There are only {count} clusters{where}, and the {len(levels.between)} variables of level 2 need "
-            f"at least {len(levels.between) + 1}. Use fewer there, or fit one level with cluster=."
+            f"There are only {count} clusters{where}, and the {len(levels.between)} variables of level 2 "
+            f"need at least {len(levels.between) + 1}. Use fewer there, or fit one level with cluster=."
         )
     if rows - count < levels.split.sum():
         raise DataError(

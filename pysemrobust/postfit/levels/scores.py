@@ -16,7 +16,7 @@ from pysemrobust.sample.levels.layout import at_level
 
 
 def level_scores(fitted: FittedModel, newdata: object, method: str, level: object) -> pd.DataFrame:
-    """The factors' means given all of a cluster's values: for each row at level 1, each cluster at level 2."""
+    """The factors' means given all of a cluster's values: by row at level 1, by cluster at level 2."""
     number = chosen_level(fitted, 1 if level is None else level)
     if newdata is not None:
         raise OptionError("A two-level model scores its own rows and clusters only. Leave newdata= out.")

@@ -177,7 +177,7 @@ class IncompleteDensity(Density):
         return matrix / 2
 
     def information(self, *, observed: bool) -> Floats:
-        """The Hessian is u'V⁻¹u less `_traces`, for u = dμ + dV α. Its expectation has dμ alone, plus those."""
+        """With u = dμ + dV α, the Hessian is u'V⁻¹u − `_traces`; its expectation, dμ'V⁻¹dμ + `_traces`."""
         squares = self._squares()
         if observed:
             return (squares - self._traces) / self.clusters.total
@@ -187,7 +187,7 @@ class IncompleteDensity(Density):
 
     def _squares(self) -> Floats:
         """u'V⁻¹u = Σ x_i'K_i x_i − q'Cq + 2q'Fg + g'Tg, where u_i = x_i + Ag and q = A'Σ K_i x_i."""
-        levels, data, weights = self.levels, self.clusters, self.clusters.weights
+        levels, weights = self.levels, self.clusters.weights
         counted, _, first, second = self._by_pattern
         weighted = self.pulls * weights[:, None]
         sums = (
