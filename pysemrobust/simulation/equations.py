@@ -1,7 +1,8 @@
 """A population model's text as numbers: v = α + Bv + ζ for each group, with Var ζ = Ψ.
 
 v holds the observed variables (for an ordinal one, its latent response) and then the latent ones. A
-variable's own part ζ is its residual, or its deviation from its mean if nothing explains it.
+variable's own part ζ is its residual, or its deviation from its mean if nothing explains it. Two levels'
+variables stand side by side.
 """
 
 import math
@@ -13,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from lavaan_syntax import Model, ParameterTable, Row, parameter_table
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import ModelError, own_syntax_errors
+from pysemrobust.model.levels import side_by_side
+from pysemrobust.sample.levels.layout import plain_name
 
 _ROUNDING = 1e-9
 
@@ -69,6 +72,11 @@ def population_equations(model: Model, groups: int, standardized: bool) -> tuple
             raise model.error(offset, f"models with '{feature}' are not supported")
         # Under theta, an ordinal variable keeps the residual variance that the text gives it.
         table = parameter_table(model, groups, meanstructure=True, fixed_x=False, parameterization="theta")
+    if table.levels > 1 and model.thresholded:
+        raise ModelError(
+            f"A two-level population cannot have ordinal variables, as {model.thresholded[0]} is."
+        )
+    table = side_by_side(table)
     starts = {row.free: row.start for row in table if row.free and row.start is not None}
     values = {row: _written_value(row, starts) for row in table if row.group}
     equations = tuple(_group(table, group, values, standardized) for group in range(1, groups + 1))
@@ -93,7 +101,7 @@ def _written_value(row: Row, starts: dict[int, float]) -> float | None:
     """The value that the text gives a row, itself or through a label; None if it is left to the default."""
     value = row.value if not row.free else starts.get(row.free) if row.start is None else row.start
     if (value is None and (row.user or row.op == "|")) or (value is not None and not math.isfinite(value)):
-        example = f"{row.lhs} {row.op.removesuffix('1')} 0.5*{row.rhs or 1}"
+        example = f"{plain_name(row.lhs)} {row.op.removesuffix('1')} 0.5*{plain_name(row.rhs) or 1}"
         raise ModelError(f"The population model has no value for '{_text(row)}'. Write, say, '{example}'.")
     return value
 

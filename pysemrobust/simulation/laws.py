@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import OptionError, suggest
+from pysemrobust.sample.levels.layout import level_of, plain_name
 from pysemrobust.simulation.checks import proportion
 from pysemrobust.simulation.equations import Equations, symmetric_root
 from pysemrobust.simulation.layout import Layout
@@ -93,6 +94,9 @@ class Law:
 def make_laws(groups: Sequence[Equations], layout: Layout, options: LawOptions) -> dict[str, Law]:
     """The law of each variable of any group."""
     names = list(dict.fromkeys(name for group in groups for name in group.places))
+    if upper := [name for name in names if level_of(name) == 2]:
+        _check_levels(layout, options)
+        options = {**options, "icc": 0.0}
     if options.get("icc") is not None and layout.cluster is None:
         raise OptionError("icc= needs clusters. Give cluster_size= too.")
     if options.get("icc") is None and layout.cluster is not None:
@@ -122,6 +126,7 @@ def make_laws(groups: Sequence[Equations], layout: Layout, options: LawOptions) 
     settings = {
         option: _by_variable(option, given.get(option), names, read) for option, read in readers.items()
     }
+    settings["icc"] |= dict.fromkeys(upper, 1.0)
     laws = {
         name: Law(**{option: found[name] for option, found in settings.items() if name in found})
         for name in names
@@ -132,20 +137,33 @@ def make_laws(groups: Sequence[Equations], layout: Layout, options: LawOptions) 
     return laws
 
 
+def _check_levels(layout: Layout, options: LawOptions) -> None:
+    if layout.panel:
+        raise OptionError(
+            "participation= does not go with a two-level population. Give n= and cluster_size=."
+        )
+    if layout.cluster is None:
+        raise OptionError("A two-level population needs cluster_size=, the rows in each cluster.")
+    for name in ("icc", "heteroskedastic", "fixed_latent"):
+        if options.get(name) is not None:
+            raise OptionError(f"{name}= does not go with a two-level population.")
+
+
 def _by_variable(
     option: str, given: object, names: list[str], read: Callable[[Any], Value]
 ) -> dict[str, Value]:
-    """A mapping sets the variables that it names, and any other value sets them all."""
+    """A mapping sets the variables that it names, at both levels, and any other value sets them all."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, read(given))
+    known = [plain_name(name) for name in names]
     for name in given:
-        if name not in names:
+        if name not in known:
             raise OptionError(
-                f"{option}= names {name!r}, which the population lacks.{suggest(str(name), names)}"
+                f"{option}= names {name!r}, which the population lacks.{suggest(str(name), known)}"
             )
-    return {name: read(value) for name, value in given.items()}
+    return {name: read(given[plain]) for name, plain in zip(names, known, strict=True) if plain in given}
 
 
 def _standardized(source: object) -> Standardized:

@@ -12,6 +12,7 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.core.checks import truth
 from pysemrobust.errors import ModelError, OptionError, suggest
 from pysemrobust.io.model import load_model
+from pysemrobust.sample.levels.layout import at_level, plain_name
 from pysemrobust.simulation.checks import whole_number
 from pysemrobust.simulation.equations import Equations, count_groups, population_equations, symmetric_root
 from pysemrobust.simulation.laws import LawOptions, make_laws
@@ -37,7 +38,7 @@ class Population:
 
     A variance that is not written is 1, and a covariance or intercept 0. The options act on a variable's
     own part: its residual, or its value if it is exogenous. None of them changes the means and covariances
-    that the model implies.
+    that the model implies. With `level:` blocks and `cluster_size`, level 2 is drawn once for each cluster.
 
     Args:
         model: lavaan syntax with a value for each parameter, a file of it, or a parsed model.
@@ -103,7 +104,7 @@ class Population:
         ordinal = [name for name in self._laws if any(name in group.thresholds for group in self._groups)]
         return {name: name for name in self._design} | ({"ordered": ordinal} if ordinal else {})
 
-    def true_value(self, lhs: str, op: str, rhs: str = "", group: int = 1) -> float:
+    def true_value(self, lhs: str, op: str, rhs: str = "", group: int = 1, level: int = 1) -> float:
         """The value of a parameter, named as in `parameter_estimates()`.
 
         Args:
@@ -111,13 +112,16 @@ class Population:
             op: The operator: `=~`, `~`, `~~`, `~1`, `|` or `~*~`.
             rhs: The variable on the right; empty for an intercept.
             group: The group, counted from 1.
+            level: 2 for the upper level of a two-level population.
 
         Returns:
             The value: 0 for a path or covariance that the population lacks, NaN for a variable that it lacks.
         """
         if op not in ("=~", "~", "~~", "~1", "|", "~*~") or not 1 <= group <= len(self._groups):
             raise OptionError(f"The population has no parameter '{lhs} {op} {rhs}' in group {group}.")
-        return self._groups[group - 1].value(lhs, op, rhs)
+        if level not in (1, 2):
+            raise OptionError(f"level= must be 1 or 2, not {level!r}.")
+        return self._groups[group - 1].value(at_level(lhs, level), op, at_level(rhs, level))
 
     def draw(self, seed: Seed = None, *, latent: bool = False) -> pd.DataFrame:
         """One sample, sorted by group.
@@ -137,14 +141,21 @@ class Population:
             values = self._solve(group, mixer @ np.array([draws[name][rows] for name in group.places]))
             for name in group.places if latent else group.observed:
                 value, cuts = values[group.places[name]], group.thresholds.get(name)
-                columns[name][rows] = value if cuts is None else 1 + np.searchsorted(cuts, value)
+                if (column := self._column(name)) != name and column in group.observed:
+                    value = value + values[group.places[column]]
+                columns[column][rows] = value if cuts is None else 1 + np.searchsorted(cuts, value)
         always_ordinal = set.intersection(*(set(group.thresholds) for group in self._groups))
         categories = {name: columns[name].astype(np.int64) for name in always_ordinal}
         return pd.DataFrame({**self._design, **columns, **categories})
 
     def _names(self, latent: bool) -> list[str]:
         observed = [name for group in self._groups for name in group.observed]
-        return list(dict.fromkeys([*observed, *(self._laws if latent else ())]))
+        return list(dict.fromkeys(map(self._column, [*observed, *(self._laws if latent else ())])))
+
+    def _column(self, name: str) -> str:
+        """An observed variable's parts add up to one column. Factors of one name at both levels keep two."""
+        plain = plain_name(name)
+        return name if plain in self._laws and plain not in self.model.observed else plain
 
     def _solve(self, group: Equations, own: Floats) -> Floats:
         """The variables (one a row) from their own parts, which are first given their changing variances."""
@@ -167,7 +178,7 @@ class Population:
                 columns["subject"] = layout.subject + 1
         if layout.cluster is not None:
             columns["cluster"] = layout.cluster + 1
-        for name in columns.keys() & self._laws.keys():
+        for name in columns.keys() & map(plain_name, self._laws):
             raise ModelError(f"The design needs a column named {name!r}. Give that variable another name.")
         return columns
 

@@ -92,8 +92,10 @@ def collect(
     every = [(name, number, one) for name, own in outcomes.items() for number, one in enumerate(own, 1)]
     estimates = pd.DataFrame(
         [(name, number, *row) for name, number, one in every if one.targets for row in one.targets.rows],
-        columns=["analysis", "replication", "lhs", "op", "rhs", "group", "label", "true"],
+        columns=["analysis", "replication", "lhs", "op", "rhs", "group", "level", "label", "true"],
     )
+    if not estimates["level"].any():
+        del estimates["level"]
     estimates[list(ESTIMATE_COLUMNS)] = np.concatenate([one.estimates for *_, one in every])
     statistics = pd.DataFrame(
         [(name, number, test) for name, number, one in every for test in one.tests],
@@ -134,8 +136,11 @@ def _notes(name: str, outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 def _parameter_names(parameters: pd.DataFrame) -> list[str]:
     names, several = [], parameters["group"].max() > 1
-    for lhs, op, rhs, group, label in parameters[["lhs", "op", "rhs", "group", "label"]].to_numpy():
+    columns = parameters.reindex(columns=["lhs", "op", "rhs", "group", "level", "label"])
+    for lhs, op, rhs, group, level, label in columns.to_numpy():
         name = f"{lhs}{op}{rhs}.g{group}" if several else f"{lhs}{op}{rhs}"
+        if level == 2:
+            name += ".l2"
         written = label and not label.startswith(".p")
         names.append(lhs if op == ":=" else f"{name} ({label})" if written else name)
     return names

@@ -19,6 +19,8 @@ _UNKNOWN = (math.nan, math.nan)
 def parameter_table(estimates: pd.DataFrame, level: float) -> pd.DataFrame:
     """One row for each parameter of each analysis. `estimates` has a row for each replication too."""
     keys, rows = ["analysis", "lhs", "op", "rhs", "group"], []
+    if "level" in estimates:
+        keys.append("level")
     for key, draws in estimates[np.isfinite(estimates["est"])].groupby(keys, sort=False):
         # Where only some replications have a true value, the others estimate something else under its name.
         if (matched := draws["true"].notna()).any():

@@ -13,11 +13,11 @@ from pysemrobust.simulation.population import Population
 class Targets:
     """What an analysis estimates: the free and defined parameters, at `positions` of its reported rows.
 
-    Each of `rows` is lhs, op, rhs, group, label and the true value. `names` are all that `truth=` may use.
+    A row is lhs, op, rhs, group, level, label and the true value. `names` are all that `truth=` may use.
     """
 
     positions: list[int]
-    rows: list[tuple[str, str, str, int, str, float]]
+    rows: list[tuple[str, str, str, int, int, str, float]]
     names: set[str]
     contradictions: list[str]
 
@@ -30,11 +30,11 @@ def targets(
     given: Mapping[str, float],
 ) -> Targets:
     values = _true_values(table, labels, population, given)
-    true = {row[:4]: value for row, value in zip(table, values, strict=True)}
+    true = {(*row[:4], row.level): value for row, value in zip(table, values, strict=True)}
     kept = {at: row for at, row in enumerate(reported) if row.free or row.op == ":="}
     return Targets(
         list(kept),
-        [(*row[:4], row.label, true[row[:4]]) for row in kept.values()],
+        [(*row[:4], row.level, row.label, true[*row[:4], row.level]) for row in kept.values()],
         {name for row in table if row.group or row.op == ":=" for name in _row_names(row)},
         _contradictions(table, values),
     )
@@ -45,7 +45,9 @@ def _row_names(row: Row) -> list[str]:
     if not row.group:
         return [row.lhs]
     plain = [row.lhs + row.op + row.rhs, *([row.rhs + row.op + row.lhs] * (row.op == "~~"))]
-    return [*(f"{name}.g{row.group}" for name in plain), *([row.label] if row.label else []), *plain]
+    upper = ".l2" if row.level == 2 else ""
+    exact = [f"{name}.g{row.group}{upper}" for name in plain]
+    return [*exact, *([row.label] if row.label else []), *(name + upper for name in plain)]
 
 
 def _true_values(
@@ -78,7 +80,9 @@ def _value(row: Row, thresholds: int, population: Population, group: int) -> flo
     """A sample that lacks a category numbers its `thresholds` otherwise, so they have no true value."""
     if row.op == "|" and not math.isnan(population.true_value(row.lhs, "|", f"t{thresholds + 1}", group)):
         return math.nan
-    return population.true_value(row.lhs, row.op, row.rhs, group)
+    if bool(row.level) != population.model.has_levels:  # a level's parameter is not that of the whole
+        return math.nan
+    return population.true_value(row.lhs, row.op, row.rhs, group, row.level or 1)
 
 
 def _contradictions(table: ParameterTable, values: Sequence[float]) -> list[str]:
@@ -91,6 +95,8 @@ def _contradictions(table: ParameterTable, values: Sequence[float]) -> list[str]
         if row.value is None or row.free or nominal or math.isnan(value) or _close(row.value, value):
             continue
         where = f" in group {row.group}" * (table.groups > 1)
+        if row.level:
+            where += f" of level {row.level}"
         found.append(f"'{row.lhs}{row.op}{row.rhs}'{where} at {row.value:g} (truly {value:g})")
     return found
 

@@ -59,7 +59,7 @@ class CompleteClusters(Clusters):
         centres = np.array([np.bincount(member, self.weights * own) for own in self.means]) / counts
         spread = (self.means - centres[:, member]) * np.sqrt(self.weights)
         scatters = summed_products(spread[:, order], member[order], len(sizes))
-        return SizeClasses(member, sizes, counts, centres.T, scatters)
+        return SizeClasses(member, sizes, counts.astype(float), centres.T, scatters)
 
     def at(self, mean: Floats, cov: Floats) -> "CompleteDensity | None":
         levels, lower = self.levels, self.levels.parts[0]

@@ -80,7 +80,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
     return product
 
 
-def _mixed(shares: "sparse.sparray", matrices: Floats) -> Floats:
+def _mixed(shares: "sparse.csr_array | sparse.csc_array", matrices: Floats) -> Floats:
     """Linear combinations of a stack of matrices."""
     mixed: Floats = (shares @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
     return mixed
@@ -135,7 +135,7 @@ class IncompleteDensity(Density):
         shares = (sparse.diags_array(data.weights) @ data.counts).T
         left = _mixed(shares, self._shrinkage(slice(None))) @ self.between
         weights, order = data.weights[data.owner], np.argsort(pattern, kind="stable")
-        first = np.column_stack([np.bincount(pattern, weights * own) for own in self.row_pulls.T])
+        first = np.array([np.bincount(pattern, weights * own) for own in self.row_pulls.T], dtype=float).T
         rooted = (self.row_pulls.T * np.sqrt(weights))[:, order]
         return (
             shares.sum(axis=1)[:, None, None] * precisions,

@@ -134,7 +134,8 @@ class _Search:
         step = -directions @ (directions.T @ pull / np.abs(curvatures).clip(min=1e-10))
 
         def path(share: float) -> Floats:
-            vector, root = start + share * (jacobian @ step), np.diag(roots)
+            vector: Floats = start + share * (jacobian @ step)
+            root = np.diag(roots)
             root[row, column] += share * step[count:]
             vector[place] = space.vector(axes @ root @ root.T @ axes.T)
             return vector
