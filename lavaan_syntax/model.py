@@ -120,6 +120,11 @@ class Model:
         return tuple(block.label for block in self.blocks if block.kind == "group")
 
     @property
+    def has_levels(self) -> bool:
+        """Whether the model has `level:` blocks."""
+        return any(block.kind == "level" for block in self.blocks)
+
+    @property
     def unsupported(self) -> tuple[str, ...]:
         """The features used that parse, but cannot be fitted. `rv()` and `prior()` have no table either."""
         return tuple(self.unsupported_offsets())
@@ -127,9 +132,6 @@ class Model:
     def unsupported_offsets(self) -> dict[str, int]:
         """Where in `source` each unsupported feature first appears."""
         found: dict[str, int] = {}
-        for block in self.blocks:
-            if block.kind == "level":
-                found.setdefault("level:", block.offset)
         for term in self.terms:
             if term.op == "<~":
                 found.setdefault("<~", term.offset)

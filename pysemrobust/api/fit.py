@@ -15,6 +15,7 @@ from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit import estimates, measures
+from pysemrobust.postfit.levels.frames import refuse_levels
 
 if TYPE_CHECKING:
     from pysemrobust.bridge.crosscheck import CrossCheck
@@ -158,11 +159,14 @@ class Fit:
         return estimates.standardized_solution(self._fitted, type, level, boot_ci_type)
 
     @_computes
-    def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+    def fit_measures(
+        self, names: str | Sequence[str] | None = None, *, level: int | str | None = None
+    ) -> "pd.Series[float]":
         """The fit measures, under lavaan's names.
 
         Args:
             names: One name or several, such as "cfi" or "rmsea.robust"; by default, all that the fit has.
+            level: In a two-level model, 1 or 2 for the fit of that level alone, with the other saturated.
 
         Returns:
             The values by name.
@@ -173,7 +177,11 @@ class Fit:
             >>> fit.fit_measures(["chisq", "df", "cfi"]).round(3).tolist()
             [85.306, 24.0, 0.931]
         """
-        return measures.fit_measures(self._fitted, names)
+        from pysemrobust.postfit.levels.alone import level_alone
+
+        return measures.fit_measures(
+            self._fitted if level is None else level_alone(self._fitted, level), names
+        )
 
     @_computes
     def tests(self) -> pd.DataFrame:
@@ -263,6 +271,7 @@ class Fit:
         """
         from pysemrobust.postfit.influence import influence
 
+        refuse_levels(self._fitted, "influence()", "se='jackknife' shows how much single clusters matter.")
         return influence(self._fitted)
 
     @_computes
@@ -270,6 +279,7 @@ class Fit:
         """Which normal-theory results hold under non-normality and correlated samples, and why."""
         from pysemrobust.postfit.audit.robustness import audit
 
+        refuse_levels(self._fitted, "robustness()", "Compare the errors of estimator='ML' and 'MLR'.")
         return audit(self._fitted)
 
     @_computes
@@ -305,12 +315,15 @@ class Fit:
         return score_test(self._fitted)
 
     @_computes
-    def predict(self, newdata: Any = None, *, method: str = "regression") -> pd.DataFrame:
+    def predict(
+        self, newdata: Any = None, *, method: str = "regression", level: int | str | None = None
+    ) -> pd.DataFrame:
         """Factor scores.
 
         Args:
             newdata: A data frame or file of other cases to score; by default, the fit's own.
             method: "regression" or "Bartlett".
+            level: In a two-level model, 1 (the default) for the rows' factors, or 2 for the clusters'.
 
         Returns:
             A column for each factor, under the data's own index.
@@ -321,9 +334,12 @@ class Fit:
             >>> fit.predict().iloc[0].round(2).to_dict()
             {'visual': -0.82, 'textual': -0.14, 'speed': 0.06}
         """
+        from pysemrobust.postfit.levels.scores import level_scores
         from pysemrobust.postfit.prediction.scores import predict
 
         self._fitted.refuse_joint("predict()")
+        if self._fitted.plan.two_level or level is not None:
+            return level_scores(self._fitted, newdata, method, level)
         return predict(self._fitted, newdata, method)
 
     @_computes

@@ -35,7 +35,7 @@ class Starts:
         averaged: Sequence[str] = (),
     ) -> None:
         self.objective, self.constraints, self.averaged = objective, constraints, averaged
-        self.samples = [loss.target for loss in objective.losses]
+        self.samples = [loss.target.for_start() for loss in objective.losses]
         self.given = {row.free - 1: row.start for row in table or () if row.start is not None and row.free}
 
     def state(self, *, plain: bool = False, by_marker: bool = False, seed: int | None = None) -> State | None:

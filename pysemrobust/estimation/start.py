@@ -221,7 +221,8 @@ def with_intercepts(
             values, p = np.where(model.exogenous, 0.0, values), len(sample.thresholds)
             cov = np.diag(cov.diagonal()[:p])
         implied, place = Implied(model, values), np.searchsorted(unknown, number)
-        design, gap = implied.intercept_jacobian(model.cells[own])[:p], (sample.mean - implied.mean)[:p]
+        design = sample.folded(implied.intercept_jacobian(model.cells[own])[:p])
+        gap = sample.folded((sample.mean - implied.mean)[:p])
         weighted = design.T @ generalized_inverse(cov)[0] * sample.size
         distinct = np.unique(place)
         ties = indicators(distinct, place)

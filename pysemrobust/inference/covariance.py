@@ -30,7 +30,7 @@ def normal_theory(asymptotics: Asymptotics) -> Matrix:
 
 def distribution_free(asymptotics: Asymptotics) -> Matrix:
     """The sandwich under the design: on the likelihood's scores if the plan uses those, else on Γ."""
-    if asymptotics.plan.middle == "scores" or asymptotics.plan.fiml:
+    if asymptotics.plan.middle == "scores" or asymptotics.plan.by_scores:
         bread = asymptotics.score_bread
         return sandwich(asymptotics, bread, asymptotics.score_middle())
     if asymptotics.plan.middle != "moments":

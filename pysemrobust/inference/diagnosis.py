@@ -10,7 +10,9 @@ from pysemrobust.errors import listed
 from pysemrobust.estimation.estimate import proper
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.levels import negative_between
 from pysemrobust.inference.tests import FitTests
+from pysemrobust.sample.levels.layout import level_of
 from pysemrobust.sample.sample import in_group
 
 
@@ -23,7 +25,7 @@ def failure(asymptotics: Asymptotics, names: Sequence[str]) -> str:
 def _numerical_advice(asymptotics: Asymptotics) -> str:
     """What in the data's units may be the cause."""
     for point in asymptotics.points:
-        group = point.target
+        group = point.target.for_start()
         sd = np.sqrt(group.cov.diagonal())
         if point.shape.model.means and (far := np.abs(group.mean) > 1e4 * sd).any():
             return f" {group.names[far.argmax()]!r} is very far from zero, which may be the cause: centre it."
@@ -79,7 +81,9 @@ def improprieties(asymptotics: Asymptotics) -> list[str]:
             in_group(point.target.label),
         )
         variance = sources.diagonal()
-        if negative := [f"{names[j]}~~{names[j]} = {variance[j]:.3g}" for j in np.flatnonzero(variance < 0)]:
+        notes += negative_between(point)
+        below = [j for j in np.flatnonzero(variance < 0) if level_of(names[j]) == 1]
+        if negative := [f"{names[j]}~~{names[j]} = {variance[j]:.3g}" for j in below]:
             notes.append(
                 f"A variance is negative{where}: {listed(negative)}. The model may be wrong, or the sample "
                 "small. Revise that part of the model, or bound the variance with lower(0)."
@@ -87,7 +91,7 @@ def improprieties(asymptotics: Asymptotics) -> list[str]:
         kept = np.flatnonzero(variance >= 0)
         block = sources[np.ix_(kept, kept)]
         values, vectors = np.linalg.eigh(block * outer(unit_scale(block), unit_scale(block)))
-        if len(kept) and (values[0] < -1e-9 or not negative):
+        if len(kept) and (values[0] < -1e-9 or len(kept) == len(variance)):
             share = np.abs(vectors[:, values <= max(values[0], -1e-9)]).max(axis=1)
             notes.append(
                 "The covariance matrix of "
@@ -162,7 +166,7 @@ def collapsed_scaling(tests: FitTests) -> list[str]:
     if not (np.isnan(factor) or factor < steady / 2):
         return []
     found = "not positive" if np.isnan(factor) else f"{factor:.3f}"
-    mend = "test='yuan.bentler'" if asymptotics.plan.fiml else "estimator='MLM'"
+    mend = "test='yuan.bentler'" if asymptotics.plan.by_scores else "estimator='MLM'"
     return [
         f"The scaling factor of the {name} test is {found}, where Satorra and Bentler's is about "
         f"{steady:.2f}. "

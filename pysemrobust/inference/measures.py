@@ -14,6 +14,7 @@ from pysemrobust.estimation.rotation.rotated import as_fitted
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
+from pysemrobust.inference.levels import level_measures
 from pysemrobust.inference.tests import FitTest, FitTests
 
 
@@ -43,7 +44,7 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         robust = None if name == "mean.var.adjusted" else (scaled, base_scaled)
     else:
         found |= _statistic(base, "baseline.", "")
-    if plan.fiml or (plan.ordinal and robust):
+    if (plan.fiml and not plan.two_level) or (plan.ordinal and robust):
         robust = (
             complete_data_test(asymptotics),
             complete_data_test(baseline.asymptotics) if baseline else missing,
@@ -76,6 +77,8 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         factor = robust[0].scaling_factor if robust[0].df else 1.0
         robust_size = size / groups / factor
         found |= indices.rmsea(robust[0].stat, robust[0].df, robust_size, ".robust")
+    if plan.two_level:
+        return found | level_measures(asymptotics)
     found |= residual_measures(asymptotics)
     return found | _others(asymptotics, test, size)
 

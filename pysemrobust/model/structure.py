@@ -15,6 +15,7 @@ from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
 from pysemrobust.core.blocks import BlockPattern, Matrix
 from pysemrobust.errors import ModelError
 from pysemrobust.model.composites import Composites
+from pysemrobust.model.levels import side_by_side
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
 _KINDS = {"=~": PATH, "~": PATH, "<~": PATH, "~~": COVARIANCE, "~1": INTERCEPT, "|": THRESHOLD, "~*~": SCALE}
@@ -197,8 +198,9 @@ class Structure:
 
 
 def row_name(row: Row, groups: int = 1) -> str:
-    """A row as users write it, with its group if there are several: "visual=~x2.g2"."""
-    return f"{row.lhs}{row.op}{row.rhs}" + (f".g{row.group}" if groups > 1 and row.group > 1 else "")
+    """A row as users write it, with any later group and level: "visual=~x2.g2", "fb=~y2.l2"."""
+    group = f".g{row.group}" if groups > 1 and row.group > 1 else ""
+    return f"{row.lhs}{row.op}{row.rhs}{group}" + (".l2" if row.level == 2 else "")
 
 
 def parameter_names(table: ParameterTable) -> list[str]:
@@ -211,6 +213,7 @@ def build_structure(
     table: ParameterTable, observed: Sequence[Sequence[str]], ordinal: Sequence[Ordinal | None]
 ) -> Structure:
     """The cells of a table, with each group's observed variables in the order given."""
+    table = side_by_side(table)
     rows: list[list[tuple[int, Row]]] = [[] for _ in observed]
     for position, row in enumerate(table):
         if row.group:

@@ -81,6 +81,7 @@ class Plan:
     seed: int | None
     n_jobs: int | None
     progress: bool | None
+    two_level: bool = False
     small_sample: bool = False
     flips_lead: bool = False  # whether the sign-flip test is the one that `pvalue.scaled` reports
     fpc: str | None = None
@@ -98,6 +99,11 @@ class Plan:
     @property
     def two_stage(self) -> bool:
         return self.missing in TWO_STAGE
+
+    @property
+    def by_scores(self) -> bool:
+        """Whether the saturated model is found by iteration, so that Γ is made of its scores."""
+        return self.fiml or self.two_level
 
     @property
     def conventions(self) -> Conventions:

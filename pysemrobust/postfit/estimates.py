@@ -19,15 +19,18 @@ from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.structure import PATH, GroupModel
+from pysemrobust.sample.levels.layout import level_of, plain_name
 
 
 def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
     """The columns that name some rows."""
+    levels = np.array([row.level for row in rows], dtype=np.int64)
     return {
         "lhs": [row.lhs for row in rows],
         "op": [row.op for row in rows],
         "rhs": [row.rhs for row in rows],
         "group": np.array([row.group for row in rows], dtype=np.int64),
+        **({"level": levels} if levels.any() else {}),
         "label": [row.label for row in rows],
     }
 
@@ -80,7 +83,7 @@ def _explained(model: GroupModel) -> list[int]:
     paths = model.cells.kind == PATH
     if model.composites:
         paths[model.composites.weights] = False
-    return sorted(set(model.cells.row[paths].tolist()))
+    return sorted(set(model.cells.row[paths].tolist()), key=lambda j: (level_of(model.names[j]), j))
 
 
 def r_squared(fitted: FittedModel) -> "pd.Series[float]":
@@ -95,12 +98,9 @@ def r_squared(fitted: FittedModel) -> "pd.Series[float]":
         return np.array([1 - left / whole if left >= 0 and whole > 0 else np.nan for left, whole in pairs])
 
     values = fitted.estimates.averaged(shares)
-    index: pd.Index[Any] = pd.MultiIndex.from_arrays(
-        [[key[0] for key in keys], [key[1] for key in keys]], names=["group", "variable"]
-    )
-    if fitted.problem.table.groups == 1:
-        index = index.get_level_values("variable")
-    return pd.Series(values, index=index, name="r2", dtype=float)
+    shown = {"group": fitted.problem.table.groups > 1, "level": fitted.plan.two_level, "variable": True}
+    frame = pd.DataFrame([(g, level_of(name), plain_name(name)) for g, name in keys], columns=list(shown))
+    return frame.assign(r2=values).set_index([name for name in shown if shown[name]])["r2"]
 
 
 def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[float]":

@@ -7,6 +7,7 @@ from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.levels import refuse_for_levels
 from pysemrobust.problem.assembly import Problem
 from pysemrobust.problem.panel import from_panel
 from pysemrobust.problem.rows import from_rows
@@ -24,6 +25,8 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
         raise ModelError(f"Models with {feature} can be read but not fitted. Use lavaan for this one.")
     if not model.observed:
         raise ModelError("The model has no observed variables.")
+    if model.has_levels:
+        refuse_for_levels(options)
     reading = cast(ReadOptions, {k: v for k, v in options.items() if k in ReadOptions.__annotations__})
     if data is None:
         from pysemrobust.problem.moments import from_moments

@@ -24,10 +24,12 @@ from pysemrobust.io.names import spelt_as
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
+from pysemrobust.options.levels import two_level_plan
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
 from pysemrobust.problem import survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
+from pysemrobust.problem.levels import require_continuous, two_level_sample
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.missing import auxiliary_names, first_stage, stacking_notes
 from pysemrobust.problem.tables import (
@@ -66,8 +68,12 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     asked = options
     if missing in ("ml", "ml.x") and options.get("likelihood") == "wishart" and not data.incomplete:
         asked = options | {"missing": "listwise"}  # With no value missing, FIML is ML with means.
-    plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
-    refuse_conflicts(plan, asked, raw=True)
+    if model.has_levels:
+        require_continuous(model, data, ordinal)
+        plan = two_level_plan(options)
+    else:
+        plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
+        refuse_conflicts(plan, asked, raw=True)
     if plan.subpopulation:
         rows = survey.within_subpopulation(data, rows, labels, plan.subpopulation)
     kept = [
@@ -202,6 +208,8 @@ def _sample(
     categories: Mapping[str, Floats],
     switches: Mapping[str, Any],
 ) -> SampleMoments:
+    if plan.two_level:
+        return two_level_sample(data, rows, dropped, labels, table, plan)
     design, rows = survey.build_design(data, rows, labels, plan)
     weights: Sequence[Floats | None] = [None] * len(rows)
     if plan.sampling_weights is not None:

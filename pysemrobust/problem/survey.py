@@ -193,8 +193,8 @@ def unit_name(problem: Problem, unit: int) -> str:
     """A unit of the design as the user knows it: by its cluster, its subject or its row."""
     sample, data = problem.sample, problem.data
     for group, units in zip(sample.groups, sample.sampling.units, strict=True):
-        if data is not None and len(units) == len(group.positions) and unit in units:
-            row = int(group.positions[np.searchsorted(units, unit)])
+        if data is not None and len(units) == len(group.case_positions) and unit in units:
+            row = int(group.case_positions[np.searchsorted(units, unit)])
             key = data.keys.get("cluster") or data.keys.get("subject")
             return (
                 row_text(data.index, row) if key is None else f"{key.name} {key.label(int(key.codes[row]))}"

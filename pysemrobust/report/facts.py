@@ -112,7 +112,8 @@ def data_facts(problem: Problem) -> DataFacts:
 
 
 def _gaps(group: GroupMoments) -> Gaps:
-    seen, names = ~np.isnan(group.rows[:, :]), group.names
+    names, values = group.data_rows()
+    seen = ~np.isnan(values)
     packed = np.ascontiguousarray(np.packbits(seen, axis=0).T)
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)

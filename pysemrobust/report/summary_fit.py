@@ -24,6 +24,7 @@ _LIKELIHOOD = {
     "Bayesian (BIC)": "bic",
     "Sample-size adjusted Bayesian (SABIC)": "bic2",
 }
+_SRMR_BY_LEVEL = {"SRMR within": "srmr_within", "SRMR between": "srmr_between"}
 _RMSEA = {
     "RMSEA": "rmsea",
     "90 Percent confidence interval - lower": "rmsea.ci.lower",
@@ -123,7 +124,10 @@ def measures(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block]:
         block("User Model versus Baseline Model:", _INCREMENTAL),
         block("Loglikelihood and Information Criteria:", _LIKELIHOOD),
         block("Root Mean Square Error of Approximation:", _RMSEA),
-        block("Standardized Root Mean Square Residual:", {"SRMR": "srmr"}),
+        block(
+            "Standardized Root Mean Square Residual:",
+            _SRMR_BY_LEVEL if fitted.plan.two_level else {"SRMR": "srmr"},
+        ),
     ]
     if fitted.baseline is None:
         blocks[:2] = [Block(blocks[0].title, notes=["It could not be fitted, so there is no CFI or TLI."])]

@@ -65,7 +65,7 @@ class Stack:
         losses = [type(loss) for loss in state.objective.losses if isinstance(loss, Likelihood)]
         if not losses or (constraints and not constraints.linear) or (tested and plan.fiml):
             return None
-        if asymptotics.structure.pattern.blocked or asymptotics.structure.has_composites:
+        if asymptotics.structure.pattern.blocked or asymptotics.structure.has_composites or plan.two_level:
             return None
         lost = None
         if plan.fiml:

@@ -138,6 +138,23 @@ class GroupMoments(Group, ABC):
         """The covariance matrix with divisor N."""
         return self.cov * (1 - 1 / self.count) if self.unbiased else self.cov
 
+    def folded(self, means: Floats) -> Floats:
+        """A model's means, or rows for them, laid out as `mean` is. Only two levels make a difference."""
+        return means
+
+    def for_start(self) -> Self:
+        """The moments that starting values are drawn from."""
+        return self
+
+    def data_rows(self) -> tuple[Sequence[str], Floats]:
+        """The variables' names, and their values in each row of the data."""
+        return self.names, self.rows[:, :]
+
+    @property
+    def case_positions(self) -> Ints:
+        """Where each case's first row is in the data."""
+        return self.positions
+
     def augmented(self, *, centred: bool) -> Self:
         """As augmented moments, about zero or, if `centred`, about the mean.
 

@@ -63,7 +63,6 @@ def test_bad_data_is_named(frame, options, message):
     ("model", "message"),
     [
         ("f =~ x1 + x2", "-1 degrees of freedom"),
-        ("level: 1\nf =~ x1 + x2 + x3\nlevel: 2\nf =~ x1 + x2 + x3", "level:"),
         ("efa('a')*f + efa('a')*g =~ x1 + x2 + x3", "too many factors"),
         ("f =~ x1 + prior('dnorm(0,1)')*x2 + x3", r"prior\(\)"),
         ("f =~ x1 + rv('s')*x2 + x3", r"rv\(\)"),

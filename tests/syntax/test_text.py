@@ -41,7 +41,6 @@ def test_pasted_text_reads_as_the_clean_text(text):
 @pytest.mark.parametrize(
     ("text", "feature"),
     [
-        ("level: 1\nf =~ a + b\nlevel: 2\na ~~ b", "level:"),
         ('efa("e")*f +\nefa("e")*g =~ a + b + c', "efa()"),
         ("k <~ 1*a + b", "<~"),
         ('y ~ rv("s")*x', "rv()"),

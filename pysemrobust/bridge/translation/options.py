@@ -31,6 +31,8 @@ REFUSED: Mapping[str, str] = {}
 
 
 def require_translatable(problem: Problem) -> None:
+    if problem.plan.two_level:
+        raise LavaanError("A two-level fit has no translation into lavaan's terms.")
     for name in problem.options:
         if name not in PASSED | TRANSLATED | IDLE:
             reason = REFUSED.get(name, "it has no translation into lavaan's terms")

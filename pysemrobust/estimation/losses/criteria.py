@@ -9,6 +9,7 @@ from pysemrobust.core.arrays import Floats, generalized_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.base import Loss, precision_of
 from pysemrobust.estimation.losses.incomplete import IncompleteLikelihood
+from pysemrobust.estimation.losses.levels import TwoLevelLikelihood
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import (
@@ -21,12 +22,16 @@ from pysemrobust.estimation.losses.weights import (
 from pysemrobust.model.structure import Structure
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
+from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space
 
 #: The likelihood of each kind of moments that has one of its own.
-_LIKELIHOODS: dict[type[GroupMoments], type[Likelihood]] = {IncompleteMoments: IncompleteLikelihood}
+_LIKELIHOODS: dict[type[GroupMoments], type[Likelihood]] = {
+    IncompleteMoments: IncompleteLikelihood,
+    TwoLevelMoments: TwoLevelLikelihood,
+}
 
 
 def require_memory(plan: Plan, sample: SampleMoments, structure: Structure) -> None:

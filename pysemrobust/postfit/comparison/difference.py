@@ -83,7 +83,8 @@ def difference(narrow: FittedModel, wide: FittedModel, method: str) -> Differenc
     if method == "standard" and not _is_chi_square(wide.plan):
         note = "Under this weight the plain difference is not a chi-square. Use method='satorra.2000'."
         return Difference(stat, df, np.nan, (*notes, note))
-    if method == "standard" and wide.asymptotics.observed.design is not None:
+    designed = wide.asymptotics.observed.design is not None
+    if method == "standard" and (wide.plan.strata or wide.plan.weighted if wide.plan.two_level else designed):
         notes.append("The plain difference takes no account of the sampling design. Use a scaled method.")
     if pair.gap < 0:
         note = "The model with more parameters fits worse. If they are nested, it is at a local minimum."
@@ -147,7 +148,7 @@ class _Pair:
         """A model's degrees of freedom times its mean scaling factor."""
         name = self.plan.scaled_test
         if name is None or name in _SECOND_ORDER:
-            name = "yuan.bentler.mplus" if self.plan.fiml else "satorra.bentler"
+            name = "yuan.bentler.mplus" if self.plan.by_scores else "satorra.bentler"
         if not tests.df:
             return 0.0
         if np.isnan(tests[name].scaling_factor):
@@ -194,7 +195,7 @@ class _Pair:
         self._require_same_covariates("satorra.bentler.2010")
         if (wide := self.restricted) is None:
             raise EstimationError("The 2010 statistic exists only for nested models.")
-        if self.plan.fiml or self.plan.scaled_test in YUAN_TESTS:
+        if self.plan.by_scores or self.plan.scaled_test in YUAN_TESTS:
             traces = [robust_linear(each).trace(each.gamma) for each in (self.narrow.asymptotics, wide)]
         else:
             traces = [self._trace(self.narrow.tests), self._trace(FitTests(wide))]
@@ -210,9 +211,9 @@ class _Pair:
         self._require_same_covariates("satorra.2000")
         asymptotics = self.wide.asymptotics
         observed = self.plan.information == "observed"
-        own = robust_linear(asymptotics) if observed or self.plan.fiml else self.wide.tests.linear
+        own = robust_linear(asymptotics) if observed or self.plan.by_scores else self.wide.tests.linear
         information = own.information
-        if observed and not self.plan.fiml:
+        if observed and not self.plan.by_scores:
             information = asymptotics.state.hessian * asymptotics.counts.sum()
         whole = restricted_inverse(information, _directions(asymptotics))
         within = restricted_inverse(information, _inclusion(self.narrow.asymptotics, asymptotics))

@@ -16,6 +16,7 @@ from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.fitted import FittedModel
 from pysemrobust.sample.moments.given import GivenMoments
+from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.sample import GroupMoments, in_group
@@ -76,7 +77,7 @@ def _require_same_moments(mine: GroupState, theirs: GroupState, pair: str) -> No
     left, right = mine.target, theirs.target
     if sorted(_keys(mine)) != sorted(_keys(theirs)):
         raise DataError(f"{pair} fit different moments. Give both the same ordinal variables and covariates.")
-    order, sd = variable_order(theirs, mine), np.sqrt(left.cov.diagonal())
+    order, sd = variable_order(theirs, mine), np.sqrt(left.for_start().cov.diagonal())
     gaps = [
         (left.mean - right.mean[order]) / sd,
         (left.cov - right.cov[np.ix_(order, order)]) / outer(sd, sd),
@@ -108,8 +109,9 @@ def _design_marks(sample: SampleMoments) -> Floats:
         return np.zeros(1)
     totals = np.zeros(len(design.pools))
     for group, units in zip(sample.groups, design.units, strict=True):
-        for part in blocks(group.count, len(group.names)):
-            scores = (group.rows[:, part] - group.mean[:, None]) / np.sqrt(group.cov.diagonal())[:, None]
+        sd = np.sqrt(group.for_start().cov.diagonal())
+        for part in blocks(len(units), len(group.names)):
+            scores = (group.rows[:, part] - group.mean[:, None]) / sd[:, None]
             totals += np.bincount(units[part], np.nansum(scores, axis=0), len(totals))
     factors = np.concatenate(
         [np.ones(len(own)) * design.factors(g, slice(None)) for g, own in enumerate(design.units)]
@@ -161,7 +163,7 @@ def _searches(objective: Objective, narrow: FittedModel, wide: FittedModel) -> I
     table, constraints, limit = wide.problem.table, wide.problem.constraints, 250
 
     def name(row: Row) -> tuple[object, ...]:
-        return row.group, *_key(row.lhs, row.op, row.rhs)
+        return row.group, row.level, *_key(row.lhs, row.op, row.rhs)
 
     values = narrow.reported.gather([point.values for point in narrow.asymptotics.points])
     known = dict(zip(map(name, narrow.reported.rows), values.tolist(), strict=False))
@@ -191,4 +193,6 @@ def _fitted_as_sample(source: GroupState, like: GroupState) -> LeastSquares:
     order, space = variable_order(source, like), replace(group.space, origin=None)
     mean = source.implied.mean[order] if space.means else group.mean
     fitted = replace(group, space=space, mean=mean, cov=source.implied.cov[np.ix_(order, order)])
+    if isinstance(group, TwoLevelMoments):  # this weight does not ask at which level a mean is
+        return LeastSquares(replace(fitted, mean=group.folded(mean)), like.weight, rank)
     return LeastSquares(fitted, NormalWeight.at(space, group.mean, precision_of(group.cov)), rank)

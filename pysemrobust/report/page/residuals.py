@@ -47,14 +47,23 @@ def heat_maps(fitted: FittedModel) -> list[HeatMap]:
     except SemError as error:
         z, note = residuals * np.nan, f"No cell is marked. {error}"
     groups = fitted.asymptotics.observed.groups
-    if len(groups) == 1:
-        return [_heat_map(fitted, "", residuals, z, note)]
-    return [
-        _heat_map(
-            fitted, f"Group {g}: {group.label}", pd.DataFrame(residuals.loc[g]), pd.DataFrame(z.loc[g]), note
-        )
-        for g, group in enumerate(groups, 1)
-    ]
+    parts = [("", residuals, z)]
+    if len(groups) > 1:
+        parts = [
+            (f"Group {g}: {group.label}", pd.DataFrame(residuals.loc[g]), pd.DataFrame(z.loc[g]))
+            for g, group in enumerate(groups, 1)
+        ]
+    if fitted.plan.two_level:
+        parts = [
+            (
+                f"{title}, level {level}" if title else f"Level {level}",
+                pd.DataFrame(own.loc[level]),
+                pd.DataFrame(scores.loc[level]),
+            )
+            for title, own, scores in parts
+            for level in (1, 2)
+        ]
+    return [_heat_map(fitted, *part, note) for part in parts]
 
 
 def _heat_map(
