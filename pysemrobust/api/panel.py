@@ -17,6 +17,8 @@ from pysemrobust.errors import DataError, OptionError, issue, suggest
 from pysemrobust.io.missing_codes import suspected_codes, suspected_keys
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
+from pysemrobust.sample.panel.history import History
+from pysemrobust.sample.panel.leaving import attrition_test
 from pysemrobust.sample.rows.waves import text_order, wave_numbers, wave_order
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -162,11 +164,14 @@ def participation(
         subject: The column that identifies the subjects.
         time: The column of waves, which are ordered as in a fit with `subject=`.
         variables: If given, only rows that have all of these count, as in a fit with listwise deletion.
+            Their values are also tested for predicting who leaves, with an `AttritionWarning` if they do.
         **read_options: How to read the data, as in `read_data`; `na_values` applies to a frame too.
 
     Returns:
         A row for each pattern, such as "1011". The column "subjects" has the count, which is repeated
-        under each wave that they take part in, so that the columns sum to the waves' sizes.
+        under each wave that they take part in, so that the columns sum to the waves' sizes. With
+        `variables`, if some subjects leave, `attrs["attrition"]` has the test's `pvalue`, its `finding` in
+        words, and the `differences` of the leavers from the others, in standard deviations.
 
     Examples:
         >>> import pysemrobust as psr
@@ -190,11 +195,21 @@ def participation(
     periods = frame.attrs.get("value_labels", {}).get(time, {})
     if all(re.fullmatch(r"\d+[wmqh]\d+", str(periods.get(wave))) for wave in waves):
         labels = [periods[wave] for wave in waves]  # Stata's 2019q1 is stored as 236.
-    return pd.DataFrame(
+    table = pd.DataFrame(
         np.column_stack([counts, patterns * counts[:, None]]),
         index=pd.Index(texts.astype(str), name="pattern"),
         columns=["subjects", *labels],
     )
+    numbers = frame[names].select_dtypes(["number", "bool"])
+    if len(numbers.columns) and (test := attrition_test(History.of_frame(numbers, subjects, positions))):
+        table.attrs["attrition"] = {
+            "pvalue": test.pvalue,
+            "finding": test.finding,
+            "differences": dict(test.differences),
+        }
+        if test.selective:
+            issue([test.warning()])
+    return table
 
 
 def _read(data: Data, keys: list[str], names: list[str], options: ReadOptions) -> pd.DataFrame:

@@ -10,24 +10,36 @@ from pysemrobust.errors import listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.components import NEGLIGIBLE, Directions
 
+_EQUAL_ACROSS = "is held equal across"
+
+
+def _kind(fitted: FittedModel) -> str:
+    return "wave" if fitted.plan.subject else "group"
+
 
 def obstacle_to_all(fitted: FittedModel) -> str:
     """What rules out every guarantee."""
-    if design := [
-        f"{name}=" for name in ("cluster", "strata", "sampling_weights") if getattr(fitted.plan, name)
-    ]:
-        return (
-            f"The theorems need a simple random sample, which {' and '.join(design)} rules out. Use the "
-            "design-based results."
-        )
+    plan, problem = fitted.plan, fitted.problem
+    if problem.joint is not None:
+        return "With likelihood='full' the ordinary results hold only for normal data."
+    design = {
+        "cluster=": plan.cluster,
+        "strata=": plan.strata,
+        "sampling_weights=": plan.sampling_weights,
+        "fpc=": plan.fpc,
+        "replicate_weights=": plan.replication,
+        "attrition=": problem.remedy,
+    }
+    if given := [name for name, value in design.items() if value]:
+        return f"The ordinary results take no account of {' and '.join(given)}."
     groups = fitted.problem.sample.groups
     if fitted.plan.std_ov or any(
         (np.abs(group.cov.diagonal() - 1) <= 1.01 / group.count).all() and not group.has_rows
         for group in groups
     ):
-        return "The theorems need covariances, not correlations. Fit the raw variables, then standardise."
+        return "The ordinary results assume covariances, not correlations. Fit the raw variables."
     if any(group.coverage.min() < 1 - 1e-12 for group in groups):
-        return "The theorems need complete data. Use estimator='MLR'."
+        return "With missing values the ordinary results hold only for normal data."
     return ""
 
 
@@ -38,7 +50,7 @@ def fault_of_test(fitted: FittedModel) -> str:
     texts = list(dict.fromkeys(_restriction(fitted, each, each.seen) for each in faults))
     more = f" (and {len(texts) - 4} more)" if len(texts) > 4 else ""
     text = "; ".join(texts[:4]) + more
-    mend = "Free that, or use a scaled test (estimator='MLM')"
+    mend = "That makes it depend on the data's distribution. Use the scaled test, or free that"
     if not all(each.means or each.component.fixed or _correlated(fitted, each) for each in faults):
         mend += ", or declare in normal= what is normal"
     return f"{text[0].upper()}{text[1:]}. {mend}."
@@ -74,8 +86,8 @@ def faults_of_rows(
             ]
             names = listed(list(dict.fromkeys(_members(fitted, each) for each in shared)), 3)
             faults.append(
-                f"It depends on the sample moments of {names} in more than one wave, and those are "
-                "correlated. Use se='robust.correlated', or se='robust.latent'."
+                f"It draws on {names} in more than one wave, and the ordinary error overlooks that the "
+                "waves share subjects."
             )
         else:
             faults.append("")
@@ -97,22 +109,22 @@ def _dependence(fitted: FittedModel, directions: Directions, row: Row) -> str:
     own = row.group == component.group + 1 and row.op in ("~~", "~1") and row.lhs in members
     if component.fixed:
         return (
-            f"It depends on the moments of {_members(fitted, directions)}, which is fixed, so normal theory "
-            "overstates its variance. Use se='robust.latent'."
+            f"It depends on {_members(fitted, directions)}, which fixed_latent= declares not sampled, so "
+            "both errors are too large. Use se='robust.latent'."
         )
     restricted = _restricted(fitted, directions)
     if own and not restricted.any():
-        return "The error of a variance or covariance depends on the kurtosis. Use robust errors for it."
+        return "The error of a variance or covariance depends on how heavy the data's tails are."
     if not restricted.any():
         return (
-            f"It depends on the variance of {_members(fitted, directions)}, and so on its kurtosis. Use "
-            "robust errors for it."
+            f"It depends on the variance of {_members(fitted, directions)}, and so on how heavy its "
+            "tails are."
         )
     text = _restriction(fitted, directions, restricted)
-    mend = "Free that" if directions.seen.any() else "Identify the model otherwise (a marker can set a scale)"
+    mend = "Free that" if directions.seen.any() else "Set the scale by a loading of 1"
     if not component.exogenous and not directions.seen.any():
         mend = f"Free that if the model allows, declare normal={sorted(members)} if that is so"
-    return f"{text[0].upper()}{text[1:]}, which passes its kurtosis on. {mend}, or use robust errors."
+    return f"{text[0].upper()}{text[1:]}, so heavy tails would spoil it. {mend}, or use the robust error."
 
 
 def _states(fitted: FittedModel, directions: Directions) -> list[str]:
@@ -131,7 +143,7 @@ def _states(fitted: FittedModel, directions: Directions) -> list[str]:
         if number < 0:
             states.append(f"is fixed at {model.fixed[place[cell]] if cell in place else 0:g}")
         elif any(other is not model and number in other.parameters for other in asymptotics.structure.groups):
-            states.append("is held equal across groups")
+            states.append(f"{_EQUAL_ACROSS} {_kind(fitted)}s")
         elif np.count_nonzero(model.parameter == number) > 1:
             states.append("is held equal to another parameter")
         else:
@@ -157,5 +169,5 @@ def _restriction(fitted: FittedModel, directions: Directions, chosen: Bools) -> 
     )
     what = f"the mean of {second}" if directions.means else what
     label = fitted.problem.sample.groups[group].label
-    where = f" in group {label!r}" if label and states[j] != "is held equal across groups" else ""
+    where = f" in {_kind(fitted)} {label}" if label and not states[j].startswith(_EQUAL_ACROSS) else ""
     return f"{what}{where} {states[j] or 'is restricted'}"

@@ -167,5 +167,6 @@ def _sample(
     except DataError as error:
         raise DataError(
             f"With likelihood='full' the waves make {len(names)} variables, too many for these "
-            f"{len(data.index)} subjects: {str(error).rsplit('. ', 1)[0]}. {_MEND}"
-        ) from None
+            f"{len(data.index)} subjects, of whom {np.isfinite(data.values).all(axis=0).sum()} have them "
+            f"all: their covariance matrix is singular. {_MEND}"
+        ) from error

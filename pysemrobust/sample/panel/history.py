@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.sample.observed import SampleMoments
@@ -37,6 +38,17 @@ class History:
         units = sample.sampling.units if "cluster" in data.keys else subjects
         weights = [np.ones(group.count) if group.weights is None else group.weights for group in groups]
         return cls(data.names, values, subjects, units, weights)
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, subjects: Ints, waves: Ints) -> Self:
+        """Numeric columns of independent subjects, with each row's subject and wave numbered from 0."""
+        values = frame.to_numpy(dtype=float, na_value=np.nan).T
+        values = np.where(np.isfinite(values), values, np.nan)
+        rows = [np.flatnonzero(waves == wave) for wave in range(waves.max() + 1)]
+        who = [subjects[own] for own in rows]
+        return cls(
+            list(frame), [values[:, own] for own in rows], who, who, [np.ones(len(own)) for own in rows]
+        )
 
     @cached_property
     def rows(self) -> Ints:
