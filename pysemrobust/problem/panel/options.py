@@ -24,7 +24,7 @@ def options_by_wave(options: FitOptions) -> FitOptions:
         ),
         f"se={options.get('se')!r}": options.get("se") in _OF_COMPLETE_ROWS,
         f"test={next(iter(complete), '')!r}": complete,
-        "missing='pairwise'": options.get("missing") == "pairwise",
+        f"missing={options.get('missing')!r}": options.get("missing", "ml") not in ("listwise", "ml", "ml.x"),
         "moments='augmented'": options.get("moments") == "augmented",
         "mimic='LISREL'": options.get("mimic") == "lisrel",
         "fixed_x=True": options.get("fixed_x"),
@@ -62,6 +62,11 @@ def refuse_remedy(problem: Problem, options: FitOptions) -> None:
         raise OptionError(f"{remedy} needs two or more waves, and {plan.group!r} gives only one.")
     if problem.data is None:
         raise OptionError(f"{remedy} needs all the rows in memory, so it does not go with chunk_rows=.")
+    if plan.auxiliary or plan.two_stage:
+        other = "auxiliary=" if plan.auxiliary else f"missing={options.get('missing')!r}"
+        raise OptionError(f"{remedy} does not go with {other}. Use missing='fiml' alone for missing items.")
+    if full and problem.structure.has_composites:
+        raise OptionError(f"{_FULL} does not cover composites. Use {_WEIGHTS}.")
     if full and plan.ordinal:
         raise OptionError(f"{_FULL} needs continuous variables. For ordinal ones use {_WEIGHTS}.")
     if weights and plan.se == "robust.latent":
