@@ -276,8 +276,8 @@ class Fit:
 
     @_computes
     def robustness(self) -> "Robustness":
-        """Which normal-theory results hold under non-normality and correlated samples, and why."""
-        from pysemrobust.postfit.audit.robustness import audit
+        """Whether to report the ordinary (normal-theory) results or the robust ones, and why."""
+        from pysemrobust.postfit.audit.findings import audit
 
         refuse_levels(self._fitted, "robustness()", "Compare the errors of estimator='ML' and 'MLR'.")
         return audit(self._fitted)

@@ -111,7 +111,7 @@ def _json(result: Fit, request: Request) -> str:
 
 def _audit(result: Fit) -> dict[str, object]:
     audit = result.robustness()
-    names = ("test_guaranteed", "test_reason", "assumptions", "gaps")
+    names = ("advice", "attrition", "test_guaranteed", "test_reason", "assumptions", "gaps")
     return {name: getattr(audit, name) for name in names} | {"table": export.records(audit.table)}
 
 

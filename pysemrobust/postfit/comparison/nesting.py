@@ -41,6 +41,8 @@ def require_comparable(first: FittedModel, second: FittedModel, pair: str) -> No
     one, other = first.problem.sample, second.problem.sample
     if [group.label for group in one.groups] != [group.label for group in other.groups]:
         raise DataError(f"{pair} have different groups. Give both the same group= and group_label=.")
+    if (first.problem.joint is None) != (second.problem.joint is None):
+        raise OptionError(f"{pair} were estimated in different ways. Give both the same likelihood.")
     for left, right in zip(one.groups, other.groups, strict=True):
         _require_same_rows(left, right, pair)
     if (one.design is None) != (other.design is None) or not _same(_design_marks(one), _design_marks(other)):

@@ -10,7 +10,7 @@ from pysemrobust.core.checks import confidence_level
 from pysemrobust.errors import OptionError, SemError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.output import write_atomically
-from pysemrobust.postfit.audit.robustness import audit as audit_of
+from pysemrobust.postfit.audit.findings import audit as audit_of
 from pysemrobust.report.diagram import diagram
 from pysemrobust.report.facts import facts
 from pysemrobust.report.layout import Block, printable

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from lavaan_syntax import Row
 from pysemrobust.errors import SemWarning
 from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.audit import wording
 from pysemrobust.postfit.audit.robustness import Robustness
 from pysemrobust.postfit.estimates import parameter_estimates
 from pysemrobust.report.columns import (
@@ -112,17 +113,13 @@ def _inference(row: Row, record: Mapping[Any, Any]) -> dict[str, str]:
 
 def audit(fitted: FittedModel, found: Robustness) -> Tables:
     """The two standard errors of each estimate. The notes are the reasons, which the lines cite by number."""
-    lines, reasons = [], dict[str, int]()
-    for record in found.table.to_dict("records"):
-        if (error := record["se_standard"]) > 0:
-            if record["guaranteed"]:
-                verdict = "yes, but they differ" if record["gap"] else "yes"
-            else:
-                verdict = f"no ({reasons.setdefault(record['reason'], len(reasons) + 1)})"
-            cells = [number(record[name], error) for name in ("est", "se_standard", "se_robust")]
-            lines.append((record, [*cells, number(record["ratio"]), verdict], record["gap"]))
-    header = ["Estimate", "Standard SE", "Robust SE", "Ratio", "Guaranteed"]
-    return Tables(header, _grouped(fitted, lines), list(reasons))
+    lines, rows = [], wording.distinct(found.table)
+    verdicts, reasons = wording.verdicts(rows)
+    for record, verdict in zip(rows.to_dict("records"), verdicts, strict=True):
+        cells = [number(record[name], record["se_standard"]) for name in ("est", "se_standard", "se_robust")]
+        lines.append((record, [*cells, number(record["ratio"]), verdict], record["gap"]))
+    header = ["Estimate", "Ordinary SE", "Robust SE", "Ratio", "Ordinary SE holds"]
+    return Tables(header, _grouped(fitted, lines), reasons)
 
 
 def _grouped(
