@@ -27,6 +27,8 @@ def coding_notes(data: Dataset, model: Model, rows: Sequence[Ints], ordinal: Seq
     used = np.concatenate(rows)
     for role, key in data.keys.items():
         notes += suspected_keys(key.codes[used], key.values, key.name, key.value_labels, fill=role != "group")
+    for key in data.nominal.values():
+        notes += suspected_keys(key.codes[used], key.values, key.name, key.value_labels, fill=False)
     if data.weights is not None:
         weights = data.weights[used, None]
         notes += suspected_codes(weights, [data.weights_name], data.value_labels, fill=True)
