@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
     from pysemrobust.api.panel import differences, participation, wide_to_long
+    from pysemrobust.api.products import product_indicators
     from pysemrobust.api.table import table
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
@@ -74,6 +75,7 @@ __all__ = [
     "lavaan",
     "monte_carlo",
     "participation",
+    "product_indicators",
     "read_data",
     "read_model",
     "read_moments",
@@ -92,6 +94,7 @@ _HOMES = {
     "options.table": ("FitOptions",),
     "api.panel": ("differences", "participation", "wide_to_long"),
     "api.fit": ("Fit",),
+    "api.products": ("product_indicators",),
     "api.table": ("table",),
     "report.table": ("Table",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),

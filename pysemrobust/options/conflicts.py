@@ -62,7 +62,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(plan.augmented, f"moments='augmented' needs complete data, not {missing}.")
     if not raw:
         refuse(plan.small_sample, "small_sample=True needs the rows of the data, not sample_cov=.")
-        found = given(*DESIGN_OPTIONS, "group", "chunk_rows", "subpopulation") or (
+        found = given(*DESIGN_OPTIONS, "group", "chunk_rows", "subpopulation", "categorical") or (
             missing if plan.missing != "listwise" else None
         )
         found = found or (

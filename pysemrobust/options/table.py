@@ -101,6 +101,8 @@ class EstimationOptions(TypedDict, total=False):
     ordered: Annotated[bool | Names | None, Option(
         "The ordinal variables: their names, or `ordered=True` or `ordered=False`.",
         "the ordered categoricals")]
+    categorical: Annotated[Names | None, Option(
+        "Nominal covariates, each fitted as dummies against its first category.", column=True)]
     std_ov: Annotated[bool, Option(
         "Standardise the continuous variables first, in each group; fixed covariates only with ordinal data.",
         "false")]

@@ -49,6 +49,7 @@ def chunk_rows(source: Source, columns: int, ordinal: bool, options: FitOptions)
         return None
     obstacles = {
         "ordinal data": ordinal,
+        "categorical=": options.get("categorical"),
         **{f"{role}=": role in options for role in _NUMBERS},
         "FIML": missing_treatment(options, raw=True, ordinal=ordinal) != "listwise",
         "the bootstrap": options.get("se") == "bootstrap" or "bollen.stine" in options.get("test", ()),

@@ -26,7 +26,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
 from pysemrobust.options.levels import two_level_plan
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
-from pysemrobust.problem import survey
+from pysemrobust.problem import nominal, survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
 from pysemrobust.problem.levels import require_continuous, two_level_sample
@@ -48,9 +48,11 @@ from pysemrobust.sample.space import Space
 
 def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> Problem:
     options = survey.with_replicates_named(options, source.names)
+    model, source, categories_of = nominal.with_dummies(model, source, options)
     declared = _declared_ordinal(model, source, options)
     auxiliary = auxiliary_names(model, source, options)
     data = load(source, (*model.observed, *auxiliary), declared, options)
+    data = nominal.keeping(data, categories_of)
     labels, rows, notes = _groups(model, data, options)
     candidates = list(data.ranked.difference(auxiliary))
     if options.get("ordered") is not False:
@@ -80,6 +82,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         raw.usable_rows(data, own, (*each.observed, *auxiliary), _required(each, missing, switches), label)
         for own, each, label in zip(rows, group_variables(table), labels, strict=True)
     ]
+    nominal.require_categories(data, kept, labels, model)
     categories = raw.ordinal_categories(data, kept, ordinal) if ordinal else {}
     if categories:
         switches["thresholds"] = {name: len(values) - 1 for name, values in categories.items()}

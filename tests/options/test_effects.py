@@ -37,6 +37,7 @@ SAMPLES = {
     "ordered": [["x1", "x2", "x3"]],
     "auxiliary": [["x7"]],
     "imputation": ["wave"],
+    "categorical": ["ageyr"],
     "max_iterations": [1],
     "rotation_args": [{"orthogonal": True}],
     "group_equal": ["intercepts"],

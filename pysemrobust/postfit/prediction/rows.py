@@ -15,6 +15,7 @@ from pysemrobust.io.names import spelt_as
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import Source, open_source
 from pysemrobust.problem import Problem
+from pysemrobust.problem.nominal import WithDummies, nominal_covariates
 from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.rows.dataset import Dataset, Key, parts, row_text, take_dataset, value_text
 from pysemrobust.sample.rows.spool import spool_dataset
@@ -95,15 +96,17 @@ class Scoring:
         reading = {
             name: value for name, value in options.items() if alike and name in ReadOptions.__annotations__
         }
-        codes = options.get("na_values")
+        codes, coded = options.get("na_values"), nominal_covariates(self.problem.data)
         if isinstance(codes, Mapping):
             used = {part for name in self.problem.model.observed for part in (name, *name.split(":"))}
+            used.update(coded)
             codes = {
                 name: value
                 for name, value in codes.items()
                 if spelt_as(name, used) in used or name == self.column
             }
-        return open_source(data, **cast(ReadOptions, reading | {"na_values": codes}))
+        source = open_source(data, **cast(ReadOptions, reading | {"na_values": codes}))
+        return WithDummies(source, coded) if coded else source
 
     def _recoded(self, frame: pd.DataFrame, variables: list[str]) -> pd.DataFrame:
         """Categories get the numbers that they had in the fit, whichever of them occur here."""

@@ -60,6 +60,7 @@ class Dataset:
     measurement_levels: Mapping[str, str] = field(default_factory=dict)
     weighted_by: str | None = None  # the column of an SPSS file's WEIGHT BY, used or not
     design_numbers: Mapping[str, Floats] = field(default_factory=dict)  # such as replicate weights
+    nominal: Mapping[str, Key] = field(default_factory=dict)  # the covariates that dummies stand for
 
     def absent(self, name: str) -> Bools:
         absent: Bools = np.isnan(self.values[self.names.index(name)])
@@ -84,7 +85,7 @@ class Dataset:
             columns.setdefault(self.weights_name, self.weights)
         for name, numbers in self.design_numbers.items():
             columns.setdefault(name, numbers)
-        for key in self.keys.values():
+        for key in (*self.keys.values(), *self.nominal.values()):
             columns.setdefault(key.name, key.values.array.take(key.codes, allow_fill=True))
         frame = pd.DataFrame(columns, index=self.index)
         frame.attrs = {
