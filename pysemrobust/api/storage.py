@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from lavaan_syntax import ParameterTable, parse
+from lavaan_syntax import ModelSyntaxError, ParameterTable, parse
+from lavaan_syntax.model import Constraint
 from pysemrobust._version import __version__
 from pysemrobust.api import kinds, storage_format_1
 from pysemrobust.api import storage_checks as checks
 from pysemrobust.api.storage_plain import plain, rich
 from pysemrobust.core.threads import blas_threads
-from pysemrobust.errors import SemError, issue
+from pysemrobust.errors import ModelWarning, Note, SemError, issue
 from pysemrobust.fitted import FittedModel, Stored, analyse, fit_problem
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
@@ -95,9 +96,35 @@ def rebuilt(state: dict[str, Any]) -> FittedModel:
         if state["format_version"] == 1:
             request, added = storage_format_1.with_its_waves(request)
             state = storage_format_1.with_solutions(state)
-        fitted, notes, changes = _opened(request, state)
+        while True:
+            try:
+                fitted, notes, changes = _opened(request, state)
+                break
+            except ModelSyntaxError as error:
+                request, note = _without_line(request, error)
+                added.append(note)
     issue([*added, *changes])
     return fitted.with_notes([*notes, *added, *changes])
+
+
+def _without_line(request: kinds.Request, error: ModelSyntaxError) -> tuple[kinds.Request, Note]:
+    """The request without a definition or a constraint that was once taken, and is now known to be wrong."""
+    model = request.model
+    place = error.line, error.column
+
+    def is_at_fault(line: Constraint) -> bool:
+        faults = (model.error(offset, "") for _, offset in line.name_offsets)
+        return any((each.line, each.column) == place for each in faults)
+
+    if (line := next(filter(is_at_fault, model.constraints), None)) is None:
+        raise error
+    text = str(replace(model, constraints=tuple(each for each in model.constraints if each is not line)))
+    note = (
+        f"This fit was stored with the line '{line.lhs} {line.op} {line.rhs}', which is now refused "
+        f"({error.message}). It is opened without that line. Check whatever you have reported from it."
+    )
+    model = replace(parse(text), from_table=model.from_table)
+    return replace(request, model=model), Note(note, ModelWarning)
 
 
 def _opened(

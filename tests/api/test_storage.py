@@ -19,6 +19,7 @@ from tests.samples import TWO, data, quiet
 
 RELEASED = Path(__file__).parent / "released"
 FIRST = RELEASED / "format_1"
+CORRECTED = FIRST / "corrected"
 STORED = [
     pytest.param(path.parent, name, expected, id=f"{path.parent.name} {name}")
     for path in RELEASED.glob("*/content.json")
@@ -60,6 +61,54 @@ def test_format_1_is_fitted_again_where_it_lost_an_estimate():
         found = content(opened(FIRST, "colliding"))
     expected = json.loads((FIRST / "content.json").read_text())["colliding"]
     np.testing.assert_allclose(found["est"], expected["est"], rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "doubt"),
+    [
+        ("pre_and_post", "post, pre, though"),
+        ("numbered_waves", "w1, w10, w2, though"),
+        ("unworded_waves", ""),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::pysemrobust.SemWarning")
+def test_waves_keep_the_order_that_they_were_stored_in(name, doubt):
+    fit, expected = opened(CORRECTED, name), json.loads((CORRECTED / "content.json").read_text())[name]
+    for each in (fit, pickle.loads(pickle.dumps(fit))):
+        found = content(each)
+        assert found["words"][: len(expected["words"])] == expected["words"]
+        assert [doubt in note for note in found["words"][len(expected["words"]) :]] == (
+            [True] if doubt else []
+        )
+        for column in ("est", "se", "stat"):
+            np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("marker", r"now free: f=~x3\.g2\).*the estimate of f=~x4 was"),
+        ("effect_coding", r"no longer free: x3\|t1"),
+        ("intercept", r"now free: x4~1\).*the estimate of x4~x1 was"),
+    ],
+)
+def test_a_model_that_is_now_corrected_is_fitted_again(name, change):
+    with pytest.warns(psr.InferenceWarning, match=change):
+        fit = opened(CORRECTED, name)
+    problem = fitted_of(fit).problem
+    fresh = quiet(problem.model, problem.data.frame(), **problem.options)
+    pd.testing.assert_frame_equal(fit.parameter_estimates(), fresh.parameter_estimates())
+    assert "fitted it again" in fit.warnings[-1]
+    assert pickle.loads(pickle.dumps(fit)).warnings == fit.warnings
+
+
+def test_a_definition_that_is_now_refused_is_left_out():
+    with pytest.warns(psr.ModelWarning, match="opened without that line"):
+        fit = opened(CORRECTED, "derived")
+    assert "'share := 1-v'" in fit.warnings[-2] and "'half := share/2'" in fit.warnings[-1]
+    expected = json.loads((CORRECTED / "content.json").read_text())["derived"]
+    again = pickle.loads(pickle.dumps(fit))
+    np.testing.assert_allclose(content(again)["est"], expected["est"][:-2], rtol=1e-6, atol=1e-8)
 
 
 def test_format_1_notices_a_change_of_sign_in_its_file(beside_its_file):

@@ -22,7 +22,7 @@ from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.postfit.missing.estimates import PooledEstimates, PooledUncertainty
 from pysemrobust.postfit.missing.tests import PooledTests, pooled_measures
-from pysemrobust.postfit.missing.view import View, objective_of
+from pysemrobust.postfit.missing.view import View, objective_of, with_jackknife_advised
 from pysemrobust.problem.imputations import named, stacked_sample
 
 _KIND = "for a fit that is pooled over imputed data sets"
@@ -60,7 +60,7 @@ def pool(sets: Mapping[str, FittedModel]) -> "PooledModel":
     problem = replace(problem, sample=replace(problem.sample, groups=groups))
     theta = np.mean([each.state.theta for each in solutions], axis=0)
     view = View(problem, objective_of(problem, stacked), theta, solution, _KIND)
-    notes = _notes(used)
+    notes = with_jackknife_advised(_notes(used))
     if failed:
         text = (
             f"The model has no solution in {named(failed)}, so only the other {len(used)} are pooled, which "

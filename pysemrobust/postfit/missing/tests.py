@@ -33,6 +33,7 @@ class PooledTests(FitTests):
     def __init__(self, view: Asymptotics, each: Sequence[FitTests], stacked: float | None) -> None:
         super().__init__(view)
         self.each, self.stacked, self.df = each, stacked, each[0].df
+        self._whole_factors: dict[str, float] = {}
 
     def _compute(self, name: str) -> FitTest:
         found, plan = [tests[name] for tests in self.each], self.asymptotics.plan
@@ -45,14 +46,14 @@ class PooledTests(FitTests):
         factor = float(np.mean([test.scaling_factor for test in found]))
         shift = float(np.mean([test.shift for test in found]))
         if self.stacked is not None and name in _OF_THE_MINIMUM:
-            return self._by_d4(self.stacked, df, factor, shift)
+            return self._by_d4(name, self.stacked, df, factor, shift)
         if math.isnan(found[0].pvalue):
             return replace(found[0], stat=self._unscaled(found) if plan.scaled_test else _mean(found))
         pooled = rules.d2(np.array([_chi_square(test) for test in found]), df)
         note = " ".join([_said("D2", pooled), *dict.fromkeys(test.note for test in found if test.note)])
         return FitTest(pooled.stat, df, pooled.pvalue, factor, shift, note)
 
-    def _by_d4(self, stacked: float, df: float, factor: float, shift: float) -> FitTest:
+    def _by_d4(self, name: str, stacked: float, df: float, factor: float, shift: float) -> FitTest:
         """The increase in variance is relative to the complete data's own, which the factor measures.
 
         A mean-scaled statistic is the stacked one over c + r, for the mean factor c and the plain increase r.
@@ -61,6 +62,7 @@ class PooledTests(FitTests):
         mean = scale * (df - moved) / self.df
         minima = np.array([tests.asymptotics.minimum for tests in self.each])
         pooled = rules.d4(minima / mean, stacked / mean, self.df)
+        self._whole_factors[name] = scale * (1 + pooled.increase)
         pooled = replace(pooled, stat=max(pooled.stat * mean / scale + moved, 0.0), df=df)
         if pooled.stat > moved and not math.isnan(factor):
             factor = self["standard"].stat / (pooled.stat - moved)
@@ -72,17 +74,15 @@ class PooledTests(FitTests):
         stat = (scaled.stat - (0.0 if math.isnan(scaled.shift) else scaled.shift)) * scaled.scaling_factor
         return _mean(found) if math.isnan(stat) else max(stat, 0.0)
 
-    def complete(self) -> tuple[float, float]:
-        """The non-centrality that complete data would have had, and the factor of the stacked statistic."""
-        assert self.stacked is not None
-        if not self.df:
-            return 0.0, 1.0
-        name = self.asymptotics.plan.scaled_test
-        name = name if name is None or name.startswith("yuan") else "satorra.bentler"
-        factor = 1.0 if name is None else float(np.mean([own[name].scaling_factor for own in self.each]))
-        minima = np.array([tests.asymptotics.minimum for tests in self.each])
-        factor += rules.d4(minima, self.stacked, self.df).increase
-        return self.stacked - factor * self.df, factor
+    def complete(self) -> FitTest | None:
+        """The leading test as the stacked statistic over a factor, which keeps the complete data's misfit."""
+        plan = self.asymptotics.plan
+        name = plan.scaled_test or "standard"
+        if self.stacked is None or plan.fiml or name == "mean.var.adjusted":
+            return None
+        name = name if name in _OF_THE_MINIMUM else "satorra.bentler"
+        test = self[name]
+        return replace(test, scaling_factor=self._whole_factors.get(name, math.nan) if self.df else 1.0)
 
 
 def _mean(found: Sequence[FitTest]) -> float:
@@ -132,11 +132,11 @@ def pooled_measures(tests: PooledTests, baseline: PooledTests | None) -> dict[st
         "rmsea.close.h0": indices.CLOSE,
         "rmsea.notclose.h0": indices.NOT_CLOSE,
     }
-    if tests.stacked is not None and not plan.fiml:
-        excess, factor = tests.complete()
-        found |= indices.rmsea(tests.stacked / factor, tests.df, size / factor, ".robust")
-        if baseline and baseline.stacked is not None:
-            pair = indices.noncentral(excess, tests.df, baseline.complete()[0], baseline.df)
+    if robust := tests.complete():
+        found |= indices.rmsea(robust.stat, robust.df, size / robust.scaling_factor, ".robust")
+        if baseline and (base_robust := baseline.complete()):
+            excess, base_excess = ((own.stat - own.df) * own.scaling_factor for own in (robust, base_robust))
+            pair = indices.noncentral(excess, robust.df, base_excess, base_robust.df)
             found |= {f"{key}.robust": value for key, value in pair.items()}
     if plan.weight == "ml":
         found |= likelihoods(view)

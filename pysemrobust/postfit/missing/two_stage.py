@@ -1,21 +1,22 @@
 """A fit to the moments of a first stage: an ordinary one, less what only complete rows define."""
 
 from dataclasses import fields
-from typing import Self
 
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.missing.view import with_jackknife_advised
 
 _REFUSED = ("influence", "robustness")
 
 
 class TwoStageModel(FittedModel):
     @classmethod
-    def of(cls, fitted: FittedModel) -> FittedModel | Self:
+    def of(cls, fitted: FittedModel) -> FittedModel:
         """A fit of a kind of its own, such as a rotated one, stays as it is."""
         if type(fitted) is not FittedModel:
             return fitted
-        return cls(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})
+        same = fitted.with_notes(with_jackknife_advised(fitted.notes))
+        return cls(**{field.name: getattr(same, field.name) for field in fields(same)})
 
     def for_member(self, name: str) -> FittedModel:
         if name in _REFUSED:

@@ -1,10 +1,11 @@
 """The model at estimates that were found elsewhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from pysemrobust.core.arrays import Floats
-from pysemrobust.errors import OptionError
+from pysemrobust.errors import Note, OptionError
 from pysemrobust.estimation.losses.criteria import build_losses
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution
@@ -36,7 +37,7 @@ class View(Asymptotics):
     def __init__(
         self, problem: Problem, objective: Objective, theta: Floats, solution: Solution, kind: str
     ) -> None:
-        refusal = f"This needs the sampling errors of the moments, which are not had {kind}."
+        refusal = f"Γ and the residuals' standard errors are not available {kind}. Use type='cor'."
         if (state := objective.at(theta)) is None:
             raise OptionError(f"The estimates imply no positive definite covariance matrix {kind}.")
         self._sample = _Moments(problem.sample.groups, problem.sample.design, refusal=refusal)
@@ -47,3 +48,12 @@ class View(Asymptotics):
         raise OptionError(self._sample.refusal)
 
     gamma = normal_gammas = saturated_weights = bread = chosen = property(_refused)
+
+
+def with_jackknife_advised(notes: Sequence[str]) -> list[str]:
+    """The notes of a fit that cannot take small_sample=True, with the part of it that it can."""
+    mend = "se='jackknife' mends the intervals; this kind of fit has no small-sample test."
+    return [
+        Note(note.replace("Use small_sample=True.", mend), note.category) if isinstance(note, Note) else note
+        for note in notes
+    ]
