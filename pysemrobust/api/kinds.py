@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 from lavaan_syntax import Model
-from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel, fit_problem
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
@@ -46,8 +45,6 @@ def make(request: Request, solve: Solve = fit_problem) -> FittedModel:
 
 def _made(call: str, model: Model, data: object, options: FitOptions, solve: Solve) -> FittedModel:
     if are_imputed(data, options):
-        if model.has_levels:
-            raise OptionError("A two-level model cannot be pooled over imputations. Use missing='fiml'.")
         return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})
     problem = prepare(call, model, data, options)
     if problem.plan.two_stage:

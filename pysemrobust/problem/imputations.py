@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lavaan_syntax import Model
-from pysemrobust.errors import DataError, OptionError, SemError, listed, suggest
+from pysemrobust.errors import DataError, OptionError, listed, suggest
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions
@@ -86,8 +86,10 @@ def _refuse_options(call: str, model: Model, options: FitOptions) -> None:
             raise OptionError(f"{found[0]} does not go with imputed data sets. Leave it out.")
     if options.get("do_fit") is False:
         raise OptionError("do_fit=False does not go with imputed data sets. Give one of them.")
-    if any(term.modifiers.efa for term in model.terms) or any(each.kind == "level" for each in model.blocks):
-        raise SemError("Models with exploratory blocks or levels are not pooled over imputed data sets.")
+    if model.has_levels:
+        raise OptionError("A two-level model cannot be pooled over imputations. Use missing='fiml'.")
+    if any(term.modifiers.efa for term in model.terms):
+        raise OptionError("A model with efa() blocks cannot be pooled over imputations. Use missing='fiml'.")
     if call not in ("cfa", "sem", "growth", "lavaan"):
         raise OptionError(f"{call}() does not pool imputed data sets.")
 
