@@ -3,6 +3,7 @@
 Run it from the repository's root with the release to be recorded, and R, installed:
 
     python validation/record_pickles.py NAME
+    python validation/record_pickles.py format_1 corrected     (with the first release)
 """
 
 import gzip
@@ -89,10 +90,49 @@ def things():
     }
 
 
+def corrected():
+    """Fits that a later release makes otherwise: they open with their stored waves, or are fitted again."""
+    pupils = pd.read_csv(ROOT / "examples/holzinger.csv")[:300]
+    ranks = pupils[ITEMS].apply(lambda column: pd.qcut(column, 4, labels=False))
+    one = "f =~ x3 + x4 + x5 + x6"
+
+    def panel(*names):
+        rows = pupils.assign(id=pupils.index // len(names), wave=list(names) * (300 // len(names)))
+        return psr.cfa(one, rows, group="wave", subject="id", group_equal="loadings")
+
+    return {
+        "pre and post": panel("pre", "post"),
+        "numbered waves": panel("w1", "w2", "w10"),
+        "unworded waves": panel("k10", "b", "k9"),
+        "marker": psr.cfa(one, pupils, group="school", group_equal="loadings", group_partial="f=~x3"),
+        "effect coding": psr.cfa(one, ranks, ordered=True, effect_coding=True),
+        "intercept": psr.sem("x4 ~ x1 + a*0", pupils),
+        "derived": psr.cfa(f"{one}; x4 ~~ 1*x4 + v*x4; share := 1 - v; half := share/2", ranks, ordered=True),
+    }
+
+
+def record_corrected(target):
+    target.mkdir(exist_ok=True)
+    found = {}
+    for name, fit in corrected().items():
+        (target / f"{name.replace(' ', '_')}.pickle.gz").write_bytes(
+            gzip.compress(pickle.dumps(fit), mtime=0)
+        )
+        found[name.replace(" ", "_")] = content(fit)
+    write_json(target / "content.json", found)
+
+
+def write_json(path, found):
+    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(each)}" for name, each in found.items())
+    path.write_text(f"{{\n{lines}\n}}\n")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", psr.SemWarning)
     content = runpy.run_path(str(FOLDER / "content.py"))["content"]
     (target := FOLDER / sys.argv[1]).mkdir(exist_ok=True)
+    if sys.argv[2:] == ["corrected"]:
+        sys.exit(record_corrected(target / "corrected"))
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         found = {}
@@ -101,5 +141,4 @@ if __name__ == "__main__":
             (target / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
             found[name] = content(pickle.loads(stored) if name == "chunked" else thing)
         (target / "chunked.csv.gz").write_bytes(gzip.compress(Path("chunked.csv").read_bytes(), mtime=0))
-    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(each)}" for name, each in found.items())
-    (target / "content.json").write_text(f"{{\n{lines}\n}}\n")
+    write_json(target / "content.json", found)

@@ -152,6 +152,8 @@ def _is_robust(fitted: FittedModel, se: str | None) -> bool:
         raise OptionError(
             "Robust residuals need fourth moments. Give the data, or nacov= beside sample_cov=."
         )
+    if plan.two_stage and se is not None and not robust:
+        raise OptionError("After two stages the residuals' errors are the fit's own. Leave se= out.")
     if plan.ordinal and not robust:
         raise OptionError("Ordinal data have no normal-theory residual errors. Use se='robust'.")
     return robust
