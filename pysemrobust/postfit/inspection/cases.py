@@ -58,7 +58,7 @@ def patterns(view: GroupView) -> pd.DataFrame:
 
 
 def coverage(view: GroupView) -> pd.DataFrame:
-    return coverage_of(patterns(view))
+    return coverage_of(patterns(view).iloc[:, view.responses])
 
 
 def cluster_labels(view: GroupView) -> "pd.Series[Any]":

@@ -81,8 +81,8 @@ _MATRICES = (
     by_group("std.lv", partial(matrices.standardized, kind="std.lv")),
     by_group("std.nox", partial(matrices.standardized, kind="std.nox")),
     by_group("se.std std.se", matrices.standardized_errors),
-    by_group("theta mm.theta theta.cov", partial(_matrix, name="theta")),
-    by_group("theta.cor", lambda view: correlations(_matrix(view, "theta"))),
+    by_group("theta mm.theta theta.cov", moments.residual_covariances),
+    by_group("theta.cor", lambda view: correlations(moments.residual_covariances(view))),
     *(
         by_group(f"{name} mm.{name}", partial(_matrix, name=name))
         for name in ("lambda", "psi", "beta", "nu", "alpha", "tau")
@@ -95,7 +95,7 @@ _SAMPLE = (
         "sampstat.std obs.std observed.std samp.std sample.std samplestatistics.std",
         moments.standardized_statistics,
     ),
-    by_group("wls.obs", lambda view: moments.by_moment(view, view.sample.vector)),
+    by_group("wls.obs", lambda view: moments.by_moment(view, view.sample.available_vector)),
     by_group("wls.v", moments.weight),
     by_group("gamma sampstat.nacov", moments.gamma),
 )

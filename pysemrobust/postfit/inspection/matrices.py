@@ -25,7 +25,10 @@ def estimated(view: GroupView) -> Matrices:
 def standardized(view: GroupView, kind: str) -> Matrices:
     estimates = view.fitted.estimates
     rows = estimates.table.of_cells([point.values[None] for point in estimates.points], kind)[0]
-    return _arranged(view, _by_cell(view, rows), stand_in=1)
+    values = _by_cell(view, rows)
+    if kind == "std.lv":
+        values = np.where(view.model.cells.kind == SCALE, view.point.values, values)
+    return _arranged(view, values, stand_in=1)
 
 
 def errors(view: GroupView) -> Matrices:

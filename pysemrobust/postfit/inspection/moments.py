@@ -19,8 +19,15 @@ def sample_statistics(view: GroupView) -> Statistics:
 
 
 def standardized_statistics(view: GroupView) -> Statistics:
+    """The sample statistics of the variables over their standard deviations."""
     found = sample_statistics(view)
-    return found | {name: correlations(found[name]) for name in ("cov", "res.cov") if name in found}
+    sd = np.sqrt(view.sample.response_cov.diagonal())
+    of_x = np.sqrt(view.sample.cov.diagonal()[view.covariates])
+    units = {"mean": sd, "res.int": sd, "mean.x": of_x, "res.slopes": sd[:, None] / of_x}
+    return {
+        name: correlations(values) if "cov" in name else values / units.get(name, 1.0)
+        for name, values in found.items()
+    }
 
 
 def implied_statistics(view: GroupView) -> Statistics:
@@ -75,7 +82,8 @@ def by_moment(view: GroupView, values: Floats) -> "pd.Series[float]":
 def weight(view: GroupView) -> pd.DataFrame:
     labels = moment_labels(view)
     require_matrix(len(labels), len(labels), "The weight matrix", "Use fewer variables.")
-    return square(view.point.weight.weigh(np.eye(len(labels))), labels)
+    kept = view.sample.kept
+    return square(view.point.weight.weigh(np.diag(1.0 * kept)) * kept[:, None], labels)
 
 
 def gamma(view: GroupView) -> pd.DataFrame:
@@ -91,13 +99,17 @@ def covariances(view: GroupView, *parts: slice) -> pd.DataFrame:
     return square(view.point.implied.all_cov[np.ix_(chosen, chosen)], [view.model.names[j] for j in chosen])
 
 
+def residual_covariances(view: GroupView) -> pd.DataFrame:
+    """Θ, with the variances and covariances that Ψ holds for the observed variables."""
+    y = view.responses
+    return square(view.point.implied.sources[y, y], view.model.names[y])
+
+
 def variances(view: GroupView) -> "pd.Series[float]":
     return vector(view.point.implied.all_cov.diagonal()[view.responses], view.model.names[view.responses])
 
 
 def factor_means(view: GroupView) -> "pd.Series[float]":
-    if not view.model.means:
-        return vector(np.zeros(0), [])
     return vector(view.point.implied.all_mean[view.factors], view.model.names[view.factors])
 
 

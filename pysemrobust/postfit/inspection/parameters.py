@@ -62,13 +62,20 @@ def _places(fitted: FittedModel, group: int) -> Ints:
     return places
 
 
-def _of_groups(fitted: FittedModel, matrices: Sequence[Floats]) -> pd.DataFrame:
+def _shares(fitted: FittedModel) -> Floats:
+    """The groups' weights in lavaan's fit function: (N_g − 1)/N under least squares."""
+    counts, sizes = fitted.asymptotics.fit_counts, fitted.problem.sample.sizes
+    shares: Floats = counts / (counts if fitted.plan.weight == "ml" else sizes).sum()
+    return shares
+
+
+def _of_groups(fitted: FittedModel, matrices: Sequence[Floats], shares: Floats) -> pd.DataFrame:
     """The groups' matrices over their free cells, each weighted by its share of the cases."""
-    labels, counts = _labels(fitted, free_rows(fitted)), fitted.asymptotics.counts
+    labels = _labels(fitted, free_rows(fitted))
     require_matrix(len(labels), len(labels), "The information", "Fit fewer groups.")
     whole = np.zeros((len(labels), len(labels)))
     for g, matrix in enumerate(matrices):
-        whole[np.ix_(_places(fitted, g), _places(fitted, g))] = matrix * counts[g] / counts.sum()
+        whole[np.ix_(_places(fitted, g), _places(fitted, g))] = matrix * shares[g]
     return square(whole, labels)
 
 
@@ -76,11 +83,12 @@ def information(fitted: FittedModel, kind: str | None = None) -> pd.DataFrame:
     """The information of one case: "expected", "observed", or by default the kind that the fit uses."""
     asymptotics, kind = fitted.asymptotics, kind or fitted.plan.information
     if kind == "observed":
-        return _of_groups(fitted, asymptotics.state.hessians)
+        return _of_groups(fitted, asymptotics.state.hessians, _shares(fitted))
     if kind != "expected":
         raise OptionError("inspect() has 'information.expected' and 'information.observed', not first-order.")
     linear = asymptotics.chosen if fitted.plan.information == "expected" else asymptotics.expected
-    return _of_groups(fitted, [geometry.information for geometry in linear.geometries])
+    shares = asymptotics.counts / asymptotics.counts.sum()
+    return _of_groups(fitted, [geometry.information for geometry in linear.geometries], shares)
 
 
 def inverted_information(fitted: FittedModel) -> pd.DataFrame:
@@ -94,10 +102,10 @@ def inverted_information(fitted: FittedModel) -> pd.DataFrame:
 
 
 def gradient(fitted: FittedModel) -> "pd.Series[float]":
-    labels, counts = _labels(fitted, free_rows(fitted)), fitted.asymptotics.fit_counts
+    labels, shares = _labels(fitted, free_rows(fitted)), _shares(fitted)
     whole = np.zeros(len(labels))
     for g, point in enumerate(fitted.asymptotics.points):
-        whole[_places(fitted, g)] = point.gradient_by(None) * counts[g] / counts.sum()
+        whole[_places(fitted, g)] = point.gradient_by(None) * shares[g]
     return vector(whole, labels)
 
 

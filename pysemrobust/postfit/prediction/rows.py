@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Floats, Ints, blocks
-from pysemrobust.errors import DataError, OptionError, suggest
+from pysemrobust.errors import DataError, DataWarning, Note, OptionError, issue, suggest
 from pysemrobust.io.names import spelt_as
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import Source, open_source
@@ -18,6 +18,7 @@ from pysemrobust.problem import Problem
 from pysemrobust.problem.nominal import WithDummies, nominal_covariates
 from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.rows.dataset import Dataset, Key, parts, row_text, take_dataset, value_text
+from pysemrobust.sample.rows.raw import ordinal_categories
 from pysemrobust.sample.rows.spool import spool_dataset
 
 #: The numbers read at a time from a file that the fit did not hold.
@@ -50,7 +51,39 @@ class Scoring:
         rows = self.data.take(positions, names)
         centre, unit = self._units(g) if self.problem.options.get("std_ov") else (0.0, 1.0)
         for part in blocks(len(positions), len(names) // 4):
-            yield positions[part], (rows[:, part] - centre) / unit
+            raw = rows[:, part]
+            values = (raw - centre) / unit
+            for j, name in enumerate(names):
+                if name in self._categories:
+                    values[j] = self._coded(name, raw[j], positions[part])
+            yield positions[part], values
+
+    @cached_property
+    def _categories(self) -> dict[str, Floats]:
+        """The values of each ordinal variable's fitted categories."""
+        groups, table = self.problem.sample.groups, self.problem.table
+        names = list(
+            dict.fromkeys(name for g in range(len(groups)) for name in table.variables(g + 1).ordinal)
+        )
+        return ordinal_categories(self._fitted, [group.positions for group in groups], names) if names else {}
+
+    def _coded(self, name: str, values: Floats, positions: Ints) -> Floats:
+        """An ordinal variable's categories, numbered from 0."""
+        categories = self._categories[name]
+        known = np.isin(values, categories)
+        if (strange := ~known & ~np.isnan(values)).any():
+            levels, first = self._fitted.levels.get(name), int(strange.argmax())
+            found, *fitted = (
+                levels[int(v) - 1] if levels else value_text(v) for v in (values[first], *categories)
+            )
+            text = (
+                f"{name!r} is {found!r} in {row_text(self.data.index, int(positions[first]))}, which is none "
+                f"of the fitted categories: {', '.join(fitted)}."
+            )
+            if self.newdata is not None:
+                raise DataError(text)
+            issue([Note(f"{text} The fit dropped such rows, and they are scored without it.", DataWarning)])
+        return np.where(known, np.searchsorted(categories, values), np.nan)
 
     def _units(self, g: int) -> tuple[Floats, Floats]:
         """The origins and units that `std_ov` gave the variables of a group's fitted rows."""
