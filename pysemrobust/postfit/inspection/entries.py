@@ -35,6 +35,10 @@ def by_group(names: str, give: Callable[[GroupView], Any], *, solved: bool = Fal
     """An entry that is a list where there are several groups."""
 
     def each(fitted: FittedModel) -> Any:
+        what = f"inspect({names.split()[0]!r})"
+        fitted.refuse_joint(what)
+        if fitted.plan.two_level:
+            raise OptionError(f"{what} is not available for a two-level model.")
         found = [give(GroupView(fitted, g)) for g in range(len(fitted.estimates.points))]
         return found if len(found) > 1 else found[0]
 

@@ -18,7 +18,14 @@ from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.quantities import Range
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import THRESHOLD
-from pysemrobust.postfit.scales.items import Scale, by_group, common_covariance, loading_pattern, scales_of
+from pysemrobust.postfit.scales.items import (
+    Scale,
+    by_group,
+    common_covariance,
+    loading_pattern,
+    require_plain,
+    scales_of,
+)
 from pysemrobust.sample.descriptive import pairwise_covariance
 from pysemrobust.sample.ordinal.normal import bivariate_cdf
 from pysemrobust.sample.sample import in_group
@@ -27,6 +34,7 @@ from pysemrobust.sample.sample import in_group
 def reliability(
     fitted: FittedModel, level: float, interval: str | None, *, total: bool, obs_var: bool, ord_scale: bool
 ) -> pd.DataFrame:
+    require_plain(fitted, "reliability()")
     fitted.require_solution("reliabilities")
     estimates, frames, notes = fitted.estimates, [], []
     for g, point in enumerate(estimates.points):
