@@ -29,6 +29,7 @@ from pysemrobust.errors import (
 if TYPE_CHECKING:
     from pysemrobust.api.comparison import Invariance, compare, invariance
     from pysemrobust.api.crosscheck import CrossCheck, crosscheck
+    from pysemrobust.api.describe import describe
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
     from pysemrobust.api.panel import differences, participation, wide_to_long
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from pysemrobust.io.model import read_model
     from pysemrobust.options.table import FitOptions
     from pysemrobust.postfit.audit.robustness import Robustness
+    from pysemrobust.report.description import Description
     from pysemrobust.report.table import Table
     from pysemrobust.simulation import Population, Study, monte_carlo, simulate
 
@@ -48,6 +50,7 @@ __all__ = [
     "CrossCheck",
     "DataError",
     "DataWarning",
+    "Description",
     "DroppedRowsWarning",
     "EstimationError",
     "Fit",
@@ -69,6 +72,7 @@ __all__ = [
     "cfa",
     "compare",
     "crosscheck",
+    "describe",
     "differences",
     "growth",
     "invariance",
@@ -93,6 +97,8 @@ _HOMES = {
     "io.model": ("read_model",),
     "options.table": ("FitOptions",),
     "api.panel": ("differences", "participation", "wide_to_long"),
+    "api.describe": ("describe",),
+    "report.description": ("Description",),
     "api.fit": ("Fit",),
     "api.products": ("product_indicators",),
     "api.table": ("table",),

@@ -466,15 +466,99 @@ class Fit:
         return score_test(self._fitted)
 
     @_computes
+    def inspect(self, what: str = "free") -> Any:
+        """What lavaan's `lavInspect` gives under a name.
+
+        Args:
+            what: Such as "est", "std", "se" or "free" (the LISREL matrices), "sampstat", "implied", "cor.lv",
+                "rsquare", "coverage", "patterns", "vcov" or "coef.boot". An unknown name lists them all.
+
+        Returns:
+            A data frame for a matrix, a series for a vector, a dictionary for several of them; and a list of
+            these, by group, where there are groups.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> float(fit.inspect("std")["lambda"].loc["x1", "visual"].round(2))
+            0.77
+        """
+        from pysemrobust.postfit.inspection.entries import inspect
+
+        return inspect(self._fitted, what)
+
+    @_computes
+    def reliability(
+        self,
+        *,
+        total: bool = False,
+        obs_var: bool = True,
+        ord_scale: bool = True,
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+    ) -> pd.DataFrame:
+        """The reliability of the sum of each factor's items, as semTools' `compRelSEM` and `AVE` define it.
+
+        Args:
+            total: Whether to add a row "total", for the sum of all the items.
+            obs_var: Whether the items' variances and covariances are the sample's, or else the fitted ones.
+            ord_scale: Whether ordinal items are summed as ranks, or else as the responses behind them.
+            level: The confidence level of omega's interval, between 0 and 1.
+            boot_ci_type: After a bootstrap, "perc" (the default), "bca.simple", "norm" or "basic".
+
+        Returns:
+            A row for each factor with two items or more, by group if there are several, with `alpha omega ave
+            omega_lower omega_upper omega_se omega_total`. `omega` counts the row's factor alone, and
+            `omega_total` all the factors of its items.
+
+        Examples:
+            >>> import pysemrobust as psr
+            >>> fit = psr.cfa("examples/holzinger.lav", "examples/holzinger.dta")
+            >>> fit.reliability()["omega"].round(2).to_dict()
+            {'visual': 0.61, 'textual': 0.89, 'speed': 0.69}
+        """
+        from pysemrobust.postfit.scales.reliability import reliability
+
+        return reliability(
+            self._fitted,
+            level,
+            boot_ci_type,
+            total=truth("total", total),
+            obs_var=truth("obs_var", obs_var),
+            ord_scale=truth("ord_scale", ord_scale),
+        )
+
+    @_computes
+    def htmt(self, *, htmt2: bool = True) -> pd.DataFrame:
+        """The heterotrait-monotrait ratios of the items' absolute correlations, for discriminant validity.
+
+        Args:
+            htmt2: Whether the means of correlations are geometric, as in semTools, or else arithmetic.
+
+        Returns:
+            A matrix of the first-order factors; stacked by group if there are several.
+        """
+        from pysemrobust.postfit.scales.validity import htmt
+
+        return htmt(self._fitted, htmt2=truth("htmt2", htmt2))
+
+    @_computes
     def predict(
-        self, newdata: Any = None, *, method: str = "regression", level: int | str | None = None
+        self,
+        newdata: Any = None,
+        *,
+        method: str = "regression",
+        level: int | str | None = None,
+        se: bool = False,
     ) -> pd.DataFrame:
         """Factor scores.
 
         Args:
             newdata: A data frame or file of other cases to score; by default, the fit's own.
-            method: "regression" or "Bartlett".
+            method: "regression" or "Bartlett". With ordinal items they are "EBM", the posterior's mode, and
+                "ML".
             level: In a two-level model, 1 (the default) for the rows' factors, or 2 for the clusters'.
+            se: Whether to add each score's standard error, in columns such as `visual_se`.
 
         Returns:
             A column for each factor, under the data's own index.
@@ -490,8 +574,10 @@ class Fit:
 
         self._fitted.refuse_joint("predict()")
         if self._fitted.plan.two_level or level is not None:
+            if truth("se", se):
+                raise OptionError("se=True is not available for the scores of a two-level model.")
             return level_scores(self._fitted, newdata, method, level)
-        return predict(self._fitted, newdata, method)
+        return predict(self._fitted, newdata, method, truth("se", se))
 
     @_computes
     def summary(
