@@ -87,10 +87,8 @@ def study(name: str, replications: int, jobs: int) -> tuple[str, str]:
         percent(wrong[f"{each} p"] <= 0.05) if f"{each} p" in wrong else ""
         for each in ("eigenvalues", "ours")
     ]
-    return (
-        coverage,
-        f"| {name} | {sizes[0]} | {sizes[1]} | **{sizes[2]}** | {attainable} | {powers[0]} | **{powers[1]}** |",
-    )
+    cells = [name, *sizes[:2], f"**{sizes[2]}**", attainable, powers[0], f"**{powers[1]}**"]
+    return coverage, f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
