@@ -13,6 +13,7 @@ from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.flips import sign_flips
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.options.fit_tests import FIT_TESTS
 from pysemrobust.sample.gamma import Gamma
@@ -78,6 +79,11 @@ class FitTests:
 
     def yuan_bentler_mplus(self) -> FitTest:
         return self._scaled(self.asymptotics.minimum, float(np.subtract(*self.mplus_traces)))
+
+    def sign_flip(self) -> FitTest:
+        flips = sign_flips(self.asymptotics)
+        factor = _positive(flips.mean) / self.df
+        return FitTest(flips.stat / factor, self.df, flips.pvalue, factor)
 
     def normal_residual(self) -> FitTest:
         return self._residual(self._normal(fitted=False))

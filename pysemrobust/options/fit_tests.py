@@ -53,6 +53,9 @@ FIT_TESTS = {
     "lisrel.c2.nt": TestKind("LISREL's C2, normal theory", "reweighted_residual", _NORMAL),
     "lisrel.c2.nnt": TestKind("LISREL's C2, distribution-free", "free_residual", _GAMMA),
     "lisrel.c3": TestKind("LISREL's C3, Satorra-Bentler correction", "scaled_residual", _GAMMA | _NORMAL),
+    "sign.flip": TestKind(
+        "Sign flips of the units' residuals", "sign_flip", Needs.ROWS, reference="Sign flips"
+    ),
     "bollen.stine": TestKind(
         "Bollen-Stine bootstrap", "minimum", Needs.ROWS | Needs.CONTINUOUS, reference="Bootstrap"
     ),
