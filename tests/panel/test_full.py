@@ -100,6 +100,17 @@ def test_invariance_is_tested_on_the_joint_likelihood(fit):
         psr.compare(fit, quiet(model(), panel(), **WAVES))
 
 
+def test_modification_indices_are_those_of_the_wide_model_within_a_wave(fit):
+    ours = fit.modification_indices().set_index(["lhs", "op", "rhs", "group"]).sort_index()
+    theirs = quiet(WIDE, wide(panel()), missing="fiml", estimator="MLR").modification_indices()
+    theirs = theirs.set_index(["lhs", "op", "rhs"]).sort_index()
+    columns = ["mi", "epc", "sepc_all", "mi_robust"]
+    assert_allclose(
+        ours.loc[("a", "~~", "c", 2), columns], theirs.loc[("a1", "~~", "c1"), columns], rtol=1e-4
+    )
+    assert set(ours.index.get_level_values("rhs")) <= {"a", "b", "c", ""} and ours.index.is_unique
+
+
 def test_a_higher_order_factor_and_a_sole_indicator_stay_identified():
     rng, frames = np.random.default_rng(1), []
     g = rng.normal(size=(400, 1))
@@ -123,6 +134,7 @@ def test_a_higher_order_factor_and_a_sole_indicator_stay_identified():
         ({"fixed_latent": "f"}, "fixed_latent="),
         ({"test": "satorra.bentler"}, "satorra.bentler"),
         ({"attrition": "weights"}, "Choose one"),
+        ({"std_ov": True}, "std_ov=True"),
         ({"auxiliary": "x"}, "auxiliary="),
         ({"subject": None}, "needs subject="),
         ({"sampling_weights": "changing"}, "differs between waves"),

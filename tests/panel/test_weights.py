@@ -68,9 +68,10 @@ def test_the_bias_goes_with_late_entry_and_return():
 
 @pytest.mark.parametrize("errors", [{"se": "jackknife"}, {"se": "bootstrap", "bootstrap": 600, "seed": 1}])
 def test_resampling_estimates_the_weights_again(errors):
-    """Weights that were held fixed would give an error half as large again."""
     frame = panel(300, 0.3, 3)
-    frame["a"] = frame["a"] / 4 + frame["x"]
+    frame["a"] = (
+        frame["a"] / 4 + frame["x"]
+    )  # so stable that estimated weights are far better than fixed ones
     sandwich, resampled = (row(quiet(MEANS, frame, **BY_WAVE, **each), "change") for each in ({}, errors))
     assert resampled["se"] == pytest.approx(sandwich["se"], rel=0.15)
 

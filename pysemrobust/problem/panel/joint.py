@@ -97,7 +97,7 @@ def _constant(table: ParameterTable, history: History, values: Floats) -> set[st
             raise DataError(
                 f"{name!r} in one wave follows exactly from its value in another, so likelihood='full' "
                 "cannot model both. If it is a covariate such as age, give each subject one value in all "
-                "waves, and leave std_ov= out. Otherwise use attrition='weights'."
+                "waves. Otherwise use attrition='weights'."
             )
     return constant
 

@@ -62,6 +62,8 @@ def refuse_remedy(problem: Problem, options: FitOptions) -> None:
         raise OptionError(f"{remedy} needs two or more waves, and {plan.group!r} gives only one.")
     if problem.data is None:
         raise OptionError(f"{remedy} needs all the rows in memory, so it does not go with chunk_rows=.")
+    if plan.std_ov:
+        raise OptionError(f"std_ov=True centres each wave at those who stayed, which undoes {remedy}.")
     if plan.auxiliary or plan.two_stage:
         other = "auxiliary=" if plan.auxiliary else f"missing={options.get('missing')!r}"
         raise OptionError(f"{remedy} does not go with {other}. Use missing='fiml' alone for missing items.")
