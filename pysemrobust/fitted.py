@@ -131,12 +131,10 @@ class FittedModel:
             (title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own
         ]
 
-    def refuse_joint(self, what: str) -> None:
-        if self.problem.joint is not None:
-            raise OptionError(f"{what} is not available with likelihood='full'. Use attrition='weights'.")
-
     def for_member(self, name: str) -> "FittedModel":
         """What a member of `Fit`, or `compare`, works on. A kind of fit with no such result refuses it."""
+        if self.problem.joint is not None and name in ("predict", "crosscheck", "to_lavaan", "to_r"):
+            raise OptionError(f"{name}() is not available with likelihood='full'. Fit without it.")
         return self
 
     def require_solution(self, what: str) -> None:

@@ -455,7 +455,6 @@ class Fit:
         """
         from pysemrobust.postfit.modification.indices import modification_indices
 
-        self._fitted.refuse_joint("modification_indices()")
         return modification_indices(self._fitted, truth("sort", sort), minimum_value, maximum_number)
 
     @_computes
@@ -572,7 +571,6 @@ class Fit:
         from pysemrobust.postfit.levels.scores import level_scores
         from pysemrobust.postfit.prediction.scores import predict
 
-        self._fitted.refuse_joint("predict()")
         if self._fitted.plan.two_level or level is not None:
             if truth("se", se):
                 raise OptionError("se=True is not available for the scores of a two-level model.")

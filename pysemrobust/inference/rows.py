@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lavaan_syntax import ParameterTable, Row
@@ -50,6 +51,10 @@ class TableRows:
     def place(self, group: int, name: str) -> tuple[int, str]:
         """The group and the name under which the rows show a variable of the structure."""
         return group, name
+
+    def within_groups(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Those of the structure's cells, by lhs, rhs and group, that the model's text could name."""
+        return frame
 
     def selection(self, rows: Ints) -> Floats:
         """The Jacobian of some parameter rows as estimated."""

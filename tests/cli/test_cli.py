@@ -157,7 +157,7 @@ def test_csv_is_the_table_of_estimates(run):
 def test_the_audit_and_the_modification_indices(run):
     more = ["--robustness", "--modification-indices"]
     out, found = run(*FIT, *more)[1], as_json(run, *FIT, *more)
-    assert "The normal-theory chi-square is guaranteed" in out
+    assert "The ordinary chi-square can be used" in out
     assert out.split("Modification Indices:")[1].splitlines()[2].split()[:4] == [
         "visual",
         "=~",

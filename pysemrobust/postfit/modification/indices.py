@@ -38,6 +38,7 @@ def modification_indices(
     asymptotics = fitted.asymptotics
     plain, robust = plain_linear(fitted), robust_linear(asymptotics) if is_robust(asymptotics) else None
     table = pd.concat([_of_group(fitted, g, plain, robust) for g in range(len(asymptotics.points))])
+    table = fitted.reported.within_groups(table)
     table = table[table["mi"] >= minimum_value].sort_values("section", kind="stable").drop(columns="section")
     if sort:
         table = table.sort_values("mi", ascending=False, kind="stable")
@@ -48,11 +49,11 @@ def _of_group(
     fitted: FittedModel, g: int, plain: Linearisation, robust: Linearisation | None
 ) -> pd.DataFrame:
     asymptotics, point = fitted.asymptotics, fitted.asymptotics.points[g]
-    found = candidates(fitted.problem.table, point.shape.model, g + 1)
+    found = candidates(fitted.problem.solved.table, point.shape.model, g + 1)
     score = -asymptotics.fit_counts[g] * point.gradient_by(found.cells) if len(found.cells) else np.empty(0)
     change = score / cell_variances(asymptotics, plain, g, found.cells, robust=False)
     columns: dict[str, Any] = {"group": g + 1, "mi": score * change, "epc": change}
-    factors = _standardizers(point, found.cells, fitted.problem.sample.groups[g].covariates)
+    factors = _standardizers(point, found.cells, fitted.problem.solved.sample.groups[g].covariates)
     columns |= {f"sepc_{kind}": change * factor for kind, factor in factors.items()}
     if robust is not None:
         stat = score**2 / cell_variances(asymptotics, robust, g, found.cells, robust=True)
