@@ -1,21 +1,24 @@
 """Tests of the whole model: the minimum function, its scaled forms, and the residual tests."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
 
-from pysemrobust.core.arrays import invert_regular
+from pysemrobust.core.arrays import Floats, invert_regular
 from pysemrobust.core.blocks import trace_product
-from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import EstimationError
-from pysemrobust.estimation.losses.weights import DenseWeight, DiagonalWeight
+from pysemrobust.estimation.losses.weights import DenseWeight
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.eigenvalues import eigenvalues, penalised
 from pysemrobust.inference.fit_tests.flips import sign_flips
+from pysemrobust.inference.fit_tests.mixture import chi_square_with_tail, log_pvalue
+from pysemrobust.inference.fit_tests.residual import whole_residual_test
+from pysemrobust.inference.fit_tests.traces import corrected_traces
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.options.fit_tests import FIT_TESTS
+from pysemrobust.options.fit_tests import FIT_TESTS, Spectral, spectral
 from pysemrobust.sample.gamma import Gamma
 
 #: With fewer units than this for each degree of freedom, the inverse of Γ is too unsteady to trust.
@@ -48,6 +51,7 @@ class FitTests:
     def __init__(self, asymptotics: Asymptotics) -> None:
         self.asymptotics, self.df = asymptotics, asymptotics.df
         self._done: dict[str, FitTest] = {}
+        self._eigenvalues: dict[Gamma, Floats] = {}
 
     def __getitem__(self, name: str) -> FitTest:
         if name not in self._done:
@@ -61,6 +65,8 @@ class FitTests:
         asymptotics, df = self.asymptotics, self.df
         if not df:
             return FitTest(asymptotics.minimum if asymptotics.minimum > 1e-9 else 0.0, 0, note=_NO_DF)
+        if test := spectral(name):
+            return self.by_eigenvalues(test)
         formula: Callable[[], FitTest] = getattr(self, FIT_TESTS[name].formula)
         return formula()
 
@@ -71,14 +77,19 @@ class FitTests:
             self.asymptotics.minimum, self.df, note="Under this weight the minimum is not a chi-square."
         )
 
+    @property
+    def statistic(self) -> float:
+        """What the corrections scale."""
+        return self[self.asymptotics.plan.scaled_statistic].stat
+
     def mean_scaled(self) -> FitTest:
-        return self._scaled(self.asymptotics.minimum, self.trace)
+        return self._scaled(self.statistic, self.trace)
 
     def yuan_bentler(self) -> FitTest:
-        return self._scaled(self.asymptotics.minimum, self.asymptotics.chosen.trace(self.asymptotics.gamma))
+        return self._scaled(self.statistic, self.asymptotics.chosen.trace(self.asymptotics.gamma))
 
     def yuan_bentler_mplus(self) -> FitTest:
-        return self._scaled(self.asymptotics.minimum, float(np.subtract(*self.mplus_traces)))
+        return self._scaled(self.statistic, float(np.subtract(*self.mplus_traces)))
 
     def sign_flip(self) -> FitTest:
         flips = sign_flips(self.asymptotics)
@@ -119,16 +130,44 @@ class FitTests:
         return chi_square(stat / factor, self.df, factor)
 
     def shifted(self) -> FitTest:
-        """Asparouhov and Muthén (2010)."""
-        factor = float(np.sqrt(_positive(self.second_trace) / self.df))
-        shift = self.df - _positive(self.trace) / factor
-        return chi_square(self.asymptotics.minimum / factor + shift, self.df, factor, shift)
+        return self._shifted(self.statistic, self.trace, self.second_trace)
 
     def adjusted(self) -> FitTest:
+        return self._adjusted(self.trace, self.second_trace)
+
+    def shifted_corrected(self) -> FitTest:
+        return self._shifted(self.statistic, *corrected_traces(self.linear, self.asymptotics.observed.gamma))
+
+    def adjusted_corrected(self) -> FitTest:
+        return self._adjusted(*corrected_traces(self.linear, self.asymptotics.observed.gamma))
+
+    def _shifted(self, stat: float, trace: float, second: float) -> FitTest:
+        """Asparouhov and Muthén (2010)."""
+        factor = float(np.sqrt(_positive(second) / self.df))
+        shift = self.df - _positive(trace) / factor
+        return chi_square(stat / factor + shift, self.df, factor, shift)
+
+    def _adjusted(self, trace: float, second: float) -> FitTest:
         """Satterthwaite's fractional degrees of freedom, which Mplus rounds."""
-        df = _positive(self.trace) ** 2 / _positive(self.second_trace)
+        df = _positive(trace) ** 2 / _positive(second)
         df = max(round(df), 1) if self.asymptotics.plan.conventions.whole_df else df
-        return chi_square(self.asymptotics.minimum * df / self.trace, df, self.trace / df)
+        return chi_square(self.statistic * df / trace, df, trace / df)
+
+    def by_eigenvalues(self, test: Spectral) -> FitTest:
+        """The p-value is from a weighted sum of chi-squares. The statistic is the chi-square that has it."""
+        gamma = self.asymptotics.observed.unbiased_gamma if test.unbiased else self._gamma
+        if gamma not in self._eigenvalues:
+            self._eigenvalues[gamma] = eigenvalues(self.linear, gamma, self.df)
+        values = self._eigenvalues[gamma]
+        stat = self[test.statistic].stat if test.statistic else self.statistic
+        if test.method == "sb":
+            return self._scaled(stat, float(values.sum()))
+        if test.method == "ss":
+            return self._shifted(stat, float(values.sum()), float(values @ values))
+        if np.isnan(stat):
+            raise EstimationError("The information matrix is singular.")
+        log_p = log_pvalue(stat, penalised(values, test))
+        return FitTest(chi_square_with_tail(log_p, self.df), self.df, float(np.exp(log_p)))
 
     @cached_property
     def mplus_traces(self) -> tuple[float, float]:
@@ -198,33 +237,7 @@ class FitTests:
                 weights[-1].matrix[kept] = inverse
         if len(weights) == len(targets):
             return self._residual(asymptotics.for_residuals(weights))
-        return chi_square(_whole_residual_test(asymptotics, gamma, job), df)
-
-
-def _whole_residual_test(asymptotics: Asymptotics, gamma: Gamma, job: Sequence[str]) -> float:
-    """Γ + JMJ' has the same Δc'ΓΔc for any M, and is regular exactly if that is. So Δc is not needed."""
-    groups = list(range(len(asymptotics.points)))
-    kept = np.concatenate([target.kept for target in asymptotics.observed.groups])
-    matrix = gamma.matrix(groups, *job)[np.ix_(kept, kept)]
-    sizes = [gamma.diagonal(g) for g in groups]
-    linear = asymptotics.for_residuals([DiagonalWeight(1 / np.where(s > 0, s, np.inf)) for s in sizes])
-    jacobian = linear.stacked(groups, weighted=False)[kept]
-    if len(groups) == 1:
-        jacobian = jacobian[:, linear.columns(groups)[0].argsort()]
-    weight = (
-        None if linear.inverse is None else invert_regular(matrix + jacobian @ linear.inverse @ jacobian.T)
-    )
-    inverse = (
-        None if weight is None else restricted_inverse(jacobian.T @ weight @ jacobian, asymptotics.wide_basis)
-    )
-    if weight is None or inverse is None:
-        raise EstimationError("The covariance matrix of the residuals is singular: there are too few units.")
-    roots = np.sqrt(asymptotics.test_counts)
-    residual = np.concatenate(
-        [root * point.residual for root, point in zip(roots, asymptotics.points, strict=True)]
-    )
-    pull = jacobian.T @ weight @ residual[kept]
-    return float(residual[kept] @ weight @ residual[kept] - pull @ (inverse @ pull))
+        return chi_square(whole_residual_test(asymptotics, gamma, job), df)
 
 
 def _positive(trace: float) -> float:

@@ -1,0 +1,62 @@
+# Records lavaan 0.7's results under its small-sample tests and its rarer options, for the tests.
+#
+#     Rscript validation/record_options.R [FILE]      from the project's root
+suppressMessages({library(lavaan); library(jsonlite)})
+stopifnot(packageVersion("lavaan") >= "0.7")
+arguments <- commandArgs(trailingOnly = TRUE)
+file <- if (length(arguments)) arguments[1] else "tests/options/lavaan_options.json"
+
+# tests/options/recorded.py derives the same data.
+complete <- read.csv("examples/holzinger.csv")
+incomplete <- ordinal <- binary <- complete
+for (j in 1:9) {
+  x <- complete[[paste0("x", j)]]
+  incomplete[[paste0("x", j)]][(complete$id * (j + 1) + j * j) %% 11 == 0] <- NA
+  z <- (x - mean(x)) / sd(x)
+  ordinal[[paste0("x", j)]] <- (z > -0.7) + (z > 0) + (z > 0.7)
+  binary[[paste0("x", j)]] <- 0 + (z > c(0.3, -0.4, 0.6)[j %% 3 + 1])
+}
+data <- list(complete = complete, incomplete = incomplete, ordinal = ordinal, binary = binary,
+             few = complete[1:40, ], few_ordinal = ordinal[1:70, ], few_binary = binary[1:50, ])
+
+two <- "f =~ x1 + x2 + x3; g =~ x4 + x5 + x6"
+three <- paste(two, "; k =~ x7 + x8 + x9")
+mimic <- paste(two, "; g ~ f + ageyr; f ~ sex")
+case <- function(model, data = "complete", ...) list(model = model, data = data, options = list(...))
+family <- c("peba2", "peba5", "pols2", "pols0.5_rls", "pall_ug", "all_ug_rls")
+cases <- list(
+  eigenvalues = case(two, test = c(family, "sb_ug", "ss_rls")),
+  eigenvalues_means = case(paste(two, "; x3 + x6 ~ a*1"), test = family),
+  eigenvalues_groups = case(two, test = family, group = "school", group_equal = "loadings"),
+  eigenvalues_few = case(three, "few", test = family, meanstructure = TRUE),
+  eigenvalues_covariates = case(mimic, test = c("peba4", "pols2", "all")),
+  eigenvalues_weights = case(two, test = c("peba4", "peba4_rls"), estimator = "MLM", sampling_weights = "ageyr"),
+  eigenvalues_wishart = case(two, test = family, likelihood = "wishart"),
+  corrected = case(two, test = c("scaled.shifted.corrected", "mean.var.adjusted.corrected")),
+  corrected_covariates = case(mimic, test = "mean.var.adjusted.corrected", fixed_x = FALSE),
+  corrected_rls = case(two, test = c("mean.var.adjusted.corrected", "peba4"), scaled_test = "rls"),
+  scaled_mlr = case(two, estimator = "MLR", scaled_test = "browne.residual.nt"),
+  standard_rls = case(two, standard_test = "browne.residual.nt.model"),
+  unbiased_means = case(paste(two, "; x3 + x6 ~ a*1"), estimator = "MLMV", gamma_unbiased = TRUE),
+  unbiased_few = case(three, "few", estimator = "MLMV", gamma_unbiased = TRUE),
+  unbiased_wls = case(two, estimator = "WLS", gamma_unbiased = TRUE),
+  unbiased_dwls = case(two, estimator = "WLSMV", ordered = FALSE, gamma_unbiased = TRUE)
+)
+
+MEASURES <- c("npar", "chisq", "df", "baseline.chisq", "baseline.df", "baseline.chisq.scaled", "cfi", "rmsea",
+              "rmsea.scaled", "cfi.robust", "srmr", "logl", "gfi", "gfi.ci.lower")
+record <- function(case) {
+  options <- case$options
+  names(options) <- gsub("_", ".", names(options))
+  fit <- suppressWarnings(do.call("sem", c(list(model = case$model, data = data[[case$data]]), options)))
+  table <- parTable(fit)
+  table <- table[table$free > 0 | table$op == ":=", ]
+  measures <- suppressWarnings(fitMeasures(fit))
+  c(case, list(
+    rows = paste0(table$lhs, table$op, table$rhs, "@", table$group), est = table$est, se = table$se,
+    tests = lapply(fit@test, function(test) c(test$stat, test$df, test$pvalue)),
+    measures = as.list(measures[intersect(MEASURES, names(measures))])
+  ))
+}
+lines <- vapply(cases, function(case) toJSON(record(case), auto_unbox = TRUE, digits = I(7), na = "null"), "")
+writeLines(c("{", paste0('"', names(cases), '": ', lines, c(rep(",", length(cases) - 1), "")), "}"), file)
