@@ -170,6 +170,8 @@ class Asymptotics:
     @cached_property
     def gamma(self) -> Gamma:
         """Γ. LISREL's is block-diagonal, with the fitted Σ for the means: the note's (41)."""
+        if self.plan.gamma_unbiased:
+            return self.observed.unbiased_gamma
         gamma, targets = self.observed.gamma, self.observed.groups
         if not self.plan.conventions.independent_means or self.plan.augmented or not targets[0].space.means:
             return gamma

@@ -113,7 +113,8 @@ class Linearisation:
         return BlockMatrix(pattern, np.zeros((*pattern.own.shape, pattern.own.shape[1])), totals, totals)
 
     def _part_middle(self, gamma: Gamma, part: Sequence[int]) -> Floats:
-        if gamma.is_formed(part) and not isinstance(self.geometries[part[0]], NormalGeometry):
+        closed_form = isinstance(self.geometries[part[0]], NormalGeometry) and not gamma.corrected
+        if gamma.is_formed(part) and not closed_form:
             weighted = self.stacked(part, weighted=True)
             return weighted.T @ (gamma.matrix(part) @ weighted)
         place, columns = self.columns(part)

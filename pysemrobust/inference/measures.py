@@ -14,8 +14,10 @@ from pysemrobust.estimation.rotation.rotated import as_fitted
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
+from pysemrobust.inference.fit_tests.gfi import with_population_gfi
 from pysemrobust.inference.levels import level_measures
 from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.options.fit_tests import second_order, since_lavaan_07
 
 
 def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]:
@@ -41,7 +43,7 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         found |= _statistic(base_scaled, "baseline.", ".scaled")
         if plan.flips_lead:
             found |= _statistic(tests["sign.flip"], "", ".scaled")
-        robust = None if name == "mean.var.adjusted" else (scaled, base_scaled)
+        robust = None if second_order(name) == "df" else (scaled, base_scaled)
     else:
         found |= _statistic(base, "baseline.", "")
     if (plan.fiml and not plan.two_level) or (plan.ordinal and robust):
@@ -72,7 +74,7 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         "rmsea.notclose.h0": indices.NOT_CLOSE,
     }
     if name:
-        found |= _scaled_rmsea(name, asymptotics.minimum, scaled, size / groups)
+        found |= _scaled_rmsea(name, test.stat, scaled, size / groups)
     if robust:
         factor = robust[0].scaling_factor if robust[0].df else 1.0
         robust_size = size / groups / factor
@@ -80,7 +82,9 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
     if plan.two_level:
         return found | level_measures(asymptotics)
     found |= residual_measures(asymptotics)
-    return found | _others(asymptotics, test, size)
+    found |= _others(asymptotics, test, size)
+    # A fit that only lavaan 0.7 can repeat has that version's GFI.
+    return with_population_gfi(found, tests) if any(map(since_lavaan_07, plan.tests)) else found
 
 
 def with_placeholders(
@@ -113,7 +117,7 @@ def _excess(test: FitTest) -> float:
 
 
 def _scaled_rmsea(name: str, minimum: float, scaled: FitTest, size: float) -> dict[str, float]:
-    if name == "scaled.shifted" or not scaled.df:
+    if second_order(name) == "shift" or not scaled.df:
         return indices.rmsea(scaled.stat, scaled.df, size, ".scaled")
     return indices.rmsea(minimum, scaled.df * scaled.scaling_factor, size, ".scaled")
 

@@ -2,7 +2,8 @@
 
 from pysemrobust.errors import ModelWarning, Note, OptionError, notes_of
 from pysemrobust.options.checks import FitOptions
-from pysemrobust.options.fit_tests import Needs, tests_needing
+from pysemrobust.options.corrections import idle_corrections, refuse_corrections
+from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
 from pysemrobust.options.plan import DESIGN_OPTIONS, YUAN_TESTS, Plan
 
 _GAMMA_TESTS = tests_needing(Needs.FOURTH_MOMENTS)
@@ -21,6 +22,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     def given(*names: str) -> str | None:
         return next((f"{name}=" for name in names if name in options), None)
 
+    refuse_corrections(plan, options, raw=raw)
     fourth = raw or "nacov" in options
     ml, lisrel = plan.weight == "ml", plan.mimic == "lisrel"
     estimator, se, missing = (
@@ -120,7 +122,7 @@ def idle_options(plan: Plan, options: FitOptions) -> list[Note]:
 
     They are not refused, since what is asked of the fit later may use them.
     """
-    found = []
+    found = idle_corrections(plan)
     robust = plan.middle or plan.scaled_test
     if not plan.scaled_test and plan.se in ("none", "bootstrap", "jackknife", "replicate"):
         found += [
@@ -136,7 +138,8 @@ def idle_options(plan: Plan, options: FitOptions) -> list[Note]:
     weighs = "wls_v" not in options and (
         plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
     )
-    if "nacov" in options and not (weighs or plan.middle == "moments" or set(plan.tests) & set(_GAMMA_TESTS)):
+    tested = any(Needs.FOURTH_MOMENTS in FIT_TESTS[name].needs for name in plan.tests)
+    if "nacov" in options and not (weighs or plan.middle == "moments" or tested):
         found.append(
             f"nacov= is not used: with estimator={plan.estimator!r} these standard errors and tests assume "
             "normality. Add se='robust.sem' and test='satorra.bentler'."

@@ -8,7 +8,7 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conventions import CONVENTIONS, Conventions
-from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
+from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing, with_statistics
 from pysemrobust.options.missing import TWO_STAGE, refuse_auxiliary, with_two_stages
 from pysemrobust.options.resampled import Replication, refitted_errors, replication
 from pysemrobust.options.rotation import GEOMIN, Rotation, resolve_rotation
@@ -91,6 +91,8 @@ class Plan:
     one_case: tuple[float, ...] = (1.0,)
     rotation: Rotation = GEOMIN
     auxiliary: tuple[str, ...] = ()
+    scaled_statistic: str = "standard"  # the test whose statistic the scaled tests correct
+    gamma_unbiased: bool = False
 
     @property
     def fiml(self) -> bool:
@@ -208,7 +210,9 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         information=information,
         h1_information=options.get("h1_information", "structured"),
         tests=tests,
-        reference=next((test for test in tests if test in stand_in), "standard"),
+        reference=options.get("standard_test") or next((t for t in tests if t in stand_in), "standard"),
+        scaled_statistic=options.get("scaled_test", "standard"),
+        gamma_unbiased=options.get("gamma_unbiased", False),
         normal_diagonal=not fourth or (se == "robust.sem.nt" and not lisrel),
         fixed_latent=tuple(options.get("fixed_latent") or ()),
         normal=tuple(options.get("normal") or ()),
@@ -284,7 +288,7 @@ def _tests(
         tests[1:1] = [] if asked == ("standard",) else ["browne.residual.nt"]
     if options.get("mimic") == "lisrel":
         tests += _LISREL_TESTS if fourth else _LISREL_TESTS[:2]
-    return tuple(dict.fromkeys(tests))
+    return with_statistics(tests, [options.get("standard_test"), options.get("scaled_test")])
 
 
 def _flips_lead(options: FitOptions) -> bool:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 from pysemrobust.core.option import Option, as_given, entries, is_whole, names, require
 from pysemrobust.io.options import READING_ELSEWHERE, ReadOptions
+from pysemrobust.options.fit_tests import RLS, SPECTRAL_NAMES
 from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
 
 Names: TypeAlias = str | Sequence[str]
@@ -28,12 +29,14 @@ StandardErrors: TypeAlias = Literal[
 TestName: TypeAlias = Literal[
     "standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler",
     "yuan.bentler.mplus", "browne.residual.nt", "browne.residual.nt.model", "browne.residual.adf",
-    "lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3", "bollen.stine", "sign.flip", "none",
+    "lisrel.c1", "lisrel.c2.nt", "lisrel.c2.nnt", "lisrel.c3", "mean.var.adjusted.corrected",
+    "scaled.shifted.corrected", "bollen.stine", "sign.flip", "none",
 ]
 ReplicateType: TypeAlias = Literal["JK1", "JK2", "JKn", "BRR", "Fay", "bootstrap", "successive-difference"]
 Missing: TypeAlias = Literal[
     "listwise", "fiml", "fiml.x", "ml", "ml.x", "two.stage", "robust.two.stage", "pairwise",
 ]
+Statistic: TypeAlias = Literal["standard", "browne.residual.nt", "browne.residual.nt.model"]
 EqualKind: TypeAlias = Literal[
     "loadings", "intercepts", "thresholds", "means", "regressions", "residuals", "residual.covariances",
     "lv.variances", "lv.covariances", "composite.weights", "all", "none",
@@ -45,6 +48,8 @@ _SE_ALIASES = {
 _TEST_ALIASES = {
     "sb": "satorra.bentler", "satterthwaite": "mean.var.adjusted", "yb": "yuan.bentler",
     "rls": "browne.residual.nt.model", "bootstrap": "bollen.stine", "boot": "bollen.stine",
+    "mvc": "mean.var.adjusted.corrected", "hayakawa": "mean.var.adjusted.corrected",
+    "ssc": "scaled.shifted.corrected", "fmg": "peba4_rls",
 }
 # fmt: on
 CodedKind: TypeAlias = Literal["loadings", "intercepts"]
@@ -73,11 +78,19 @@ class EstimationOptions(TypedDict, total=False):
     se: Annotated[StandardErrors, Option(
         "The standard errors; `robust` picks the sandwich that suits the data.",
         "the estimator's, or the design's", aliases=_SE_ALIASES)]
-    test: Annotated[TestName | Sequence[TestName], Option(
-        "The tests of fit.", "the estimator's, or the design's", aliases=_TEST_ALIASES)]
     small_sample: Annotated[bool, Option(
         "Use the errors, intervals and test that hold best with few cases or clusters: a jackknife with t "
         "intervals, and sign flips.", "false")]
+    test: Annotated[TestName | str | Sequence[TestName | str], Option(
+        "The tests of fit. Those by the eigenvalues are `peba4`, `pols2` (or another number), `pall` and "
+        "`all`, each with an optional `_ug` and then `_rls` or `_ml`; the others follow.",
+        "the estimator's, or the design's", aliases=_TEST_ALIASES, pattern=SPECTRAL_NAMES)]
+    scaled_test: Annotated[Statistic, Option(
+        "The statistic that the scaled tests correct.", "`standard`", aliases={"rls": RLS})]
+    standard_test: Annotated[Statistic | Literal["browne.residual.adf"], Option(
+        "The statistic behind `chisq` and the fit measures.",
+        "`standard`; `browne.residual.nt` for continuous ULS and DWLS", aliases={"rls": RLS})]
+    gamma_unbiased: Annotated[bool, Option("Use Browne's unbiased estimate of the fourth moments.", "false")]
     information: Annotated[Literal["expected", "observed", "first.order"], Option(
         "The information matrix.",
         "`observed` for MLR, FIML and ML under a design, but for weighted clusters; else `expected`")]

@@ -8,11 +8,13 @@ import pandas as pd
 from pysemrobust.errors import InferenceWarning, Note, OptionError, issue, suggest
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import with_placeholders
+from pysemrobust.options.fit_tests import second_order
 
 
 def fit_measures(fitted: FittedModel, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
     """As lavaan gives them, with a warning for each of its placeholders."""
-    measures, notes = with_placeholders(fitted.measures, shifted=fitted.plan.scaled_test == "scaled.shifted")
+    shifted = second_order(fitted.plan.scaled_test) == "shift"
+    measures, notes = with_placeholders(fitted.measures, shifted=shifted)
     if names is not None and not (isinstance(names, str) and names.lower() == "all"):
         wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
         for name in wanted:

@@ -93,8 +93,8 @@ def _by_group(fitted: FittedModel, shown: Mapping[str, FitTest]) -> list[list[st
         return []  # A pooled statistic, say, is no sum over the groups.
     rows = [["Test statistic for each group:"]]
     for group, part, share in zip(groups, parts, sizes / sizes.sum(), strict=True):
-        cells = {"Standard": number(part), "Residual": ""}
-        if (scaled := shown.get("Scaled")) is not None:
+        cells = {"Standard": number(part), "Residual": "", "Scaled": ""}
+        if (scaled := shown.get("Scaled")) is not None and fitted.plan.scaled_statistic == "standard":
             shift = 0.0 if math.isnan(scaled.shift) else scaled.shift
             cells["Scaled"] = number(part / scaled.scaling_factor + share * shift)
         rows.append([f"  {group.label}", *(cells[heading] for heading in shown)])

@@ -17,6 +17,9 @@ class Gamma:
     Its block for groups g and h is √(N_g N_h) times the covariance of their sample moments.
     """
 
+    #: Whether the matrices are other than the cross-products of the cases.
+    corrected = False
+
     def __init__(self, contributions: Sequence[Contributions], sizes: Floats, design: Design | None) -> None:
         self.design = design or Independent([source.count for source in contributions])
         self.spread = CaseTotals(tuple(contributions), sizes**-0.5, self.design)

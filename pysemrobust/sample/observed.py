@@ -8,6 +8,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.moments.unbiased import UnbiasedGamma
 from pysemrobust.sample.sample import GroupMoments
 
 
@@ -42,6 +43,10 @@ class SampleMoments:
         """The degrees of freedom of a variance under the design: those units less their pools."""
         design, live = self.sampling, self.live_units
         return max(min(design.freedom, len(live) - len(np.unique(design.pools[live]))), 1)
+
+    @cached_property
+    def unbiased_gamma(self) -> Gamma:
+        return UnbiasedGamma(self.groups, self.sizes)
 
     @property
     def has_gamma(self) -> bool:

@@ -55,7 +55,8 @@ def test_each_option_is_in_one_section_and_each_alias_stands_for_a_choice():
     assert sorted(name for section in table.SECTIONS.values() for name in section) == sorted(table.OPTIONS)
     assert not table.OPTIONS.keys() & set(table.HARMLESS)
     for option in table.OPTIONS.values():
-        assert set(option.aliases.values()) <= {re.sub("[-_]", ".", word.lower()) for word in option.choices}
+        words = {word for word in option.aliases.values() if not re.fullmatch(option.pattern, word)}
+        assert words <= {re.sub("[-_]", ".", word.lower()) for word in option.choices}
 
 
 def test_every_option_of_the_parameter_table_is_offered_or_refused_by_name():

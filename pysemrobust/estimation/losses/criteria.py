@@ -21,6 +21,7 @@ from pysemrobust.estimation.losses.weights import (
 )
 from pysemrobust.model.structure import Structure
 from pysemrobust.options.plan import Plan
+from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.observed import SampleMoments
@@ -97,7 +98,7 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
     if plan.weight == "wls":
         chosen = np.ix_(*[np.flatnonzero(kept[split:])] * 2)
         matrix = np.zeros((len(kept) - split,) * 2)
-        matrix[chosen], rank = generalized_inverse(observed.gamma.matrix([g])[split:, split:][chosen])
+        matrix[chosen], rank = generalized_inverse(_gamma(plan, observed).matrix([g])[split:, split:][chosen])
         weight, rank = DenseWeight(matrix), rank + int(kept[:split].sum())
     elif plan.weight == "uls":
         weight = DiagonalWeight(
@@ -107,13 +108,17 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
         normal: Floats = np.zeros(len(kept))
         if not plan.ordinal:
             normal = normal_variances(space, space.normal_gamma(mean, cov, target.fixed))
-        variances = normal if plan.normal_diagonal else observed.gamma.diagonal(g)
+        variances = normal if plan.normal_diagonal else _gamma(plan, observed).diagonal(g)
         varies = kept & (variances > 1e-12 * normal)
         weight = DiagonalWeight((varies / np.where(varies, variances, 1.0))[split:])
         rank = int(varies.sum())
     if split:
         weight = BlockWeight(DenseWeight(precision_of(cov)), weight, split)
     return LeastSquares(target, weight, rank)
+
+
+def _gamma(plan: Plan, observed: SampleMoments) -> Gamma:
+    return observed.unbiased_gamma if plan.gamma_unbiased else observed.gamma
 
 
 def normal_variances(space: Space, pair: tuple[Floats, Floats]) -> Floats:

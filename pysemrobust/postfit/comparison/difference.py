@@ -18,12 +18,12 @@ from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.flips import Flips, difference_flips
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
+from pysemrobust.options.fit_tests import second_order
 from pysemrobust.options.plan import YUAN_TESTS, Plan
 from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
 from pysemrobust.postfit.modification.scores import robust_linear
 
 METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000", "sign.flip")
-_SECOND_ORDER = ("scaled.shifted", "mean.var.adjusted")
 #: The factor of a difference is a mean of eigenvalues like the narrow model's own. Beyond this ratio to that
 #: and to 1, it mostly reflects how the two models' factors were estimated.
 _ABSURD_RATIO = 4
@@ -47,7 +47,7 @@ def default_method(fitted: FittedModel) -> str:
     if plan.flips_lead:
         return "sign.flip"
     if plan.scaled_test:
-        return "satorra.2000" if plan.scaled_test in _SECOND_ORDER else "satorra.bentler.2001"
+        return "satorra.2000" if second_order(plan.scaled_test) else "satorra.bentler.2001"
     return "standard" if _is_chi_square(plan) or not fitted.asymptotics.observed.has_gamma else "satorra.2000"
 
 
@@ -147,7 +147,7 @@ class _Pair:
     def _trace(self, tests: FitTests) -> float:
         """A model's degrees of freedom times its mean scaling factor."""
         name = self.plan.scaled_test
-        if name is None or name in _SECOND_ORDER:
+        if name is None or second_order(name):
             name = "yuan.bentler.mplus" if self.plan.by_scores else "satorra.bentler"
         if not tests.df:
             return 0.0

@@ -29,6 +29,8 @@ _SETTINGS = {
     "weight": "estimator",
     "scaled_test": "estimator or test",
     "reference": "test",
+    "scaled_statistic": "scaled_test",
+    "gamma_unbiased": "gamma_unbiased",
     "fiml": "missing",
     "augmented": "moments",
     "mimic": "mimic",

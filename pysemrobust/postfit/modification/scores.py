@@ -138,7 +138,7 @@ def _middle(
     asymptotics: Asymptotics, linear: Linearisation, group: int, added: Geometry, shares: Floats
 ) -> Floats:
     """B_cc − 2a'B_θc + a'B_θθ a, in one pass over the groups that are correlated with this one."""
-    gamma = asymptotics.gamma
+    gamma = asymptotics.observed.gamma if asymptotics.gamma.corrected else asymptotics.gamma
     part: Sequence[int] = next(part for part in gamma.parts if group in part)
     place, columns = linear.columns(part)
     size, count = len(place), shares.shape[1]
