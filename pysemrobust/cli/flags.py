@@ -18,6 +18,10 @@ def _file(name: str, text: str) -> Option:
     return Option(text, name=name, metavar="FILE")
 
 
+def _list(name: str, text: str, metavar: str) -> Option:
+    return Option(text, name=name, kind="list", metavar=metavar)
+
+
 MODEL = (
     Option("Whose defaults apply: sem (the default), cfa, growth or lavaan.", name="call"),
     Option("Which model to take from an R script that has several.", name="name"),
@@ -25,9 +29,9 @@ MODEL = (
 )
 OUTPUT = (
     Option("text, json or csv; by default text, or the ending of --output.", name="format"),
-    _file("output", "Write to this .txt, .json or .csv file, and not to standard output."),
-    _file("html", "Also write a self-contained report."),
+    _file("output", "Write to this file: text, .json, .csv, or a table as .docx, .xlsx, .tex, .md or .html."),
 )
+REPORT = (_file("html", "Also write a self-contained report."),)
 RESULTS = (
     _file("diagram", "Also draw the paths, as .svg, .png, .pdf or .dot."),
     _switch("fit_measures", "CFI, RMSEA and the rest. On by default."),
@@ -38,9 +42,45 @@ RESULTS = (
     Option("After a bootstrap: perc (the default), bca.simple, norm or basic.", name="boot_ci_type"),
     _switch("modification_indices", "What freeing each parameter would gain, largest first."),
     _switch("robustness", "Which normal-theory results are guaranteed, and why."),
+    _switch("effects", "Direct, indirect and total effects; standardised with --standardized."),
+    _switch("reliability", "Each factor's alpha, omega and average variance extracted."),
+    _switch("residuals", "Sample less fitted moments."),
+    Option("raw (the default), cor, cor.bentler, standardized or normalized.", name="residual_type"),
+    _list("wald", "Test equalities of labels, such as 'a == b; c == 0'. Once for each test.", "CONSTRAINTS"),
+    Option(
+        "Give one table alone: effects, reliability, residuals, wald or modification-indices.", name="only"
+    ),
+    _file("scores", "Also write the factor scores as CSV, a row for each row of the data."),
+    Option("regression (the default) or Bartlett.", name="scores_method"),
+)
+_METHOD = Option(
+    "The difference test: standard, satorra.bentler.2001, satorra.bentler.2010 or satorra.2000.",
+    "the estimator's",
+    name="method",
+)
+COMPARISON = (
+    MODEL[0],
+    _list("name", "Which models to take from one R script, or one from each script.", "NAMES"),
+    MODEL[2],
+    _METHOD,
+)
+INVARIANCE = (
+    *MODEL[1:],
+    _METHOD,
+    _list("waves", "A construct's factors in wide data: mood=mood1,mood2. Once for each.", "NAME=FACTORS"),
+    Option("Give this step's model text, such as that of scalar, and not the table.", name="syntax"),
+)
+DESCRIPTION = (
+    _list("variables", "The columns to describe. Default: all that hold numbers.", "COLUMNS"),
+    Option("Describe each group of this column.", name="group", column=True),
+    OPTIONS["sampling_weights"],
+    OPTIONS["ordered"],
+    Option("pairwise (the default) or listwise.", name="missing"),
+    Option("Give one table alone: statistics, correlations, coverage, patterns or mardia.", name="only"),
 )
 
-_KINDS = {flag.name: flag.kind for flag in (*OPTIONS.values(), *MODEL, *RESULTS)}
+_FLAGS = (*OPTIONS.values(), *RESULTS, *COMPARISON, *INVARIANCE, *DESCRIPTION)
+_KINDS = {flag.name: flag.kind for flag in _FLAGS}
 # An option as the core's messages write it: `name=`, `name='word'`, `name=True` or `name=[-99]`. A factor
 # may be called "test" or "group", so `test=~x1` is none.
 _MENTION = re.compile(

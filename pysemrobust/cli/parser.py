@@ -37,16 +37,32 @@ class Command(NamedTuple):
 _MODEL = Argument("model", "A file of lavaan syntax, an .R, .Rmd or .qmd file that holds it, or the syntax.")
 _DATA = Argument("data", "A Stata, SPSS, SAS, CSV, Excel, Parquet or R file.", "?")
 _FIT_OPTIONS = {title: tuple(options.values()) for title, options in SECTIONS.items()}
+_READING = "Reading the data"
 COMMANDS = {
     "fit": Command(
         "Fit a model, and print its results.",
         (_MODEL, _DATA),
-        {"Model": flags.MODEL, "Output": flags.OUTPUT + flags.RESULTS, **_FIT_OPTIONS},
+        {"Model": flags.MODEL, "Output": flags.OUTPUT + flags.REPORT + flags.RESULTS, **_FIT_OPTIONS},
     ),
     "crosscheck": Command(
         "Fit a model here and in R's lavaan, and compare.",
         (_MODEL, _DATA),
-        {"Model": flags.MODEL, "Output": flags.OUTPUT, **_FIT_OPTIONS},
+        {"Model": flags.MODEL, "Output": flags.OUTPUT + flags.REPORT, **_FIT_OPTIONS},
+    ),
+    "compare": Command(
+        "Fit nested models to the same data, and test them against each other.",
+        (Argument("model", "Two or more models, as for fit.", "+"), _DATA),
+        {"Models": flags.COMPARISON, "Output": flags.OUTPUT, **_FIT_OPTIONS},
+    ),
+    "invariance": Command(
+        "Test measurement invariance across groups or waves, step by step.",
+        (_MODEL, _DATA),
+        {"Model": flags.INVARIANCE, "Output": flags.OUTPUT, **_FIT_OPTIONS},
+    ),
+    "describe": Command(
+        "Print means, SDs, correlations, missing patterns and tests of normality.",
+        (_DATA._replace(nargs=None),),
+        {"Variables": flags.DESCRIPTION, "Output": flags.OUTPUT, _READING: _FIT_OPTIONS[_READING]},
     ),
 }
 _ABOUT = """Usage: pysemrobust COMMAND [ARGUMENTS] [OPTIONS]
@@ -55,6 +71,7 @@ Fit structural equation models from lavaan model files, with robust inference.
 
   pysemrobust fit model.lav survey.dta --estimator MLM --standardized
   pysemrobust crosscheck model.lav survey.dta --estimator MLM
+  pysemrobust invariance model.lav survey.dta --group country --output table.docx
 
 Exit status: 0 done; 1 no convergence, a model that is not identified, or a
 cross-check that disagrees; 2 bad input.

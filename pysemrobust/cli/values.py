@@ -26,12 +26,12 @@ def fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _value(option: Option, typed: Any) -> Any:
     if option.kind == "mapping":
-        return dict(_pair(option.name, item) for item in _items(option.name, typed))
+        return dict(_pair(option.name, item) for item in items_of(option.name, typed))
     if option.kind != "list":
         return typed
     if option.takes_truth and len(typed) == 1 and typed[0].lower() in _TRUTHS:
         return _TRUTHS[typed[0].lower()]
-    return _items(option.name, typed)
+    return items_of(option.name, typed)
 
 
 def _pair(name: str, item: str) -> tuple[str, object]:
@@ -44,7 +44,7 @@ def _pair(name: str, item: str) -> tuple[str, object]:
     return key, {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _items(name: str, texts: Sequence[str]) -> list[str]:
+def items_of(name: str, texts: Sequence[str]) -> list[str]:
     """The items between commas. Double quotes keep a comma inside an item."""
     try:
         rows = list(csv.reader(texts, skipinitialspace=True))
@@ -53,6 +53,17 @@ def _items(name: str, texts: Sequence[str]) -> list[str]:
     if not (items := [item.strip() for row in rows for item in row if item.strip()]):
         raise OptionError(f"{spelling(name)} takes one or more values on a line, with commas between them.")
     return items
+
+
+def waves(typed: Sequence[str]) -> dict[str, list[str]]:
+    """Each construct's factors. One that is given no name takes that of its first factor."""
+    found: dict[str, list[str]] = {}
+    for text in typed:
+        name, _, rest = text.rpartition("=")
+        factors = items_of("waves", [rest])
+        if "=" in name or found.setdefault(name.strip() or factors[0], factors) is not factors:
+            raise OptionError("Give --waves once for each construct, as in --waves mood=mood1,mood2.")
+    return found
 
 
 def _codes(items: Sequence[str]) -> list[str] | dict[str, list[str]]:
@@ -75,7 +86,7 @@ def _moments(options: Mapping[str, Any]) -> dict[str, Any]:
     readers: dict[str, Callable[[str], object]] = {
         "sample_cov": str,
         "sample_mean": lambda text: [
-            _number("--sample-mean", item) for item in _items("sample_mean", [text])
+            _number("--sample-mean", item) for item in items_of("sample_mean", [text])
         ],
         "sample_nobs": lambda text: int(text) if text.isdecimal() else text,
         "nacov": _matrix,

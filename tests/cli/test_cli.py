@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def test_every_option_has_its_flag_and_every_choice_is_in_the_help_and_every_fla
         assert set(map(flags.spelling, psr.FitOptions.__annotations__)) <= words
         assert {"--help", "--no-std-lv", "WLSMV", "satorra.bentler", "fiml", "lv.variances"} <= words
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    own = flags.MODEL + flags.OUTPUT + flags.RESULTS
+    own = flags.MODEL + flags.OUTPUT + flags.REPORT + flags.RESULTS
+    own += flags.COMPARISON + flags.INVARIANCE + flags.DESCRIPTION
     assert [flag.name for flag in own if flags.spelling(flag.name) not in page] == []
 
 
@@ -148,7 +150,9 @@ def test_a_model_is_picked_from_an_r_script(run):
 
 def test_csv_is_the_table_of_estimates(run):
     out = run(*FIT, "--format", "csv", "--standardized", "--level", "0.9")[1]
-    expected = psr.sem(*FILES).parameter_estimates(standardized=True, level=0.9)
+    fit = psr.sem(*FILES)
+    errors = fit.standardized_solution(level=0.9)[["se", "z", "pvalue", "ci_lower", "ci_upper"]]
+    expected = fit.parameter_estimates(standardized=True, level=0.9).join(errors.add_prefix("std_all_"))
     pd.testing.assert_frame_equal(
         pd.read_csv(io.StringIO(out)).drop(columns="label"), expected.drop(columns="label")
     )
@@ -228,8 +232,15 @@ def test_no_solution_is_status_1(run, given, warning, kind):
         ("--level 95", "--level must be between 0 and 1"),
         ("--level 0.9 --no-ci", "--level does not go with --no-ci"),
         ("--boot-ci-type bc", "--boot-ci-type needs a fit with --se bootstrap"),
-        ("--se None --level 0.9", "--level needs standard errors"),
-        ("--test none --fit-measures", "--fit-measures needs a test"),
+        ("--se boot --bootstrap 100000000 --boot-ci-type prec", "Did you mean 'perc'"),
+        ("--se boot --bootstrap 100000000 --wald a==b", "'a'"),
+        ("--residual-type corr", "Did you mean 'cor'"),
+        ("--only wald", "needs the constraints"),
+        ("--only residuals --effects", "--effects does not go with --only residuals"),
+        ("--effects --scores s.csv", "no regressions"),
+        ("--scores s.dta", "would hold CSV"),
+        ("--scores holzinger.csv", "is an input"),
+        ("--scores-method Bartlett", "needs --scores"),
         ("--format csv --robustness", "For --robustness, use json"),
         ("--format json --no-rsquare", "Leave out --no-rsquare"),
         ("--na-values -9,x1=3", "not both"),
@@ -241,10 +252,9 @@ def test_no_solution_is_status_1(run, given, warning, kind):
         ("--output absent/a.txt", "there is no folder"),
         ("--output .", "is a folder"),
         ("--diagram a.jpg --group nobody", "must end in .svg"),
-        ("--output t.xlsx", "must end in .txt, .json, .csv"),
-        ("--output t.docx --format csv", "must end in .txt"),
-        ("--output t.HTML", "For .html, use --html"),
-        ("--html t.pdf", "must end in .html or .htm"),
+        ("--output t.PDF", "cannot be written as .pdf"),
+        ("--output t.xls", "cannot be written as .xls"),
+        ("--output t.docx --format csv", "would hold csv"),
         ("--estim MLM", "No such option: --estim."),
         ("--group", "--group needs a value"),
         ("--std-lv=yes", "--std-lv"),
@@ -357,3 +367,109 @@ def test_crosscheck_agrees_and_can_disagree(run, monkeypatch):
     status, out, _ = run(*given, "--format", "json")
     assert status == 1
     assert json.loads(out)["crosscheck"]["ok"] is False
+
+
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ("--se None --level 0.9 --ci", "--level has no effect with --se none"),
+        ("--se none --ci --format csv", "--ci has no effect"),
+        ("--se none --level 0.9 --format json --html a.html", "--level has no effect"),
+        ("--test none --fit-measures", "--fit-measures has no effect"),
+        ("--html page.php", "will hold a web page"),
+    ],
+)
+def test_what_has_no_effect_is_warned_of(run, given, warning):
+    status, out, err = run(*FIT, *given.split())
+    assert (status, "visual" in out) == (0, True)
+    assert warning in err
+
+
+def test_documents_follow_their_ending(run):
+    table = psr.table(psr.sem(*FILES), standardized=True)
+    for name, start in {
+        "t.md": table.markdown,
+        "t.tex": table.latex,
+        "t.html": "<!DOC",
+        "t.v2": "pysem",
+    }.items():
+        assert run(*FIT, "--standardized", "--output", name) == (0, "", "")
+        assert Path(name).read_text(encoding="utf-8").lower().startswith(start.lower())
+    status, out, _ = run(*FIT, "--output", "t.docx", "--reliability")
+    assert (status, out.split()[0]) == (0, "Reliability:")
+    assert b"85.31" in zipfile.ZipFile("t.docx").read("word/document.xml")
+    assert run(*FIT, "--max-iterations", "1", "--output", "t.xlsx")[0] == 1
+    assert not Path("t.xlsx").exists()
+
+
+def test_the_tables_beside_the_estimates(run):
+    model = "f =~ x1 + a*x2 + b*x3; x4 ~ f; x5 ~ x4 + f"
+    given = ["fit", model, FILES[1], "--estimator", "MLM"]
+    more = [
+        "--wald",
+        "a == b",
+        "--wald",
+        "a == 1; b == 1",
+        "--effects",
+        "--reliability",
+        "--residual-type",
+        "cor",
+    ]
+    fit, found = psr.sem(model, FILES[1], estimator="MLM"), as_json(run, *given, *more)
+    assert [row["stat"] for row in found["wald"]] == [fit.wald(more[k])["stat"] for k in (1, 3)]
+    assert [row["est"] for row in found["effects"]] == fit.effects().est.tolist()
+    assert found["reliability"][0]["omega"] == fit.reliability().omega["f"]
+    assert [row["x1"] for row in found["residuals"]] == fit.residuals("cor").x1.tolist()
+    text = run(*given, *more)[1]
+    assert all(f"\n{title}:" in text for title in ("Wald Tests", "Effects", "Reliability", "Residuals (cor)"))
+    assert run(*given, "--only", "effects", "--standardized", "--output", "e.xlsx")[0] == 0
+    assert pd.read_excel("e.xlsx", header=1, engine="openpyxl").est.dropna().tolist() == pytest.approx(
+        fit.effects(standardized=True).est.tolist()
+    )
+
+
+def test_scores_keep_the_rows_of_the_data(run):
+    pd.read_csv(FILES[1]).assign(x1=lambda rows: rows.x1.mask(rows.index == 1)).to_csv(FILES[1], index=False)
+    assert run(*FIT, "--group", "sex", "--scores", "s.csv", "--scores-method", "Bartlett")[0] == 0
+    with pytest.warns(psr.DroppedRowsWarning):
+        expected = psr.sem(*FILES, group="sex").predict(method="Bartlett")
+    found = pd.read_csv("s.csv", index_col="row")
+    assert found.index.tolist() == list(range(1, 302))
+    np.testing.assert_allclose(found[expected.columns], expected)
+
+
+def test_compare(run):
+    freer = Path(FILES[0]).read_text() + "visual =~ x9"
+    Path("freer.lav").write_text(freer)
+    fits = [psr.sem(model, FILES[1], estimator="MLM") for model in (FILES[0], freer)]
+    expected = psr.compare(*fits, method="satorra.2000")
+    given = ["compare", FILES[0], "freer.lav", FILES[1], "--estimator", "MLM", "--method", "satorra.2000"]
+    found = as_json(run, *given)
+    assert [row["model"] for row in found["comparison"]] == list(found["fits"]) == ["freer", "holzinger"]
+    assert found["comparison"][1]["chisq_diff"] == expected.chisq_diff.iloc[1]
+    assert f"{expected.chisq_diff.iloc[1]:.3f}" in run(*given)[1]
+    assert "is an input" in run(*given, "--output", "freer.lav")[2]
+    assert run(*given, "--max-iterations", "1")[:2] == (1, "")
+    assert "two or more models" in run("compare", *FILES)[2]
+    Path("study.R").write_text(f"one <- '{freer}'\ntwo <- '{Path(FILES[0]).read_text()}'\n")
+    assert "\ntwo,24," in run("compare", "study.R", FILES[1], "--name", "one,two", "--format", "csv")[1]
+
+
+def test_invariance(run):
+    given, steps = ["invariance", *FILES, "--group", "school"], psr.invariance(*FILES, group="school")
+    found = pd.read_csv(io.StringIO(run(*given, "--format", "csv")[1]), index_col="step")
+    np.testing.assert_allclose(found[["chisq", "pvalue", "cfi"]], steps[["chisq", "pvalue", "cfi"]])
+    assert run(*given, "--output", "t.md") == (0, "", "")
+    assert Path("t.md").read_text(encoding="utf-8") == psr.table(steps).markdown
+    assert "scalar" in run(*given)[1]
+
+
+def test_describe(run):
+    given = ["describe", FILES[1], "--variables", "x1,x2,x3", "--group", "school"]
+    expected = psr.describe(FILES[1], ["x1", "x2", "x3"], group="school")
+    assert run(*given) == (0, f"{expected}\n", "")
+    assert [row["sd"] for row in as_json(run, *given)["statistics"]] == expected.statistics.sd.tolist()
+    found = pd.read_csv(io.StringIO(run(*given, "--only", "correlations", "--format", "csv")[1]))
+    np.testing.assert_allclose(found[["x1", "x2", "x3"]], expected.correlations)
+    run(*given, "--output", "t.md")
+    assert "2. x2 | 156 | 5.98 | 1.23 |" in Path("t.md").read_text(encoding="utf-8").replace("\\", "")
