@@ -57,7 +57,7 @@ class Draws:
         return FitTest(standard.stat, standard.df, reached / len(found), note=note)
 
 
-_INTERVALS = {
+INTERVALS = {
     "perc": "perc",
     "percentile": "perc",
     "bca.simple": "bca.simple",
@@ -84,7 +84,7 @@ class BootstrapUncertainty(Uncertainty):
         return covariance
 
     def infer(self, found: Quantities, level: float, interval: str | None = None) -> dict[str, Any]:
-        se, lower, upper = self._limits(found, level, choice("boot_ci_type", interval or "perc", _INTERVALS))
+        se, lower, upper = self._limits(found, level, choice("boot_ci_type", interval or "perc", INTERVALS))
         return symmetric(found.values, se, level) | {"ci_lower": lower, "ci_upper": upper}
 
     def _limits(self, found: Quantities, level: float, how: str) -> tuple[Floats, Floats, Floats]:
