@@ -47,7 +47,11 @@ class History:
         rows = [np.flatnonzero(waves == wave) for wave in range(waves.max() + 1)]
         who = [subjects[own] for own in rows]
         return cls(
-            list(frame), [values[:, own] for own in rows], who, who, [np.ones(len(own)) for own in rows]
+            [str(name) for name in frame],
+            [values[:, own] for own in rows],
+            who,
+            who,
+            [np.ones(len(own)) for own in rows],
         )
 
     @cached_property
