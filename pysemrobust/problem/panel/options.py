@@ -28,7 +28,7 @@ def options_by_wave(options: FitOptions) -> FitOptions:
         "moments='augmented'": options.get("moments") == "augmented",
         "mimic='LISREL'": options.get("mimic") == "lisrel",
         "fixed_x=True": options.get("fixed_x"),
-        **{f"{name}=": options.get(name) for name in ("fixed_latent", "normal", "chunk_rows")},
+        **{f"{name}=": options.get(name) for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased")},
     }
     for name in (name for name, found in obstacles.items() if found):
         raise OptionError(
@@ -69,6 +69,8 @@ def refuse_remedy(problem: Problem, options: FitOptions) -> None:
         raise OptionError(f"{remedy} does not go with {other}. Use missing='fiml' alone for missing items.")
     if full and problem.structure.has_composites:
         raise OptionError(f"{_FULL} does not cover composites. Use {_WEIGHTS}.")
+    if full and any(row.efa for row in problem.table):
+        raise OptionError(f"{_FULL} does not cover efa() blocks. Use {_WEIGHTS}.")
     if full and plan.ordinal:
         raise OptionError(f"{_FULL} needs continuous variables. For ordinal ones use {_WEIGHTS}.")
     if weights and plan.se == "robust.latent":

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import expit
 
 from pysemrobust.core.arrays import Bools, Floats, Ints
+from pysemrobust.core.limits import require_matrix
 from pysemrobust.sample.panel.history import History
 
 #: The precision of a normal prior on each standardised slope, with a standard deviation of 2.5. It is next
@@ -43,6 +44,8 @@ def staying_weights(history: History) -> StayingWeights:
     sizes, rows = [len(own) for own in history.subjects], history.rows
     starts = np.cumsum([0, *sizes])
     predictors = np.hstack([_predictors(history, wave) for wave in range(len(sizes))])
+    coefficients = 2 * (len(sizes) - 1) * len(predictors)
+    require_matrix(coefficients, int(starts[-1]), "attrition='weights'", "Fit fewer waves in group_label=.")
     sampling, weights = np.concatenate(history.weights), np.ones(starts[-1])
     slopes = influences = np.zeros((0, starts[-1]))
     last = rows[0].copy()  # each subject's latest row, among those of all waves
