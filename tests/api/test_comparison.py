@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from pysemrobust import DataError, EstimationError, ModelError, OptionError, SemWarning
-from pysemrobust.api.comparison import compare, invariance
+from pysemrobust.api.comparison import compare
+from pysemrobust.api.invariance import invariance
 from pysemrobust.io.source import Source
 from pysemrobust.postfit.comparison.difference import METHODS, _Pair
 from tests.postfit.recorded import EXAMPLES, RECORDED, TWO, fit, pupils, refit

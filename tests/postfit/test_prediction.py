@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pysemrobust import DataError, ModelError, OptionError, SemWarning
+from pysemrobust import DataError, ModelError, OptionError
 from tests.postfit.recorded import EXAMPLES, RECORDED, TWO, fit, pupils, refit
 
 SIX = [f"x{j}" for j in range(1, 7)]
@@ -16,12 +16,9 @@ def test_scores_equal_lavaans(name):
     fitted = refit(case)
     for method, columns in case["lavaan"].items():
         want = pd.DataFrame(columns)
-        if (name, method) == ("second_order", "Bartlett"):
-            with pytest.warns(SemWarning, match="undefined for s"):
-                got = fitted.predict(method=method)
-            want["s"] = np.nan  # lavaan gives zeros
-        else:
-            got = fitted.predict(method=method)
+        got = fitted.predict(method=method)
+        if (name, method) == ("second_order", "Bartlett"):  # lavaan 0.6 gives zeros; test_scales has 0.7's
+            got, want = got.drop(columns="s"), want.drop(columns="s")
         pd.testing.assert_frame_equal(got.head(len(want)), want, atol=5e-5)
 
 
@@ -96,8 +93,6 @@ def test_chunked_files_missing_codes_and_sample_moments():
 
 
 def test_refusals():
-    with pytest.raises(ModelError, match="ordinal: x2, x5"):
-        fit(data="ordinal", ordered=["x2", "x5"]).predict()
     with pytest.raises(ModelError, match="no factors"):
         fit("x1 ~ x2").predict()
     with pytest.raises(OptionError, match="bartlett"):

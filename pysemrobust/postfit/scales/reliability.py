@@ -4,8 +4,8 @@ Omega is the variance that the factor gives the sum, over the sum's variance. Fo
 of the sum of the categories' ranks: Green and Yang (2009), (21).
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.errors import DataWarning, ModelError, ModelWarning, Note, issue, listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Range
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import THRESHOLD
@@ -54,7 +55,7 @@ def reliability(
         found = estimates.of_group(g, [f"omega of {name}" for name in names], omegas, Range.SHARE)
         inferred = estimates.columns(found, level, interval)
         columns = {
-            "alpha": [each.alpha for each in sums],
+            "alpha": estimates.averaged(partial(_alphas, sums, g)),
             "omega": found.values,
             "ave": [each.ave for each in sums],
             "omega_lower": inferred["ci_lower"],
@@ -66,6 +67,11 @@ def reliability(
         notes += [note for each in sums for note in each.notes()]
     issue(notes)
     return by_group(frames)
+
+
+def _alphas(sums: list["_Sum"], group: int, estimates: Estimates) -> Floats:
+    """Those of ordinal items are read off the rows, of which each imputed data set has its own."""
+    return np.array([replace(each, point=estimates.points[group]).alpha for each in sums])
 
 
 def _factors_of(point: GroupState, items: Ints) -> Ints:

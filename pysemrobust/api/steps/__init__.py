@@ -1,0 +1,1 @@
+"""The steps of `invariance`: their models over time, and their text."""
