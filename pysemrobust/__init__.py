@@ -27,11 +27,12 @@ from pysemrobust.errors import (
 )
 
 if TYPE_CHECKING:
-    from pysemrobust.api.comparison import Invariance, compare, invariance
+    from pysemrobust.api.comparison import compare
     from pysemrobust.api.crosscheck import CrossCheck, crosscheck
     from pysemrobust.api.describe import describe
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
+    from pysemrobust.api.invariance import Invariance, invariance
     from pysemrobust.api.panel import differences, participation, wide_to_long
     from pysemrobust.api.products import product_indicators
     from pysemrobust.api.table import table
@@ -105,7 +106,8 @@ _HOMES = {
     "report.table": ("Table",),
     "simulation": ("Population", "Study", "monte_carlo", "simulate"),
     "api.crosscheck": ("CrossCheck", "crosscheck"),
-    "api.comparison": ("Invariance", "compare", "invariance"),
+    "api.comparison": ("compare",),
+    "api.invariance": ("Invariance", "invariance"),
 }
 
 _released.register()

@@ -7,7 +7,7 @@ from types import ModuleType
 #: A released module, and the one that now holds what it held.
 _MOVED = {
     "storage": "api.fit",
-    "comparison": "api.comparison",
+    "comparison": "api.invariance",
     "inference.audit": "postfit.audit.robustness",
     "model.syntax_error": "errors",
 }
