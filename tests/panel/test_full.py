@@ -146,10 +146,14 @@ def test_what_does_not_go_with_it_is_refused_by_name(options, words):
         quiet(model(), frame, **FULL | options)
 
 
-def test_data_that_have_no_joint_likelihood_are_refused(fit):
+def test_data_that_have_no_joint_likelihood_are_refused():
     with pytest.raises(psr.DataError, match="'age' in one wave follows exactly"):
         quiet(model(2, "f ~ age"), panel().eval("age = x + wave"), **FULL)
     with pytest.raises(psr.DataError, match="Waves '2020' and '2022' share 0 subjects"):
         quiet(model(3), panel(waves=3).query("wave != 2020 + 2 * (id % 2)"), **FULL)
-    with pytest.raises(psr.OptionError, match=r"predict\(\) is not available with likelihood='full'"):
-        fit.predict()
+
+
+@pytest.mark.parametrize("member", ["predict", "effects", "reliability", "htmt"])
+def test_members_that_need_separate_waves_are_refused(fit, member):
+    with pytest.raises(psr.OptionError, match=rf"{member}\(\) is not available with likelihood='full'"):
+        getattr(fit, member)()

@@ -4,7 +4,7 @@ from typing import cast
 
 from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
-from pysemrobust.options.fit_tests import Needs, tests_needing
+from pysemrobust.options.fit_tests import FIT_TESTS, Needs
 from pysemrobust.problem.assembly import Problem
 
 _FULL, _WEIGHTS = "likelihood='full'", "attrition='weights'"
@@ -16,7 +16,8 @@ _OF_WAVES = ("group", "group_label", "group_equal", "group_partial", "subject", 
 
 def options_by_wave(options: FitOptions) -> FitOptions:
     """The options that choose each wave's rows and make its table, for the full likelihood."""
-    complete = [name for name in options.get("test", ()) if name in tests_needing(Needs.COMPLETE)]
+    unmet = Needs.COMPLETE | Needs.SIMPLE_SAMPLE | Needs.NORMAL_WEIGHT
+    complete = [name for name in options.get("test", ()) if name != "none" and FIT_TESTS[name].needs & unmet]
     obstacles = {
         "ordered=": options.get("ordered"),
         f"estimator={options.get('estimator', '').upper()!r}": (
