@@ -45,6 +45,11 @@ from pysemrobust.resampling.replicates import from_replicate_weights
 
 #: A parameter that keeps less than this share of its freedom under the constraints has none.
 _PINNED = 1e-10
+#: The members that need each wave's own matrices, which a panel's joint model lacks.
+_OF_SEPARATE_GROUPS = (
+    *("predict", "effects", "simple_slopes", "johnson_neyman", "plot_slopes"),
+    *("crosscheck", "to_lavaan", "to_r"),
+)
 
 
 def analyse(problem: Problem, stored: Stored | None = None) -> Asymptotics:
@@ -133,9 +138,13 @@ class FittedModel:
 
     def for_member(self, name: str) -> "FittedModel":
         """What a member of `Fit`, or `compare`, works on. A kind of fit with no such result refuses it."""
-        if self.problem.joint is not None and name in ("predict", "crosscheck", "to_lavaan", "to_r"):
-            raise OptionError(f"{name}() is not available with likelihood='full'. Fit without it.")
+        if name in _OF_SEPARATE_GROUPS:
+            self.refuse_joint(f"{name}()")
         return self
+
+    def refuse_joint(self, what: str) -> None:
+        if self.problem.joint is not None:
+            raise OptionError(f"{what} is not available with likelihood='full'. Fit without it.")
 
     def require_solution(self, what: str) -> None:
         if self.failure:
