@@ -57,7 +57,8 @@ def plot_slopes(
         # A label is the user's text, in which $ starts no formula.
         axes.set_xlabel(x if kind == "lines" else z, parse_math=False)
         axes.set_ylabel(y if kind == "lines" else f"Slope of {y} on {x}", parse_math=False, wrap=True)
-        axes.set_title(own.group.label, parse_math=False)
+        place = [own.group.label, f"level {own.level}" if own.fitted.plan.two_level else ""]
+        axes.set_title(", ".join(filter(None, place)), parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
     if path is not None:
         figure.savefig(drawn := io.BytesIO(), format=suffix, dpi=_DPI)

@@ -10,6 +10,7 @@ from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
 from pysemrobust.io.names import spelt_as
 from pysemrobust.problem.nominal import Nominal, nominal_covariates
+from pysemrobust.sample.levels.layout import plain_name
 
 
 def nominals(fitted: FittedModel) -> Mapping[str, Nominal]:
@@ -18,7 +19,7 @@ def nominals(fitted: FittedModel) -> Mapping[str, Nominal]:
 
 def variable(fitted: FittedModel, role: str, name: object) -> str:
     """The model's spelling of a variable, of a part of a product, or of a nominal covariate."""
-    names = [name for model in fitted.estimates.table.structure.groups for name in model.names]
+    names = [plain_name(name) for model in fitted.estimates.table.structure.groups for name in model.names]
     known = [*names, *(part for name in names for part in name.split(":")), *nominals(fitted)]
     if not isinstance(name, str):
         raise OptionError(f"{role}= takes the name of a variable, not {name!r}.")

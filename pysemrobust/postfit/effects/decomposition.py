@@ -21,6 +21,7 @@ from pysemrobust.inference.rows import STANDARDIZATIONS, scaled_variables
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import PATH, GroupModel
 from pysemrobust.postfit.effects import arguments
+from pysemrobust.sample.levels.layout import level_of, plain_name
 
 _KINDS = ("direct", "indirect", "total")
 #: The routes through a chain of k mediators number 2^k. No table of more than this is read.
@@ -64,9 +65,11 @@ class _Paths:
         return folded
 
     def matrix(self, implied: Implied) -> Floats:
-        if not self.held:
-            return implied.paths
-        matrix: Floats = (implied.paths @ self._folded) * self._folded.diagonal()[:, None]
+        """The paths as they are written, which lead from a composite's indicators to it."""
+        paths, cells = np.zeros_like(implied.paths), self.model.cells
+        own = cells.kind == PATH
+        paths[..., cells.row[own], cells.column[own]] = implied.values[..., own]
+        matrix: Floats = (paths @ self._folded) * self._folded.diagonal()[:, None] if self.held else paths
         return matrix
 
     @cached_property
@@ -97,6 +100,8 @@ class _Paths:
     def listed(self, outcomes: list[str] | None, causes: list[str] | None, specific: bool) -> list[_Effect]:
         """By default the outcomes and causes are those of the regressions, so indicators are left out."""
         names, regressions = self.model.names, present_paths(self.model) & ~self.model.loading
+        if self.model.composites is not None:
+            regressions[self.model.composites.weights] = False
         cells = self.model.cells[regressions]
         found: list[_Effect] = []
         for i in _positions(names, outcomes, cells.row.tolist()):
@@ -112,7 +117,8 @@ class _Paths:
     def values(self, implied: Implied, effects: Sequence[_Effect], scaled: Bools | None) -> Floats:
         """(stack, effects), with the variables in `scaled` standardised."""
         direct, identity = self.matrix(implied), np.eye(len(self.edges))
-        inverse = np.linalg.inv(identity - direct) if self.held else implied.effects
+        altered = self.held or self.model.composites is not None
+        inverse = np.linalg.inv(identity - direct) if altered else implied.effects
         # Where no route exists the effect is zero, and not the rounding of an inverse.
         indirect = direct @ np.where(self.reach, inverse - identity, 0.0)
         rows, columns = [each.outcome for each in effects], [each.cause for each in effects]
@@ -130,8 +136,9 @@ class _Paths:
 
 
 def _positions(names: Sequence[str], chosen: list[str] | None, default: list[int]) -> list[int]:
-    found = default if chosen is None else [names.index(name) for name in chosen if name in names]
-    return list(dict.fromkeys(found))
+    if chosen is not None:
+        default = [j for name in chosen for j, each in enumerate(names) if plain_name(each) == name]
+    return list(dict.fromkeys(default))
 
 
 def effects(
@@ -153,6 +160,8 @@ def effects(
         raise OptionError(
             "given= does not go with std_ov=True, which rescales a product apart from its parts."
         )
+    if held and fitted.plan.two_level:
+        raise OptionError("given= does not go with two levels. Use simple_slopes(), or write := definitions.")
     estimates, frames, notes = fitted.estimates, [], list[Note]()
     for g, model in enumerate(estimates.table.structure.groups):
         own = _Paths(model, held)
@@ -170,6 +179,7 @@ def effects(
         )
     issue(notes)
     frame = pd.concat(frames, ignore_index=True)
+    frame = frame if fitted.plan.two_level else frame.drop(columns="level")
     return frame if paths else frame.drop(columns="through")
 
 
@@ -188,7 +198,7 @@ def _frame(
     level: float,
     interval: str | None,
 ) -> pd.DataFrame:
-    names = own.model.names
+    names = [plain_name(name) for name in own.model.names]
     described = [f"the {row.kind} effect of {names[row.cause]} on {names[row.outcome]}" for row in rows]
     found = fitted.estimates.of_group(g, described, lambda implied: own.values(implied, rows, scaled))
     columns = {
@@ -197,13 +207,14 @@ def _frame(
         "effect": [row.kind for row in rows],
         "through": [" > ".join(names[j] for j in row.route[1:-1]) for row in rows],
         "group": g + 1,
+        "level": [level_of(own.model.names[row.outcome]) for row in rows],
         "est": found.values,
     }
     return pd.DataFrame(columns | fitted.estimates.columns(found, level, interval))
 
 
 def _cautions(own: _Paths, implied: Implied, rows: Sequence[_Effect]) -> Iterator[Note]:
-    names, causes = own.model.names, [row.cause for row in rows]
+    names, causes = [*map(plain_name, own.model.names)], [row.cause for row in rows]
     if own.reach.diagonal().any():
         index = np.abs(np.linalg.eigvals(own.matrix(implied))).max()
         if index >= 1:

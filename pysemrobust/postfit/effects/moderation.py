@@ -17,6 +17,7 @@ from pysemrobust.postfit.effects import arguments
 from pysemrobust.postfit.effects.decomposition import present_paths
 from pysemrobust.postfit.effects.products import Polynomial, Traced, indicators, traced
 from pysemrobust.problem.nominal import Nominal
+from pysemrobust.sample.levels.layout import at_level, plain_name
 from pysemrobust.sample.sample import GroupMoments, in_group
 
 
@@ -31,6 +32,7 @@ class Moderation:
     moderator: str
     product: str | None
     given: Mapping[str, float]
+    level: int
 
     @property
     def model(self) -> GroupModel:
@@ -48,10 +50,23 @@ class Moderation:
     def _moderators(self) -> Sequence[str]:
         return [self.moderator] if self.nominal is None else self.nominal.dummies
 
+    @property
+    def has_rows(self) -> bool:
+        """Those of a two-level sample are the clusters' means."""
+        return self.group.has_rows and not self.fitted.plan.two_level
+
     @cached_property
-    def predictors(self) -> list[str]:
+    def predictors(self) -> dict[str, tuple[int, int]]:
+        """Each with the place of its path."""
         cells, names = self.model.cells[self.model.cells.kind == PATH], self.model.names
-        return [names[j] for i, j in zip(cells.row, cells.column, strict=True) if names[i] == self.outcome]
+        places = zip(cells.row.tolist(), cells.column.tolist(), strict=True)
+        return {
+            plain_name(names[j]): (i, j) for i, j in places if names[i] == at_level(self.outcome, self.level)
+        }
+
+    @property
+    def has_product(self) -> bool:
+        return bool(self._written or self._made)
 
     @cached_property
     def _written(self) -> list[str]:
@@ -70,7 +85,10 @@ class Moderation:
         candidates = [name for name in self.predictors if ":" not in name and name not in parts]
         if self.product is not None:
             candidates = [name for name in candidates if name == self.product]
-        found = {name: traced(self.model, self.group, name, parts) for name in candidates}
+        found = {
+            name: traced(self.model, self.group, name, parts) if self.has_rows else None
+            for name in candidates
+        }
         return {name: how for name, how in found.items() if how or name == self.product}
 
     def check(self) -> None:
@@ -78,7 +96,7 @@ class Moderation:
         where, both = in_group(self.group.label), f"{self.focal!r} and {self.moderator!r}"
         if self.product is not None and self.product not in (*self._made, *self._written):
             raise OptionError(f"product={self.product!r} is no further predictor of {self.outcome!r}{where}.")
-        if not self._written and not self._made:
+        if not self.has_product:
             raise ModelError(
                 f"{self.outcome!r} is not regressed on a product of {both}{where}. Add {self.focal}:"
                 f"{self.moderator} to its regression, or name your own product in product=."
@@ -109,39 +127,47 @@ class Moderation:
                     f"The scale of {name!r} need not be that of the product of {both}. Scale the factors by "
                     "markers, with the product of the two markers as that of the product."
                 )
-        if self.group.has_rows and indicators(model, self.moderator) and indicators(model, self.focal):
+        if self.has_rows and indicators(model, self.moderator) and indicators(model, self.focal):
             text = (
                 f"The data do not show {name!r} to be the product of {both}. The slopes are right only if "
                 "it is, with no centring or rescaling but theirs."
             )
             issue([Note(text, ModelWarning)])
 
-    def mean(self, name: str) -> float:
-        """The sample's for a continuous observed variable, and otherwise the model's."""
-        if name not in self.model.names:
+    def _places(self, name: str) -> list[int]:
+        """A variable of two levels is the sum of its two parts."""
+        if not (places := [j for j, each in enumerate(self.model.names) if plain_name(each) == name]):
             raise OptionError(
                 f"{name!r} is in the model only as part of a product, so its mean is not known. Add it to "
                 "the regression, or give its values."
             )
-        j = self.model.names.index(name)
-        if j < self.model.observed and name not in (self.fitted.problem.switches.get("thresholds") or ()):
-            return float(self.group.mean[j])
-        return float(self._implied.all_mean[j])
+        return places
+
+    def knows_mean(self, name: str) -> bool:
+        options = self.fitted.problem.options
+        return name not in self.group.names or "sample_cov" not in options or "sample_mean" in options
+
+    def mean(self, name: str) -> float:
+        """The sample's for a continuous observed variable, and otherwise the model's."""
+        if not self.knows_mean(name):
+            raise OptionError(f"The mean of {name!r} is not known. Give sample_mean=, or its values.")
+        places, ordinal = self._places(name), self.fitted.problem.switches.get("thresholds") or ()
+        observed = places[0] < self.model.observed and name not in ordinal
+        return float((self.group.mean if observed else self._implied.all_mean)[places].sum())
 
     def sd(self, name: str) -> float:
         """Of an observed variable, with the divisor N − 1."""
-        j, group = self.model.names.index(name), self.group
-        if j < self.model.observed:
-            return float(
-                np.sqrt(group.cov[j, j] * (1 if group.unbiased else group.count / (group.count - 1)))
-            )
-        if not (variance := self._implied.all_cov[j, j]) > 0:
+        places, group = self._places(name), self.group
+        if places[0] < self.model.observed:
+            factor = 1.0 if group.unbiased else group.count / (group.count - 1)
+            return float(np.sqrt(factor * group.cov[places, places].sum()))
+        if not (variance := self._implied.all_cov[places, places].sum()) > 0:
             raise ModelError(f"The variance of {name!r} is not positive{in_group(group.label)}.")
         return float(np.sqrt(variance))
 
     def seen(self, name: str) -> Floats:
         """The distinct values in the rows; none for a factor, or without rows."""
-        if name not in self.group.names or not self.group.has_rows:
+        if name not in self.group.names or not self.has_rows:
             return np.empty(0)
         values = np.unique(self.group.rows[:, :][self.group.names.index(name)])
         return np.compress(np.isfinite(values), values)
@@ -173,10 +199,10 @@ class Moderation:
 
     def slopes(self, implied: Implied, at: Floats) -> Floats:
         """The derivative of the outcome by the focal predictor: (stack, values of the moderator)."""
-        names, values = self.model.names, self._values(at)
+        values = self._values(at)
         slopes = np.zeros((len(implied.paths), len(at)))
-        for name in self.predictors:
-            path = implied.paths[:, names.index(self.outcome), names.index(name), None]
+        for name, (i, j) in self.predictors.items():
+            path = implied.paths[:, i, j, None]
             for multiple, parts in self._polynomial(name, implied):
                 for k in (k for k, part in enumerate(parts) if part == self.focal):
                     slopes += path * multiple * prod(values[part] for part in parts[:k] + parts[k + 1 :])
@@ -184,11 +210,11 @@ class Moderation:
 
     def predicted(self, focal: Floats, at: float) -> Floats:
         """The outcome at values of the focal predictor, with the other predictors at their means."""
-        names, implied = self.model.names, self._implied
+        implied = self._implied
         values = self._values(np.array(at)) | {self.focal: focal}
         predicted = np.full(len(focal), self.mean(self.outcome))
-        for name in self.predictors:
-            path = implied.paths[names.index(self.outcome), names.index(name)]
+        for name, place in self.predictors.items():
+            path = implied.paths[place]
             for multiple, parts in self._polynomial(name, implied):
                 if values.keys() & parts:
                     value = prod(values[part] if part in values else self.mean(part) for part in parts)
@@ -196,17 +222,16 @@ class Moderation:
         return predicted
 
     def _expected(self, parts: tuple[str, ...]) -> float:
-        names = self.model.names
-        if len(parts) == 1 or ":".join(parts) in names[: self.model.observed]:
+        if len(parts) == 1 or ":".join(parts) in map(plain_name, self.group.names):
             return self.mean(":".join(parts))
-        means, (i, j) = prod(map(self.mean, parts)), map(names.index, parts)
-        return means + float(self._implied.all_cov[i, j])
+        first, second = map(self._places, parts)
+        return prod(map(self.mean, parts)) + float(self._implied.all_cov[np.ix_(first, second)].sum())
 
 
 def moderations(
     fitted: FittedModel, outcome: object, focal: object, moderator: object, product: object, given: object
 ) -> list[Moderation]:
-    """One for each group in which the outcome has predictors."""
+    """One for each group in which the outcome has predictors, at each level that has the product."""
     fitted.require_solution("simple slopes")
     named = {"outcome": outcome, "focal": focal, "moderator": moderator}
     y, x, z = (arguments.variable(fitted, role, name) for role, name in named.items())
@@ -214,7 +239,10 @@ def moderations(
         raise OptionError(f"{x!r} has a slope for each dummy. Name one as focal: {listed(nominal.dummies)}.")
     own = None if product is None else arguments.variable(fitted, "product", product)
     held = arguments.held_values(fitted, "given", given)
-    groups = [Moderation(fitted, g, y, x, z, own, held) for g in range(len(fitted.estimates.points))]
+    places = [(g, level) for g in range(len(fitted.estimates.points)) for level in (1, 2)]
+    groups = [Moderation(fitted, g, y, x, z, own, held, level) for g, level in places]
+    levels = {each.level for each in groups if each.has_product} or {1}
+    groups = [each for each in groups if each.level in levels]
     if not (groups := [each for each in groups if each.predictors]):
         raise ModelError(f"{y!r} is regressed on nothing. The outcome is named first.")
     for each in groups:

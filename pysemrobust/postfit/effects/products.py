@@ -76,7 +76,7 @@ def _loadings(implied: Implied, columns: Sequence[int], name: str) -> Floats:
 def traced(model: GroupModel, group: GroupMoments, name: str, parts: tuple[str, str]) -> Traced | None:
     """How `name` was made of the two parts, or None if the rows show no such thing."""
     first, second = (indicators(model, part) for part in parts)
-    if not (group.has_rows and first and second):
+    if not (first and second):
         return None
     columns, rows = list(dict.fromkeys(first + second)), group.rows[:, :_ROWS]
     for indicator in indicators(model, name):

@@ -11,6 +11,7 @@ from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import EstimationError, InferenceWarning, OptionError
 from pysemrobust.postfit.effects import arguments
 from pysemrobust.postfit.effects.moderation import Moderation
+from pysemrobust.postfit.missing.estimates import PooledEstimates
 
 #: The search for bounds tries this many values over the whole line, evenly in the arctangent of the z score.
 _GRID = 500
@@ -42,7 +43,7 @@ def _naming(own: Moderation) -> dict[str, Any]:
     columns: dict[str, Any] = {"lhs": own.outcome, "rhs": own.focal, "moderator": own.moderator}
     if own.others:
         columns["given"] = ", ".join(f"{name} = {value:.4g}" for name, value in own.others.items())
-    return columns | {"group": own.g + 1}
+    return columns | {"group": own.g + 1} | ({"level": own.level} if own.fitted.plan.two_level else {})
 
 
 def simple_slopes(
@@ -76,7 +77,8 @@ def regions(own: Moderation, level: float, interval: str | None) -> tuple[Floats
     """
     if own.nominal is not None:
         raise OptionError(f"{own.moderator!r} is nominal, so it has no regions. Use simple_slopes().")
-    centre, unit = own.mean(own.moderator), own.sd(own.moderator)
+    centre = own.mean(own.moderator) if own.knows_mean(own.moderator) else 0.0
+    unit = own.sd(own.moderator)
     if not np.isfinite(inferred(own, np.array([centre]), level, interval)["ci_lower"]).all():
         raise EstimationError("Johnson–Neyman bounds need standard errors, which this fit lacks.")
 
@@ -100,9 +102,9 @@ def regions(own: Moderation, level: float, interval: str | None) -> tuple[Floats
 
 
 def _shares(own: Moderation, edges: Floats) -> Floats:
-    """The weighted share of the cases in each region; NaN for a factor, or without rows."""
+    """The weighted share of the cases in each region; NaN unless one set of rows shows the moderator."""
     group = own.group
-    if not len(own.seen(own.moderator)):
+    if not len(own.seen(own.moderator)) or isinstance(own.fitted.estimates, PooledEstimates):
         return np.full(len(edges) - 1, np.nan)
     values = group.rows[:, :][group.names.index(own.moderator)]
     seen = np.isfinite(values)

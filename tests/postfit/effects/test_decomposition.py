@@ -111,3 +111,19 @@ def test_refusals():
             fit.effects(**arguments)
     with pytest.raises(psr.ModelError, match="no regressions"):
         psr.cfa(THREE, data()).effects()
+
+
+def test_two_levels():
+    model = "level: 1\n x4 ~ a*x1; x5 ~ b*x4\nlevel: 2\n x4 ~ c*x1; x5 ~ d*x4\nlow := a*b; high := c*d"
+    fit = quiet(model, data(), cluster="agemo")
+    found = fit.effects("x5", "x1").query("effect == 'indirect'")
+    assert (found.level.tolist(), found.rhs.tolist()) == ([1, 2], ["x1", "x1"])
+    assert_allclose(found[["est", "se"]], fit.parameter_estimates()[["est", "se"]][-2:], rtol=1e-5)
+
+
+def test_a_composites_indicators_act_through_their_weights():
+    fit = quiet("c <~ 1*x1 + w*x2 + x3; x4 ~ a*c; x5 ~ b*x4 + d*c; t := w*(a*b + d)", data())
+    assert set(fit.effects().rhs) == {"c", "x4"}
+    assert_allclose(
+        fit.effects("x5", "x2")[["est", "se"]][-1:], fit.parameter_estimates()[["est", "se"]][-1:], rtol=1e-6
+    )

@@ -137,3 +137,38 @@ def test_refusals():
         psr.sem(MODEL, data(), se="none").johnson_neyman(*WHO)
     with pytest.raises(psr.OptionError, match="cannot be matched"):
         psr.product_indicators(data(), FIRST, "x4")
+
+
+def test_an_interaction_across_levels():
+    frame = data().assign(w=lambda rows: rows.groupby("agemo").x9.transform("mean"))
+    model = "level: 1\n x6 ~ a*x4 + b*x4:w\nlevel: 2\n x6 ~ w\nlow := a + 4*b; high := a + 6*b"
+    fit = quiet(model, frame, cluster="agemo")
+    found = fit.simple_slopes("x6", "x4", "w", at=[4, 6])
+    assert_allclose(found[NUMBERS], fit.parameter_estimates()[NUMBERS][-2:], rtol=1e-5)
+    assert_allclose(fit.simple_slopes("x6", "x4", "w")["at"][1], frame.w.unique().mean(), rtol=1e-5)
+
+
+def test_a_covariance_matrix_has_no_mean_to_offer():
+    frame = data().assign(own=lambda rows: rows.x4 * rows.x1)[[*WHO, "own"]]
+    fit = psr.sem("x6 ~ x4 + x1 + own", sample_cov=frame.cov(), sample_nobs=301)
+    expected = psr.sem(MODEL, frame)
+    assert_allclose(fit.simple_slopes(*WHO, 4, product="own").z, expected.simple_slopes(*WHO, 4).z, rtol=1e-5)
+    assert_allclose(
+        fit.johnson_neyman(*WHO, product="own").upper, expected.johnson_neyman(*WHO).upper, rtol=1e-4
+    )
+    with pytest.raises(psr.OptionError, match="mean of 'x1' is not known"):
+        fit.simple_slopes(*WHO, product="own")
+
+
+def test_imputed_data_sets():
+    rng = np.random.default_rng(1)
+    sets = [data().assign(x1=lambda rows: rows.x1 + rng.normal(0, 0.3, 301)) for _ in range(3)]
+    fit = quiet(MODEL, sets)
+    columns = [*NUMBERS, "df"]
+    assert_allclose(
+        fit.simple_slopes(*WHO, [4, 6])[columns], fit.parameter_estimates()[columns][-2:], rtol=1e-5
+    )
+    limits = fit.simple_slopes(*WHO, fit.johnson_neyman(*WHO).upper[:-1])[["ci_lower", "ci_upper"]]
+    assert_allclose(limits.abs().min(axis=1), 0, atol=1e-6)
+    each = [quiet(MODEL, own).effects("x6", "x4", given={"x1": 4}, standardized=True).est for own in sets]
+    assert_allclose(fit.effects("x6", "x4", given={"x1": 4}, standardized=True).est, np.mean(each, axis=0))
