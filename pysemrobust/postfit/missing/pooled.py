@@ -29,7 +29,7 @@ _KIND = "for a fit that is pooled over imputed data sets"
 #: The members of a fit that read only what is pooled. Any other is refused.
 _POOLED = """
     parameter_estimates standardized_solution fit_measures tests vcov r_squared wald implied residuals summary
-    to_json to_html diagram compare
+    to_json to_html diagram compare effects simple_slopes johnson_neyman plot_slopes
 """.split()  # noqa: SIM905
 _STACKED_STEPS = 250
 
