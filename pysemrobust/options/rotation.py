@@ -57,6 +57,7 @@ class Rotation:
     row_weights: str
     std_ov: bool
     starts: int
+    more_starts: bool  # whether to add some where the lowest minimum is seldom reached
     tolerance: float
     max_iterations: int
     reflect: bool
@@ -134,8 +135,8 @@ def _grids(key: str, value: Any, owner: str | int | None = None) -> Grids:
     return ((owner, tuple(map(tuple, value))),)
 
 
-def resolve_rotation(options: Mapping[str, Any]) -> Rotation:
-    """The rotation for checked options, with lavaan's defaults."""
+def resolve_rotation(options: Mapping[str, Any], *, refitted: bool = False) -> Rotation:
+    """The rotation for checked options, with lavaan's defaults. `refitted` errors come from replicates."""
     method, given = options.get("rotation", "geomin"), options.get("rotation_args", {})
     own, constant = CONSTANTS.get(method, ("", 0.0))
     idle = {name for name, _ in CONSTANTS.values()} - {own}
@@ -160,9 +161,9 @@ def resolve_rotation(options: Mapping[str, Any]) -> Rotation:
     if weights == "default":
         weights = "kaiser" if method in ("varimax", "promax") else "none"
     # A jackknife of many units steps along the Jacobian, which must then be that of the rotation itself.
-    resampled = (
-        options.get("small_sample") or options.get("se") == "jackknife" or "replicate_weights" in options
-    )
+    exact = refitted or method == "promax" or options.get("se") == "bootstrap"
+    if exact and options.get("rotation_se") == "bordered":
+        raise OptionError("rotation_se='bordered' does not go with promax or with resampled standard errors.")
     as_given = method in (*TARGETS, "none")
     return Rotation(
         method=method,
@@ -171,11 +172,12 @@ def resolve_rotation(options: Mapping[str, Any]) -> Rotation:
         row_weights=weights,
         std_ov=given.get("std_ov", True),
         starts=given.get("rstarts", 30),
+        more_starts="rstarts" not in given,
         tolerance=given.get("gpa_tol", 1e-5),
         max_iterations=given.get("max_iter", 10_000),
         reflect=given.get("reflect", True),
         order=given.get("order_lv_by", "none" if as_given else "index"),
-        exact_slopes=options.get("rotation_se", "delta" if resampled else "bordered") == "delta",
+        exact_slopes=exact or options.get("rotation_se") == "delta",
         target=_grids("target", given.get("target")),
         mask=_grids("target_mask", given.get("target_mask")),
     )

@@ -20,7 +20,7 @@ _TINY = 1e-300
 
 
 def total(stack: Floats) -> Floats:
-    summed: Floats = stack.sum(axis=(-2, -1))
+    summed: Floats = np.einsum("...ij->...", stack)
     return summed
 
 

@@ -154,6 +154,6 @@ def rotation_facts(solution: Solution) -> list[tuple[str, list[tuple[str, str]]]
     for minimum in minima:
         facts += [
             (f"Criterion{minimum.rotator.where}", f"{minimum.value:.4f}"),
-            (f"Starts that reached it{minimum.rotator.where}", f"{minimum.reached} of {rotation.starts + 1}"),
+            (f"Starts that reached it{minimum.rotator.where}", "{} of {}".format(*minimum.reached)),
         ]
     return [("Rotation", facts)]

@@ -17,6 +17,8 @@ _SEED = 1947
 _FINE = 1e-11
 #: A rival's criterion is within this share of the best, and a standardised loading differs by so much.
 _NEAR_EQUAL, _DIFFERENT = 0.02, 0.1
+#: If fewer than `_OFTEN` starts reach the lowest value, to this share, a lower one is easily missed.
+_OFTEN, _SAME_VALUE, _MORE_STARTS = 8, 1e-6, 170
 #: Asparouhov and Muthén (2009) order factors by the items that have this share of their largest loading.
 _SALIENT = 0.8
 #: The step of a central difference, in standardised units.
@@ -68,13 +70,8 @@ class Rotator:
         axes = np.linalg.eigh(standard.T @ standard)[1][:, ::-1]
         axes = axes * _signs(standard @ axes)
         if factors == 1:
-            return Minimum(self, loadings, sd, axes, np.nan, 1, ())
-        random = np.random.default_rng(_SEED).standard_normal((rotation.starts, factors, factors))
-        starts = np.concatenate([axes[None], axes @ nearest_orthogonal(random)])
-        found = self.descend(loadings, sd, starts, rotation.tolerance)
-        turns, values = found.turns[found.converged], found.values[found.converged]
-        if not len(values):
-            raise self._failure(found.turns)
+            return Minimum(self, loadings, sd, axes, np.nan, (1, 1), ())
+        turns, values, tried = self._minima(loadings, sd, axes)
         turn, value, converged = (each[0] for each in self.descend(loadings, sd, turns[[values.argmin()]]))
         if not converged:
             raise self._failure(turn[None])
@@ -91,7 +88,27 @@ class Rotator:
                 "the choice. Try another rotation, a target or fewer factors, and trust what they share."
             )
         warned = tuple(Note(text, InferenceWarning) for text in notes)
-        return Minimum(self, loadings, sd, turn, float(value), int((gaps <= _DIFFERENT).sum()), warned)
+        return Minimum(
+            self, loadings, sd, turn, float(value), (int((gaps <= _DIFFERENT).sum()), tried), warned
+        )
+
+    def _minima(self, loadings: Floats, sd: Floats, axes: Floats) -> tuple[Floats, Floats, int]:
+        """The turns and values at which searches converged, and the number of starts."""
+        rotation, rng = self.rotation, np.random.default_rng(_SEED)
+
+        def random(count: int) -> Floats:
+            return axes @ nearest_orthogonal(rng.standard_normal((count, *axes.shape)))
+
+        starts = np.concatenate([axes[None], random(rotation.starts)])
+        found = self.descend(loadings, sd, starts, rotation.tolerance)
+        if not found.converged.any():
+            raise self._failure(found.turns)
+        values = found.values[found.converged]
+        lowest = np.isclose(values, values.min(), rtol=_SAME_VALUE, atol=rotation.tolerance**2)
+        if rotation.more_starts and lowest.sum() < _OFTEN:
+            more = self.descend(loadings, sd, random(_MORE_STARTS), rotation.tolerance)
+            found = Turns(*(np.concatenate(pair) for pair in zip(found, more, strict=True)))
+        return found.turns[found.converged], found.values[found.converged], len(found.values)
 
     def _failure(self, turns: Floats) -> EstimationError:
         start = f"The {self.rotation.method} rotation{self.where} failed"
@@ -111,26 +128,29 @@ def _signs(loadings: Floats) -> Floats:
 
 
 def matching(stack: Floats, like: Floats) -> Floats:
-    """For each matrix of loadings, the signed permutation of its columns that brings it nearest to `like`."""
-    products = transposed(stack) @ like
-    chosen = np.abs(products) == np.abs(products).max(axis=-1, keepdims=True)
-    for j in np.flatnonzero((chosen.sum(axis=-2) != 1).any(axis=-1)):
-        from scipy.optimize import linear_sum_assignment
+    """For each matrix of loadings, the signed permutation of its columns that matches them with `like`'s.
 
-        chosen[j] = np.eye(like.shape[1])[linear_sum_assignment(-np.abs(products[j]))[1]]
-    return np.where(chosen, np.where(products < 0, -1.0, 1.0), 0.0)
+    The most alike pair is matched first, and then the most alike of the rest.
+    """
+    products, each, factors = transposed(stack) @ like, np.arange(len(stack)), like.shape[1]
+    sizes, chosen = np.abs(products), np.zeros_like(products)
+    for _ in range(factors):
+        row, column = np.divmod(sizes.reshape(len(stack), -1).argmax(axis=1), factors)
+        chosen[each, row, column] = np.where(products[each, row, column] < 0, -1.0, 1.0)
+        sizes[each, row] = sizes[each, :, column] = -1.0
+    return chosen
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """Where the search ended for the sample's `loadings`, and how many starts `reached` it."""
+    """Where the search ended for the sample's `loadings`, and how many starts `reached` it, of how many."""
 
     rotator: Rotator
     loadings: Floats
     sd: Floats
     found: Floats
     value: float
-    reached: int
+    reached: tuple[int, int]
     notes: tuple[Note, ...]
 
     @cached_property
@@ -180,9 +200,8 @@ class Minimum:
         """What is zero if loadings are in this rotation, for a stack: one for each ordered pair."""
         rotator, pairs = self.rotator, ~np.eye(len(self.found), dtype=bool)
         root = np.linalg.cholesky(cov)
-        exact = rotator.rotation.exact_slopes or rotator.rotation.method == "promax"
         # lavaan's bordered standard errors weigh the rows as if the factors were uncorrelated.
-        plain = loadings @ root if exact else loadings
+        plain = loadings @ root if rotator.rotation.exact_slopes else loadings
         sd = np.sqrt((plain**2).sum(axis=-1) + residuals)
         if rotator.rotation.method == "promax":
             return turned(root, self.follow(loadings @ root, sd)[0])[:, pairs]
@@ -193,8 +212,8 @@ class Minimum:
             conditions: Floats = (inner - np.einsum("...ii->...i", inner)[..., None] * cov)[:, pairs]
             return conditions
         size = (loadings * rotator.weights(self.loadings, self.sd)).std()
-        conditions = (np.triu(inner - transposed(inner)) / size**2 + np.tril(cov))[:, pairs]
-        return conditions
+        both: Floats = np.triu(inner - transposed(inner)) / size**2 + np.tril(cov)
+        return both[:, pairs]
 
     def slopes(self, residuals: Floats) -> tuple[Floats, Floats, Floats]:
         """The Jacobians of those conditions, whose number is the first axis.

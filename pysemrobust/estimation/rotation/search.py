@@ -37,6 +37,11 @@ def turned(loadings: Floats, turns: Floats) -> Floats:
     return loadings @ transposed(np.linalg.inv(turns))
 
 
+def _column_products(left: Floats, right: Floats) -> Floats:
+    products: Floats = np.einsum("sij,sij->sj", left, right)[:, None]
+    return products
+
+
 def _evaluate(
     criterion: Criterion, loadings: Floats, turns: Floats, orthogonal: bool
 ) -> tuple[Floats, Floats, Floats]:
@@ -49,7 +54,7 @@ def _evaluate(
         slope = turns @ (transposed(inner) - inner) / 2
     else:
         slope = -back @ inner
-        slope -= turns * (turns * slope).sum(axis=-2, keepdims=True)
+        slope -= turns * _column_products(turns, slope)
     return values, slope, inner
 
 
@@ -69,7 +74,7 @@ def descend(
         size = np.sqrt(total(slope**2))
         done = size <= tolerance * unit
         ended = done | ~(lengths * size > _NO_STEP) | (iteration == limit)
-        if not orthogonal:
+        if not orthogonal and (iteration % _MEMORY == 0 or done.any()):
             collapsed = np.linalg.det(turns) ** 2 < _COLLAPSED**factors
             done, ended = done & ~collapsed, ended | collapsed
         if ended.any():
@@ -85,7 +90,7 @@ def descend(
         if orthogonal:
             trial = nearest_orthogonal(trial)
         else:
-            trial /= np.sqrt((trial**2).sum(axis=-2, keepdims=True))
+            trial /= np.sqrt(_column_products(trial, trial))
         new_values, new_slope, _ = _evaluate(criterion, loadings, trial, orthogonal)
         rounding = 1e-14 * (np.abs(values) + unit)
         better = new_values <= recent.max(axis=1) - 1e-4 * lengths * size**2 + rounding

@@ -1,4 +1,4 @@
-"""The factors that turn together, how a turn moves the parameters, and which models allow one."""
+"""The factors that turn together, and how a turn moves the parameters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,10 @@ import numpy as np
 
 from lavaan_syntax import ParameterTable
 from pysemrobust.core.arrays import Bools, Floats, Ints, transposed
-from pysemrobust.errors import ModelError, OptionError, listed
+from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.estimation.rotation.rotator import Rotator
-from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.implied import Implied
-from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, GroupModel, Structure, parameter_names
+from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, GroupModel, Structure
 from pysemrobust.options.rotation import Grids, Rotation
 
 
@@ -21,6 +20,7 @@ class Block(NamedTuple):
 
     name: str
     group: int
+    level: int
     factors: Ints
     items: Ints
     loadings: Ints  # items by factors
@@ -87,6 +87,8 @@ def factor_sets(
     sets = []
     for blocks in joined:
         where = f" of {blocks[0].name!r}" if len(names) > 1 else ""
+        if blocks[0].level:
+            where += f" at level {blocks[0].level}"
         if len(labels) > 1 and len({block.group for block in blocks}) == 1:
             where += f" in group {labels[blocks[0].group]!r}"
         sets.append(FactorSet(tuple(blocks), Rotator(rotation, *_target(rotation, blocks[0]), where)))
@@ -98,15 +100,15 @@ def _owner(owner: str | int) -> str:
 
 
 def _blocks(table: ParameterTable, model: GroupModel, group: int) -> list[Block]:
-    cells, named = model.cells, dict[str, list[int]]()
+    cells, named = model.cells, dict[tuple[str, int], list[int]]()
     for cell in np.flatnonzero(model.loading).tolist():
-        if name := table[int(model.table_row[cell])].efa:
-            named.setdefault(name, []).append(cell)
+        if (row := table[int(model.table_row[cell])]).efa:
+            named.setdefault((row.efa, row.level), []).append(cell)
     place = np.full((2, len(model.names), len(model.names)), -1)
     square = np.flatnonzero(cells.kind <= COVARIANCE)
     place[cells.kind[square], cells.row[square], cells.column[square]] = square
     blocks = []
-    for name, own in named.items():
+    for (name, level), own in named.items():
         factors, items = (
             np.array(list(dict.fromkeys(each[own].tolist()))) for each in (cells.column, cells.row)
         )
@@ -119,7 +121,7 @@ def _blocks(table: ParameterTable, model: GroupModel, group: int) -> list[Block]
                 "loading towards zero, use rotation='target'."
             )
         blocks.append(
-            Block(name, group, factors, items, loadings, covariances, place[COVARIANCE][items, items])
+            Block(name, group, level, factors, items, loadings, covariances, place[COVARIANCE][items, items])
         )
     return blocks
 
@@ -157,7 +159,7 @@ def _target(rotation: Rotation, block: Block) -> tuple[Floats, Floats]:
     return np.nan_to_num(wanted), mask
 
 
-def _turned_matrices(model: GroupModel, values: Floats, turns: Sequence[tuple[Block, Floats]]) -> Floats:
+def turned_matrices(model: GroupModel, values: Floats, turns: Sequence[tuple[Block, Floats]]) -> Floats:
     """A, P and α as `GroupModel.slots` lays them out, once each block's factors η have become T'η."""
     size, stack = len(model.names), values.shape[:-1]
     forth, back = np.tile(np.eye(size), (2, *stack, 1, 1))
@@ -171,7 +173,9 @@ def _turned_matrices(model: GroupModel, values: Floats, turns: Sequence[tuple[Bl
     return np.concatenate([part.reshape(*stack, -1) for part in parts], axis=-1)
 
 
-def _of_group(sets: Sequence[FactorSet], turns: Sequence[Floats], group: int) -> list[tuple[Block, Floats]]:
+def turns_of_group(
+    sets: Sequence[FactorSet], turns: Sequence[Floats], group: int
+) -> list[tuple[Block, Floats]]:
     pairs = zip(sets, turns, strict=True)
     return [(block, turn) for each, turn in pairs for block in each.blocks if block.group == group]
 
@@ -189,9 +193,9 @@ def turn_theta(
     """θ, or a stack, after a turn of each set."""
     moved = theta.copy()
     for g, model in enumerate(structure.groups):
-        own = _of_group(sets, turns, g)
+        own = turns_of_group(sets, turns, g)
         cells = moving_cells(model, [block for block, _ in own])
-        flat = _turned_matrices(model, model.values(theta), own)
+        flat = turned_matrices(model, model.values(theta), own)
         moved[..., model.parameter[cells]] = flat[..., model.slots[0][cells]]
     return moved
 
@@ -203,72 +207,3 @@ def leader_covariances(structure: Structure, sets: Sequence[FactorSet]) -> Ints:
         cells = each.leader.covariances[np.tril_indices(len(each.leader.factors), -1)]
         numbers += structure.groups[each.leader.group].parameter[cells[cells >= 0]].tolist()
     return np.array([number for number in numbers if number >= 0], dtype=np.intp)
-
-
-def require_turnable(
-    table: ParameterTable, structure: Structure, constraints: Constraints | None, sets: Sequence[FactorSet]
-) -> None:
-    """Refuse a model that rotation would change, as a random turn of random values shows."""
-    sets = [each for each in sets if len(each.leader.factors) > 1]
-    rng = np.random.default_rng(0)
-    theta, turns = rng.uniform(0.1, 0.3, structure.size), []
-    theta[leader_covariances(structure, sets)] = 0.0
-    for each in sets:
-        _require_unit_variances(structure.groups[each.leader.group], each)
-        turn = rng.standard_normal(each.leader.covariances.shape)
-        turns.append(
-            np.linalg.qr(turn)[0] if each.rotator.rotation.orthogonal else turn / np.linalg.norm(turn, axis=0)
-        )
-    moved = turn_theta(structure, sets, turns, theta)
-    for g, model in enumerate(structure.groups):
-        wanted = _turned_matrices(model, model.values(theta), _of_group(sets, turns, g))
-        wrong = np.flatnonzero(np.abs(wanted - _turned_matrices(model, model.values(moved), [])) > 1e-8)
-        if len(wrong):
-            names = list(dict.fromkeys(_slot_name(model, slot) for slot in wrong.tolist()))
-            where = f" in group {g + 1}" if table.groups > 1 else ""
-            raise ModelError(
-                f"Rotation would change {listed(names, 4)}{where}, "
-                "which the model fixes, leaves out or holds equal. The factors of an efa() block must be "
-                "treated alike: a path or covariance is free for all of them or for none, an equality covers "
-                "them all and their loadings too, and equal loadings need free variances in later blocks."
-            )
-    if constraints is not None:
-        bounded = np.isfinite(constraints.lower) | np.isfinite(constraints.upper)
-        for model in structure.groups:  # a variance stays positive under any turn
-            variances = model.parameter[model.cells.variances & (model.parameter >= 0)]
-            bounded[variances] &= (constraints.lower[variances] > 0) | np.isfinite(
-                constraints.upper[variances]
-            )
-        bounded[constraints.parameter[constraints.parameter >= 0]] = True
-        if (held := bounded & (moved != theta)).any():
-            names = [name for name, own in zip(parameter_names(table), held, strict=True) if own]
-            raise ModelError(
-                f"A constraint or bound holds {listed(names, 4)}, which rotation changes. Leave it out; "
-                "rotation='target' steers loadings, and := tests a function of rotated parameters."
-            )
-
-
-def _require_unit_variances(model: GroupModel, each: FactorSet) -> None:
-    cells, identity = each.leader.covariances, np.eye(len(each.leader.factors))
-    free, values = (cells >= 0) & (model.parameter[cells] >= 0), np.where(cells < 0, 0.0, model.fixed[cells])
-    sound = np.where(
-        identity > 0, ~free & (values == 1), free | ((values == 0) & each.rotator.rotation.orthogonal)
-    )
-    for i, j in np.argwhere(~sound):
-        left, right = (model.names[each.leader.factors[k]] for k in (i, j))
-        raise ModelError(
-            f"The rotation sets {left}~~{right}: factors of an efa() block have a variance of 1, and covary "
-            "freely. Leave that line out. For uncorrelated factors use rotation_args={'orthogonal': True}."
-        )
-
-
-def _slot_name(model: GroupModel, slot: int) -> str:
-    size, names = len(model.names), model.names
-    kind, (row, column) = slot // size**2, divmod(slot % size**2, size)
-    if kind == INTERCEPT:
-        return f"{names[column]}~1"
-    if kind == COVARIANCE:
-        return f"{names[min(row, column)]}~~{names[max(row, column)]}"
-    if model.loading[model.slots[0] == slot].any():
-        return f"{names[column]}=~{names[row]}"
-    return f"{names[row]}~{names[column]}"

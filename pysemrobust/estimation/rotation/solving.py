@@ -12,12 +12,12 @@ from pysemrobust.estimation.estimate import Starts, free_directions, proper, set
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.estimation.rotation.form import Form, first_guess, triangular
+from pysemrobust.estimation.rotation.refusals import require_turnable
 from pysemrobust.estimation.rotation.rotated import Rotated, rotated
 from pysemrobust.estimation.rotation.sets import (
     FactorSet,
     factor_sets,
     most_factors,
-    require_turnable,
     turn_theta,
 )
 from pysemrobust.problem import Problem

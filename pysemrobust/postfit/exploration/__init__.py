@@ -1,0 +1,1 @@
+"""What an exploratory factor analysis adds to its fits."""
