@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from pysemrobust.api.comparison import compare
     from pysemrobust.api.crosscheck import CrossCheck, crosscheck
     from pysemrobust.api.describe import describe
+    from pysemrobust.api.exploration.fitting import efa
+    from pysemrobust.api.exploration.result import Exploration
     from pysemrobust.api.fit import Fit
     from pysemrobust.api.fitting import cfa, growth, lavaan, sem
     from pysemrobust.api.invariance import Invariance, invariance
@@ -54,6 +56,7 @@ __all__ = [
     "Description",
     "DroppedRowsWarning",
     "EstimationError",
+    "Exploration",
     "Fit",
     "FitOptions",
     "ImproperSolutionWarning",
@@ -75,6 +78,7 @@ __all__ = [
     "crosscheck",
     "describe",
     "differences",
+    "efa",
     "growth",
     "invariance",
     "lavaan",
@@ -100,6 +104,8 @@ _HOMES = {
     "api.panel": ("differences", "participation", "wide_to_long"),
     "api.describe": ("describe",),
     "report.description": ("Description",),
+    "api.exploration.fitting": ("efa",),
+    "api.exploration.result": ("Exploration",),
     "api.fit": ("Fit",),
     "api.products": ("product_indicators",),
     "api.table": ("table",),

@@ -14,6 +14,7 @@ from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import fit_model
 from pysemrobust.cli import results, values
 from pysemrobust.cli.console import DONE, NO_RESULT, show, tell, warn
+from pysemrobust.cli.efa import efa as efa
 from pysemrobust.cli.parts import LISTINGS, Parts, checked_parts, errors_of
 from pysemrobust.cli.request import Forms, Listing, Request, checked_request, document
 from pysemrobust.core.checks import choice

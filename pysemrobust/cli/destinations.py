@@ -12,7 +12,7 @@ from pysemrobust.errors import OptionError
 
 #: The flags and arguments that name files to read, and those that name files to write.
 _INPUTS = ("model", "data", "sample_cov", "nacov", "wls_v")
-_OUTPUTS = ("output", "html", "diagram", "scores")
+_OUTPUTS = ("output", "html", "diagram", "scores", "scree")
 _PICTURES = (".svg", ".png", ".pdf", ".dot", ".gv")
 #: Endings of formats that no text is. Any other ending is the user's own affair.
 _NOT_TEXT = """
@@ -55,7 +55,7 @@ def require_writers(files: Mapping[str, Path], kind: str) -> None:
     """Refuse a file whose name would promise a format that it lacks. `kind` is the format of --output."""
     for name, path in files.items():
         ending, flag = path.suffix.lower(), f"{spelling(name)} {path}"
-        needed = _LIBRARIES.get(ending)
+        needed = ("matplotlib", "matplotlib", "plots") if name == "scree" else _LIBRARIES.get(ending)
         if name == "diagram" and ending not in _PICTURES:
             raise OptionError(f"{flag} must end in .svg, .png, .pdf or .dot.")
         if name == "scores" and ending in _NOT_TEXT:

@@ -78,8 +78,15 @@ DESCRIPTION = (
     Option("pairwise (the default) or listwise.", name="missing"),
     Option("Give one table alone: statistics, correlations, coverage, patterns or mardia.", name="only"),
 )
+EXPLORATION = (
+    _list("nfactors", "The numbers of factors, such as 2,3 or 1:4. Default: 1.", "NUMBERS"),
+    _list("ov_names", "The items. Default: all the columns that no flag names.", "COLUMNS"),
+    Option("pos.var (the default) keeps variances from being negative; none does not.", name="bounds"),
+    Option("The least loading that is shown, and kept in the CFA.", "0.3", name="cutoff", kind="real"),
+    _file("scree", "Also draw the scree plot, as .png, .svg or .pdf."),
+)
 
-_FLAGS = (*OPTIONS.values(), *RESULTS, *COMPARISON, *INVARIANCE, *DESCRIPTION)
+_FLAGS = (*OPTIONS.values(), *RESULTS, *COMPARISON, *INVARIANCE, *DESCRIPTION, *EXPLORATION)
 _KINDS = {flag.name: flag.kind for flag in _FLAGS}
 # An option as the core's messages write it: `name=`, `name='word'`, `name=True` or `name=[-99]`. A factor
 # may be called "test" or "group", so `test=~x1` is none.

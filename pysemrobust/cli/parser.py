@@ -64,6 +64,11 @@ COMMANDS = {
         (_DATA._replace(nargs=None),),
         {"Variables": flags.DESCRIPTION, "Output": flags.OUTPUT, _READING: _FIT_OPTIONS[_READING]},
     ),
+    "efa": Command(
+        "Explore how many factors some items have, and rotate them.",
+        (_DATA,),
+        {"Factors": flags.EXPLORATION, "Output": flags.OUTPUT, **_FIT_OPTIONS},
+    ),
 }
 _ABOUT = """Usage: pysemrobust COMMAND [ARGUMENTS] [OPTIONS]
 

@@ -17,6 +17,7 @@ _TAKEN = {
     *("missing", "ordered", "std_ov", "max_iterations", "group", "group_label", "cluster", "strata"),
     *("sampling_weights", "sampling_weights_normalization", "lonely_psu", "small_sample", "scaled_test"),
     *("bootstrap", "seed", "n_jobs", "progress", "categorical", "fpc"),
+    *("rotation", "rotation_args", "rotation_se"),
 }
 _VALUES: dict[str, tuple[object, ...]] = {
     "estimator": ("ml", "mlr", "mlf"),

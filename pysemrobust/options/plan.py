@@ -230,7 +230,7 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         weights_by_group=options.get("sampling_weights_normalization") == "group",
         auxiliary=tuple(dict.fromkeys(options.get("auxiliary") or ())),
         std_ov=options.get("std_ov", False),
-        rotation=resolve_rotation(options),
+        rotation=resolve_rotation(options, refitted=bool(refitted)),
         small_sample=options.get("small_sample", False),
         flips_lead=_flips_lead(options),
         fpc=options.get("fpc"),
