@@ -114,17 +114,17 @@ def compare(given: Mapping[str, Any]) -> int:
 
 
 def invariance(given: Mapping[str, Any]) -> int:
-    from pysemrobust.api import comparison
+    from pysemrobust.api import invariance as api
 
     request, options = checked_request(given), values.fit_options(given)
     if "syntax" in given and request.format != "text":
         raise OptionError("--syntax gives model text. Write it to a file such as model.lav.")
     if "waves" in given:
         options["waves"] = values.waves(given["waves"])
+    if "long_partial" in given:
+        options["long_partial"] = values.items_of("long_partial", given["long_partial"])
     with noted_warnings() as notes:
-        steps = comparison.invariance(
-            _model(given), _data(given), method=given.get("method", "default"), **options
-        )
+        steps = api.invariance(_model(given), _data(given), method=given.get("method", "default"), **options)
     forms = _steps("invariance", steps, steps.fits, notes)
     if "syntax" in given:
         forms = forms._replace(text=lambda: steps.syntax(given["syntax"]).rstrip())

@@ -68,6 +68,7 @@ INVARIANCE = (
     *MODEL[1:],
     _METHOD,
     _list("waves", "A construct's factors in wide data: mood=mood1,mood2. Once for each.", "NAME=FACTORS"),
+    _list("long_partial", "With --waves, what stays free at every step, such as 'y7~1'.", "PARAMETERS"),
     Option("Give this step's model text, such as that of scalar, and not the table.", name="syntax"),
 )
 DESCRIPTION = (

@@ -464,6 +464,18 @@ def test_invariance(run):
     assert "scalar" in run(*given)[1]
 
 
+def test_invariance_over_waves(run):
+    model, file = (
+        "d60 =~ y1 + y2 + y3 + y4; d65 =~ y5 + y6 + y7 + y8",
+        str(ROOT / "examples" / "democracy.csv"),
+    )
+    steps = psr.invariance(model, file, waves={"democracy": ["d60", "d65"]}, long_partial="y7~1")
+    given = ["invariance", model, file, "--waves", "democracy=d60,d65", "--long-partial", "y7~1"]
+    assert [row["chisq"] for row in as_json(run, *given)["invariance"]] == steps.chisq.tolist()
+    assert run(*given, "--syntax", "scalar")[1].strip() == steps.syntax("scalar").strip()
+    assert "once for each construct" in run(*given, "--waves", "democracy=d60")[2]
+
+
 def test_describe(run):
     given = ["describe", FILES[1], "--variables", "x1,x2,x3", "--group", "school"]
     expected = psr.describe(FILES[1], ["x1", "x2", "x3"], group="school")

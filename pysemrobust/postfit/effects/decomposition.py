@@ -4,7 +4,7 @@ With the paths in A, the direct effects are A, the total effects (I − A)⁻¹ 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
 from math import prod
@@ -201,6 +201,12 @@ def _frame(
     names = [plain_name(name) for name in own.model.names]
     described = [f"the {row.kind} effect of {names[row.cause]} on {names[row.outcome]}" for row in rows]
     found = fitted.estimates.of_group(g, described, lambda implied: own.values(implied, rows, scaled))
+    if (curve := found.curve) is not None:
+        # A single path is no product, and keeps the interval that it has as a parameter.
+        mediated = own.edges @ own.reach
+        bent = np.flatnonzero([row.kind != "direct" and mediated[row.outcome, row.cause] for row in rows])
+        products = replace(curve, rows=bent, function=lambda moves: curve.function(moves)[:, bent])
+        found = replace(found, curve=products)
     columns = {
         "lhs": [names[row.outcome] for row in rows],
         "rhs": [names[row.cause] for row in rows],

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ def inferred(own: Moderation, at: Floats, level: float, interval: str | None) ->
     """The slopes at these values, with the fit's own errors and intervals."""
     names = [f"the slope of {own.focal} at {own.moderator} = {value:.4g}" for value in at]
     found = own.fitted.estimates.of_group(own.g, names, lambda implied: own.slopes(implied, at))
+    found = replace(found, curve=None)  # A slope is a sum of paths, not a product of them.
     return {"est": found.values} | own.fitted.estimates.columns(found, level, interval)
 
 

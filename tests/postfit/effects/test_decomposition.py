@@ -70,6 +70,8 @@ def test_a_small_sample_interval_is_that_of_the_product():
     )
     columns = ["se", "df", "ci_lower", "ci_upper"]
     assert_allclose(found[columns].astype(float), defined[columns].astype(float), rtol=1e-3, atol=0.005)
+    direct = fit.effects("x6", "x5")[columns].iloc[[0, 2]]
+    assert_allclose(direct, fit.parameter_estimates().query("label == 'd'")[columns].iloc[[0, 0]], rtol=1e-6)
 
 
 def test_absent_paths_and_indicators():

@@ -21,6 +21,7 @@ METHODS = [{}, {"se": "bootstrap", "bootstrap": 99, "seed": 1}, {"small_sample":
     "case, options",
     [
         ("", METHODS[1]),
+        ("", METHODS[2]),
         ("", {"estimator": "MLR"}),
         ("fiml", {"missing": "fiml.x"}),
         ("ordinal", {"ordered": "x6"}),
