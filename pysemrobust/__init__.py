@@ -125,7 +125,9 @@ if not TYPE_CHECKING:
             if name in names:
                 globals()[name] = value = getattr(import_module(f"{__name__}.{module}"), name)
                 return value
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from pysemrobust.api.equivalents import advice
+
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}.{advice(name, __all__)}")
 
 
 def __dir__() -> list[str]:

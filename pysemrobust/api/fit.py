@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.api import storage
+from pysemrobust.api.equivalents import advice
 from pysemrobust.core.checks import truth
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import OptionError, suggest
@@ -65,6 +66,11 @@ class Fit:
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError("A Fit cannot be changed.")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(f"A Fit has no attribute {name!r}.{advice(name, dir(Fit))}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (storage.stored(self._fitted),)
