@@ -22,6 +22,8 @@ data <- list(complete = complete, incomplete = incomplete, ordinal = ordinal, bi
 two <- "f =~ x1 + x2 + x3; g =~ x4 + x5 + x6"
 three <- paste(two, "; k =~ x7 + x8 + x9")
 mimic <- paste(two, "; g ~ f + ageyr; f ~ sex")
+heywood <- "f =~ x1 + x2 + x3; g =~ x7 + x8 + x9"
+sparse <- "g =~ x4 + x5 + x6 + x1"
 case <- function(model, data = "complete", ...) list(model = model, data = data, options = list(...))
 family <- c("peba2", "peba5", "pols2", "pols0.5_rls", "pall_ug", "all_ug_rls")
 cases <- list(
@@ -40,11 +42,29 @@ cases <- list(
   unbiased_means = case(paste(two, "; x3 + x6 ~ a*1"), estimator = "MLMV", gamma_unbiased = TRUE),
   unbiased_few = case(three, "few", estimator = "MLMV", gamma_unbiased = TRUE),
   unbiased_wls = case(two, estimator = "WLS", gamma_unbiased = TRUE),
-  unbiased_dwls = case(two, estimator = "WLSMV", ordered = FALSE, gamma_unbiased = TRUE)
+  unbiased_dwls = case(two, estimator = "WLSMV", ordered = FALSE, gamma_unbiased = TRUE),
+  conditional_mlmv = case(mimic, conditional_x = TRUE, estimator = "MLMV"),
+  conditional_groups = case(mimic, conditional_x = TRUE, estimator = "MLM", group = "school",
+                            group_equal = c("loadings", "intercepts")),
+  conditional_mlr = case("x4 ~ x1 + ageyr; x5 ~ x4 + sex; x6 ~ x4", conditional_x = TRUE, estimator = "MLR"),
+  conditional_fiml = case(mimic, "incomplete", conditional_x = TRUE, missing = "ml"),
+  bounds_positive = case(heywood, "few", bounds = "pos.var"),
+  bounds_standard = case(heywood, "few", bounds = "standard"),
+  bounds_wide = case(heywood, "few", bounds = "wide"),
+  constraints = case("f =~ x1 + a*x2 + b*x3 + x4", constraints = "a == 2*b; d := ifelse(a > b, a - b, 0)"),
+  information_h1 = case(two, estimator = "MLR", observed_information = "h1"),
+  marker_zero = case(two, marker_int_zero = TRUE, group = "school", group_equal = c("loadings", "intercepts")),
+  marker_ordinal = case(two, "ordinal", marker_int_zero = TRUE, ordered = c("x2", "x5", "x6")),
+  effects_ordinal = case(two, "ordinal", effect_coding = "loadings", ordered = TRUE),
+  effects_both = case(two, "ordinal", effect_coding = TRUE, ordered = TRUE),
+  effects_binary = case(two, "binary", effect_coding = TRUE, ordered = TRUE),
+  zero_large = case(two, "few_ordinal", ordered = TRUE, zero_add = c(0.5, 0.5)),
+  zero_small = case(sparse, "few_binary", ordered = TRUE, zero_add = c(0.2, 0)),
+  zero_margins = case(sparse, "few_binary", ordered = TRUE, zero_keep_margins = FALSE)
 )
 
 MEASURES <- c("npar", "chisq", "df", "baseline.chisq", "baseline.df", "baseline.chisq.scaled", "cfi", "rmsea",
-              "rmsea.scaled", "cfi.robust", "srmr", "logl", "gfi", "gfi.ci.lower")
+              "rmsea.scaled", "cfi.robust", "srmr", "rmr", "crmr", "logl", "gfi", "gfi.ci.lower")
 record <- function(case) {
   options <- case$options
   names(options) <- gsub("_", ".", names(options))

@@ -1,4 +1,4 @@
-"""Where the small-sample corrections of the tests and of Γ apply, and where they are refused."""
+"""Where the options that change Γ, the information or the tests apply, and where they are refused."""
 
 from pysemrobust.errors import OptionError
 from pysemrobust.options.checks import FitOptions
@@ -21,6 +21,12 @@ def refuse_corrections(plan: Plan, options: FitOptions, *, raw: bool) -> None:
             "gamma_unbiased=True corrects the fourth moments, and these errors or tests are made of the "
             "likelihood's scores. Use estimator='MLM'."
         )
+    if plan.conditional and (other := _not_conditional(plan, options)):
+        raise OptionError(
+            f"conditional_x=True of continuous data does not go with {other}. Use fixed_x=True."
+        )
+    if not plan.hessian and (plan.information != "observed" or plan.weight != "ml"):
+        raise OptionError("observed_information='h1' needs ML with information='observed'.")
     if not plan.tests and (idle := {"standard_test", "scaled_test"} & options.keys()):
         raise OptionError(f"{min(idle)}= does not go with test='none'.")
     if "standard_test" in options and plan.scaled_test and plan.reference != plan.scaled_statistic:
@@ -30,9 +36,23 @@ def refuse_corrections(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         )
 
 
+def _not_conditional(plan: Plan, options: FitOptions) -> str:
+    """The first choice whose weight or Γ is that of the joint moments."""
+    choices = {
+        f"estimator={plan.estimator!r}": plan.weight != "ml",
+        f"mimic={plan.mimic!r}": plan.mimic != "lavaan",
+        "missing='fiml.x'": plan.missing == "ml.x",
+        "moments='augmented'": plan.augmented,
+        "h1_information='unstructured'": plan.h1_information == "unstructured",
+        "gamma_unbiased=True": plan.gamma_unbiased,
+        "se='robust.latent'": plan.se == "robust.latent",
+        "likelihood='full'": options.get("likelihood") == "full",
+        "nacov=": "nacov" in options,
+    }
+    return next((choice for choice, made in choices.items() if made), "")
+
+
 def _lack(needs: Needs, plan: Plan, options: FitOptions, *, raw: bool) -> str:
-    if plan.two_level:
-        return "is not available for two-level models."
     if Needs.FOURTH_MOMENTS in needs and not (raw or "nacov" in options):
         return "needs fourth moments. Give the data, or nacov= beside sample_cov=."
     if needs & (Needs.NORMAL_WEIGHT | Needs.SIMPLE_SAMPLE):

@@ -30,6 +30,8 @@ def table_switches(
             )
             raise OptionError(f"{name}= needs two or more groups. {mend}")
     conditional = ordinal and given.get("conditional_x", given.get("fixed_x", True))
+    if given.get("conditional_x") and given.get("meanstructure") is False:
+        raise OptionError("meanstructure=False does not go with conditional_x=True.")
     if ordinal and not conditional and given.get("fixed_x"):
         raise OptionError("With ordinal data, fixed_x=True needs conditional_x=True.")
     mimic, likelihood = options.get("mimic", "lavaan"), options.get("estimator", "ml").startswith("ml")

@@ -11,6 +11,8 @@ from tests.options.recorded import RECORDED, refit
 OURS = {
     # lavaan mixes the minimum with the factor of another statistic; we keep to the scaled one.
     "scaled_": {"cfi.robust"},
+    # lavaan gives 1, and not the value that it gives the same model under markers.
+    "effects_ordinal": {"cfi.robust"},
     # lavaan's RLS statistic is far from its own minimum where covariates are fixed.
     "eigenvalues_covariates": {"gfi", "gfi.ci.lower"},
 }

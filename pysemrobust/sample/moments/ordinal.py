@@ -10,6 +10,7 @@ from pysemrobust.core.arrays import Floats, Ints, outer
 from pysemrobust.errors import DataError, DataWarning, notes_of
 from pysemrobust.sample.contributions import Vectors
 from pysemrobust.sample.ordinal import LatentMoments, latent_moments
+from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, ZeroCells
 from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group, row_moments
 
 
@@ -23,9 +24,18 @@ class OrdinalMoments(GroupMoments):
 
     latent: LatentMoments
     categories: Ints
+    zeros: ZeroCells = USUAL_ZEROS
 
     @classmethod
-    def of(cls, group: Group, rows: Floats, weights: Floats | None, count: int, categories: Ints) -> Self:
+    def of(
+        cls,
+        group: Group,
+        rows: Floats,
+        weights: Floats | None,
+        count: int,
+        categories: Ints,
+        zeros: ZeroCells = USUAL_ZEROS,
+    ) -> Self:
         p = len(categories)
         given: Floats = np.zeros(0)
         spread: Floats = np.zeros((0, 0))
@@ -42,6 +52,7 @@ class OrdinalMoments(GroupMoments):
                 group.names[:p],
                 cases[:, p:] if len(given) else None,
                 relative,
+                zeros,
             )
         except DataError as error:
             raise DataError(f"In group {group.label!r}: {error}" if group.label else str(error)) from None
@@ -66,6 +77,7 @@ class OrdinalMoments(GroupMoments):
             notes=tuple(notes_of(DataWarning, notes)),
             latent=latent,
             categories=categories,
+            zeros=zeros,
         )
 
     def reweighted(self, weights: Floats, count: int) -> Self:
@@ -74,7 +86,7 @@ class OrdinalMoments(GroupMoments):
             codes = rows[j][~np.isnan(rows[j]) & (weights > 0)].astype(np.intp)
             if not np.bincount(codes, minlength=self.categories[j]).all():
                 raise DataError(f"A category of {self.names[j]!r} is empty{in_group(self.label)}.")
-        return self.of(self, rows, weights, count, self.categories)
+        return self.of(self, rows, weights, count, self.categories, self.zeros)
 
     @cached_property
     def vector(self) -> Floats:

@@ -9,7 +9,7 @@ from pysemrobust.errors import DataError
 from pysemrobust.sample.ordinal.margins import ALL, Linear, Margin, fit_margin, standardise
 from pysemrobust.sample.ordinal.normal import Array, Index
 from pysemrobust.sample.ordinal.pairs import BOUND, PEARSON_BOUND, Batch, case_batches
-from pysemrobust.sample.ordinal.tables import TableBatch, table_batches
+from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, TableBatch, ZeroCells, table_batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,7 @@ def latent_moments(
     names: Sequence[str],
     x: Array | None = None,
     weights: Array | None = None,
+    zeros: ZeroCells = USUAL_ZEROS,
 ) -> LatentMoments:
     """Fit each column by ML, then each pair's correlation given those fits.
 
@@ -82,7 +83,7 @@ def latent_moments(
         for column, size, name in zip(columns, categories, names, strict=True)
     ]
     start = _rough_correlations(margins)
-    batches = [*table_batches(margins, start), *case_batches(margins, start)]
+    batches = [*table_batches(margins, start, zeros), *case_batches(margins, start)]
     correlation = np.eye(len(margins))
     for batch in batches:
         correlation[batch.first, batch.second] = correlation[batch.second, batch.first] = batch.rho
@@ -154,6 +155,8 @@ def _notes(batch: Batch) -> Iterator[str]:
             f"The correlation of {named(pair)} is {batch.rho[pair]:.3f}, at the boundary, so its "
             "standard error is unreliable. Merge sparse categories, or drop one of the two."
         )
-    if isinstance(batch, TableBatch):
+    if isinstance(batch, TableBatch) and batch.counts.shape[:2] == (2, 2):
+        amount = "half a case" if batch.zeros.small == 0.5 else f"{batch.zeros.small:g} of a case"
+        done = f"Up to {amount} was moved into it" if batch.zeros.keep_margins else f"It was given {amount}"
         for pair in batch.filled():
-            yield f"The 2×2 table of {named(pair)} has an empty cell. Up to half a case was moved into it."
+            yield f"The 2×2 table of {named(pair)} has an empty cell. {done}."

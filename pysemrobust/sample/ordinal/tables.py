@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from pysemrobust.sample.ordinal.pairs import BATCH, Batch, split
 from pysemrobust.sample.ordinal.search import maximise
 
 
+class ZeroCells(NamedTuple):
+    """What is added to the empty cells of a 2×2 table and of a larger one, and whether margins are kept."""
+
+    small: float = 0.5
+    large: float = 0.0
+    keep_margins: bool = True
+
+
+USUAL_ZEROS = ZeroCells()
+
+
 @dataclass(frozen=True)
 class TableBatch(Batch):
     """Pairs whose tables have one shape. `counts` is (R, C, P); the cuts are (R+1, P) and (C+1, P)."""
@@ -22,18 +34,21 @@ class TableBatch(Batch):
     counts: Array
     first_cuts: Array
     second_cuts: Array
+    zeros: ZeroCells
 
     @cached_property
     def _filled(self) -> Array:
-        """The counts, with half a case moved into a 2×2 table's one empty cell and the margins kept."""
+        """The counts with the empty cells filled: by default, only the one of a 2×2 table."""
+        empty, amount = self.counts == 0, self.zeros.small
         if self.counts.shape[:2] != (2, 2):
-            return self.counts
-        empty = self.counts == 0
+            return np.asarray(self.counts + self.zeros.large * empty)
+        if not self.zeros.keep_margins:
+            return np.asarray(self.counts + amount * empty)
         diagonal = np.eye(2)[:, :, None] * 2 - 1
         direction = diagonal * (diagonal * empty).sum(axis=(0, 1)) * (empty.sum(axis=(0, 1)) == 1)
-        # A weighted cell may hold less than the half that it should give.
+        # A weighted cell may hold less than what it should give.
         donor = np.where(direction < 0, self.counts, 1.0).min(axis=(0, 1))
-        return np.asarray(self.counts + direction * np.where(donor > 0.5, 0.5, donor / 2))
+        return np.asarray(self.counts + direction * np.where(donor > amount, amount, donor / 2))
 
     @cached_property
     def rho(self) -> Array:
@@ -90,7 +105,9 @@ class TableBatch(Batch):
         return result
 
 
-def table_batches(margins: Sequence[Margin], start: Array) -> Iterator[TableBatch]:
+def table_batches(
+    margins: Sequence[Margin], start: Array, zeros: ZeroCells = USUAL_ZEROS
+) -> Iterator[TableBatch]:
     """Split the pairs of ordinal columns into batches by the shape of their tables."""
     probits = {j: margin for j, margin in enumerate(margins) if isinstance(margin, Probit)}
     if len(probits) < 2 or margins[0].cases.x.size:
@@ -109,7 +126,9 @@ def table_batches(margins: Sequence[Margin], start: Array) -> Iterator[TableBatc
             down, across = np.arange(height)[:, None, None], np.arange(width)[:, None]
             counts = tables[offsets[first] + down, offsets[second] + across]
             left, right = (np.array([cuts[j] for j in side]).T for side in (first, second))
-            yield TableBatch(margins, first, second, start[first, second], probits, counts, left, right)
+            yield TableBatch(
+                margins, first, second, start[first, second], probits, counts, left, right, zeros
+            )
 
 
 def _cross_tabulate(probits: dict[int, Probit], offsets: Index, size: int) -> Array:

@@ -1,0 +1,25 @@
+"""The fit measures against a baseline model of the user's own."""
+
+import numpy as np
+
+from pysemrobust.errors import InferenceWarning, Note, OptionError, issue
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.measures import fit_measures
+from pysemrobust.postfit.comparison.nesting import require_comparable
+
+
+def against(fitted: FittedModel, baseline: FittedModel) -> dict[str, float]:
+    """The measures, with the tests of `baseline` in the place of the independence model's."""
+    if type(fitted) is not FittedModel or type(baseline) is not FittedModel:
+        raise OptionError("baseline_model= needs two plain fits, each of one data set in one step.")
+    own = fitted.measures
+    baseline.require_solution("baseline for the fit measures")
+    require_comparable(fitted, baseline, "The fit and baseline_model=")
+    if baseline.asymptotics.df <= own["df"]:
+        text = (
+            "baseline_model= has no more degrees of freedom than the model, so the CFI and TLI mean little. "
+            "A baseline should be the more restricted of the two."
+        )
+        issue([Note(text, InferenceWarning)])
+    with np.errstate(all="ignore"):
+        return fit_measures(fitted.tests, baseline.tests)
