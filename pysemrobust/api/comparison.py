@@ -5,18 +5,20 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from pysemrobust.api.fit import Fit, fitted_of
-from pysemrobust.core.checks import choice
+from pysemrobust.core.checks import choice, truth
 from pysemrobust.errors import (
     Note,
     OptionError,
     SemWarning,
     issue,
 )
-from pysemrobust.postfit.comparison.difference import METHODS
+from pysemrobust.postfit.comparison.difference import METHODS, unshifted
 from pysemrobust.postfit.comparison.table import tested_in_turn
 
 
-def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = None) -> pd.DataFrame:
+def compare(
+    *fits: Fit, method: str = "default", names: Sequence[str] | None = None, scaled_shifted: bool = True
+) -> pd.DataFrame:
     """Test nested fits of the same data: a row for each, by rising df, tested against the row above.
 
     Args:
@@ -24,6 +26,8 @@ def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = N
         method: "standard" (the likelihood ratio), "satorra.bentler.2001", "satorra.bentler.2010" or
             "satorra.2000". The default is lavaan's for the estimator.
         names: A label for each fit, in the order given. By default "fit 1", "fit 2" and so on.
+        scaled_shifted: If false, Satorra's (2000) test is scaled by its mean alone; or, of fits whose own
+            tests match the variance too, as WLSMV's does, it takes Satterthwaite's degrees of freedom.
 
     Returns:
         A table with each fit's `df`, unscaled `chisq` and, under ML, `aic` and `bic`; the test's
@@ -48,6 +52,8 @@ def compare(*fits: Fit, method: str = "default", names: Sequence[str] | None = N
     found = dict(zip(map(str, labels), map(fitted_of, fits), strict=True))
     for name, fitted in found.items():
         fitted.require_solution(f"comparison ({name})")
+    if not truth("scaled_shifted", scaled_shifted):
+        method = unshifted(method, next(iter(found.values())))
     table, notes = tested_in_turn(
         dict(sorted(found.items(), key=lambda item: item[1].asymptotics.df)), method
     )

@@ -168,13 +168,18 @@ class Fit:
 
     @_computes
     def fit_measures(
-        self, names: str | Sequence[str] | None = None, *, level: int | str | None = None
+        self,
+        names: str | Sequence[str] | None = None,
+        *,
+        level: int | str | None = None,
+        baseline_model: "Fit | None" = None,
     ) -> "pd.Series[float]":
         """The fit measures, under lavaan's names.
 
         Args:
             names: One name or several, such as "cfi" or "rmsea.robust"; by default, all that the fit has.
             level: In a two-level model, 1 or 2 for the fit of that level alone, with the other saturated.
+            baseline_model: A fit of the same data, in the place of the independence model in the CFI and TLI.
 
         Returns:
             The values by name.
@@ -187,8 +192,12 @@ class Fit:
         """
         from pysemrobust.postfit.levels.alone import level_alone
 
+        if level is not None and baseline_model is not None:
+            raise OptionError("baseline_model= does not go with level=.")
         return measures.fit_measures(
-            self._fitted if level is None else level_alone(self._fitted, level), names
+            self._fitted if level is None else level_alone(self._fitted, level),
+            names,
+            None if baseline_model is None else fitted_of(baseline_model),
         )
 
     @_computes

@@ -40,7 +40,10 @@ def solve_problem(problem: Problem, stored: Stored | None = None) -> Solution:
     require_df(objective.moments, problem.structure.size - (constraints.equalities if constraints else 0))
     start = stored and objective.at(stored.theta)
     if stored is None or start is None:
-        solution = solve(Starts(objective, constraints, problem.table, averaged), plan.max_iterations)
+        starts = Starts(objective, constraints, problem.table, averaged)
+        if not plan.do_fit and (start := starts.state()) is not None:
+            return replace(minimise(start, constraints, 0), converged=False)
+        solution = solve(starts, plan.max_iterations)
     else:
         solution = replace(minimise(start, constraints, 0), converged=stored.converged)
     solution = settle_weights(solution, plan, sample, constraints)
@@ -62,9 +65,8 @@ def solve_baseline(problem: Problem, objective: Objective) -> Solution | None:
     """The independence model under the losses of a model's objective, or None if it cannot be fitted."""
     plan, groups = problem.plan, problem.sample.groups
     correlated = problem.switches["fixed_x"] or not plan.conventions.independent_covariates
-    structure = independence(
-        objective.structure, [group.covariates[: None if correlated else 0] for group in groups]
-    )
+    covariates = [group.covariates[: None if correlated else 0] for group in groups]
+    structure = independence(objective.structure, covariates, slopes=plan.conditional)
     start = Objective(structure, objective.losses, objective.shares).at(independence_start(structure, groups))
     if start is None:
         return None

@@ -243,9 +243,13 @@ def independence_start(structure: Structure, samples: Sequence[GroupMoments]) ->
     for model, sample in zip(structure.groups, samples, strict=True):
         cells = model.free_cells
         columns = np.where(cells.kind <= COVARIANCE, cells.column, 0)
-        values = np.where(
-            cells.kind == INTERCEPT, sample.mean[cells.row], sample.regressions[cells.row, columns]
-        )
+        mean, matrix = sample.mean, sample.regressions
+        if model.ordinal is None and (cells.kind == PATH).any():
+            mean, matrix, responses = mean.copy(), matrix.copy(), sample.responses
+            residual, coefficients = sample.given_covariates(sample.mean, sample.cov)
+            mean[responses], matrix[responses, responses] = coefficients[:, -1], residual.diagonal()
+            matrix[np.ix_(responses, sample.fixed)] = coefficients[:, :-1]
+        values = np.where(cells.kind == INTERCEPT, mean[cells.row], matrix[cells.row, columns])
         for cell in np.flatnonzero(cells.kind == THRESHOLD):
             values[cell] = sample.thresholds[cells.row[cell]][cells.column[cell]]
         theta[model.parameter[model.free]] = values

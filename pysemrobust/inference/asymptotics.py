@@ -1,7 +1,7 @@
 """A solution with its sample: what standard errors and tests are computed from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from pysemrobust.estimation.losses.geometry import Geometry
 from pysemrobust.estimation.losses.likelihood import LikelihoodState
 from pysemrobust.estimation.losses.weights import NormalWeight, Weight
 from pysemrobust.estimation.optimizer import Solution
+from pysemrobust.inference.conditional import conditional_contributions
 from pysemrobust.inference.linearisation import Linearisation, weighted_trace
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.options.plan import Plan
@@ -39,6 +40,9 @@ class Asymptotics:
         self.state, self.points = solution.state, solution.state.points
         self.structure = solution.state.objective.structure
         self.fit_counts, self.test_counts, self.counts = plan.counts(observed.sizes)
+        if constraints is not None and not plan.bounds_hold:
+            written = np.arange(len(solution.active)) < len(constraints.functions)
+            solution = replace(solution, active=solution.active & written)
         #: The directions of θ that the equalities and the active inequalities leave free.
         self.basis = free_directions(solution, constraints)
 
@@ -116,7 +120,7 @@ class Asymptotics:
     @cached_property
     def bread(self) -> "Matrix | None":
         """The inverse of the information that the plan asks for, or None if that is singular."""
-        if self.plan.information == "observed":
+        if self.plan.information == "observed" and self.plan.hessian:
             hessian = self.structure.sum_matrices(self.state.hessians, self.counts)
             return restricted_inverse(hessian, self.basis)
         if self.plan.information == "first.order":
@@ -172,6 +176,9 @@ class Asymptotics:
         """Γ. LISREL's is block-diagonal, with the fitted Σ for the means: the note's (41)."""
         if self.plan.gamma_unbiased:
             return self.observed.unbiased_gamma
+        if self.plan.conditional and not self.plan.fiml:
+            conditional = [conditional_contributions(point) for point in self.points]
+            return Gamma(conditional, self.observed.sizes, self.observed.design)
         gamma, targets = self.observed.gamma, self.observed.groups
         if not self.plan.conventions.independent_means or self.plan.augmented or not targets[0].space.means:
             return gamma

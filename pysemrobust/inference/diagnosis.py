@@ -18,6 +18,8 @@ from pysemrobust.sample.sample import in_group
 
 def failure(asymptotics: Asymptotics, names: Sequence[str]) -> str:
     """Why the solution gives no standard errors or tests, or "" if it does. `names` are those of θ."""
+    if not asymptotics.plan.do_fit:
+        return "The model was not fitted, since do_fit=False. These are the starting values."
     fault = _fault(asymptotics, names)
     return fault and fault + _numerical_advice(asymptotics)
 
@@ -117,6 +119,8 @@ def cautions(asymptotics: Asymptotics, names: Sequence[str]) -> list[str]:
             "The bootstrap is unreliable there"
             if plan.se == "bootstrap"
             else "Standard errors treat that as an equality"
+            if plan.bounds_hold
+            else "Standard errors take no account of bounds"
         )
         notes.append(
             f"The solution lies on the boundary of {listed(held, 4)}. {errors}, and the chi-square is "

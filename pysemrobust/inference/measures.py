@@ -14,6 +14,7 @@ from pysemrobust.estimation.rotation.rotated import as_fitted
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.complete import complete_data_test
+from pysemrobust.inference.conditional import conditional_measures
 from pysemrobust.inference.fit_tests.gfi import with_population_gfi
 from pysemrobust.inference.levels import level_measures
 from pysemrobust.inference.tests import FitTest, FitTests
@@ -83,6 +84,8 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         return found | level_measures(asymptotics)
     found |= residual_measures(asymptotics)
     found |= _others(asymptotics, test, size)
+    if plan.conditional and len(asymptotics.observed.groups[0].fixed):
+        found |= conditional_measures(asymptotics.points, asymptotics.df)
     # A fit that only lavaan 0.7 can repeat has that version's GFI.
     return with_population_gfi(found, tests) if any(map(since_lavaan_07, plan.tests)) else found
 

@@ -17,7 +17,7 @@ from pysemrobust.model.structure import (
 from pysemrobust.sample.levels.layout import level_of, split_at_levels
 
 
-def independence(structure: Structure, covariates: list[Ints]) -> Structure:
+def independence(structure: Structure, covariates: list[Ints], *, slopes: bool = False) -> Structure:
     """Free variances, means and thresholds, and no covariance but among each group's `covariates`.
 
     Moments that are conditional on the covariates keep their slopes free. A variable at two levels has a
@@ -26,12 +26,12 @@ def independence(structure: Structure, covariates: list[Ints]) -> Structure:
     groups: list[GroupModel] = []
     size = 0
     for model, exogenous in zip(structure.groups, covariates, strict=True):
-        groups.append(_group(model, exogenous, size))
+        groups.append(_group(model, exogenous, size, slopes))
         size += len(groups[-1].free)
     return Structure(tuple(groups), size)
 
 
-def _group(model: GroupModel, covariates: Ints, offset: int) -> GroupModel:
+def _group(model: GroupModel, covariates: Ints, offset: int, slopes: bool) -> GroupModel:
     p = model.observed
     each = np.arange(p)
     levels = np.array([level_of(model.names[j]) for j in covariates.tolist()])
@@ -42,6 +42,9 @@ def _group(model: GroupModel, covariates: Ints, offset: int) -> GroupModel:
     if model.means:
         own = each[~split_at_levels(model.names[:p])]
         cells += Cells.of(INTERCEPT, own, 0 * own)
+    if slopes:
+        covariate = np.isin(each, covariates)
+        cells += Cells.of(PATH, *np.nonzero(~covariate[:, None] & covariate))
     ordered = np.zeros(p, dtype=bool)
     if model.ordinal is not None:
         responses = len(model.ordinal.thresholds)

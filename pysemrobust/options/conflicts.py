@@ -46,7 +46,8 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
             given("parameterization"),
             "parameterization= applies to ordinal variables; name them in ordered=.",
         )
-        refuse(options.get("conditional_x"), "conditional_x=True is for ordinal data. Use fixed_x=True.")
+        found = given("zero_add", "zero_keep_margins", "allow_empty_cell")
+        refuse(found, f"{found} applies to ordinal variables; name them in ordered=.")
     if not ml:
         mplus = plan.mimic == "mplus" and not plan.ordinal and plan.weight != "uls"
         refuse(mplus, f"mimic='Mplus' does not cover {estimator} on continuous data. Leave mimic= out.")

@@ -15,9 +15,10 @@ _TAKEN = {
     *ReadOptions.__annotations__,
     *("estimator", "se", "test", "information", "h1_information", "likelihood", "moments", "mimic"),
     *("missing", "ordered", "std_ov", "max_iterations", "group", "group_label", "cluster", "strata"),
-    *("sampling_weights", "sampling_weights_normalization", "lonely_psu", "small_sample", "scaled_test"),
+    *("sampling_weights", "sampling_weights_normalization", "lonely_psu", "small_sample"),
     *("bootstrap", "seed", "n_jobs", "progress", "categorical", "fpc"),
     *("rotation", "rotation_args", "rotation_se"),
+    *("bounds", "constraints", "do_fit", "start"),
 }
 _VALUES: dict[str, tuple[object, ...]] = {
     "estimator": ("ml", "mlr", "mlf"),
@@ -27,6 +28,7 @@ _VALUES: dict[str, tuple[object, ...]] = {
     "mimic": ("lavaan",),
     "missing": ("listwise", "ml", "ml.x"),
     "meanstructure": (True,),
+    "conditional_x": (False,),
 }
 _TESTS = ("standard", *YUAN_TESTS, "sign.flip", "none")
 

@@ -1,6 +1,7 @@
 """An estimator's name and the other options, resolved once into independent choices."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -93,6 +94,12 @@ class Plan:
     auxiliary: tuple[str, ...] = ()
     scaled_statistic: str = "standard"  # the test whose statistic the scaled tests correct
     gamma_unbiased: bool = False
+    conditional: bool = False  # whether continuous responses are taken given their covariates
+    do_fit: bool = True
+    bounds_hold: bool = True  # whether standard errors take a parameter on its bound as fixed
+    hessian: bool = True  # whether the observed information is the Hessian
+    zero_add: tuple[float, float] = (0.5, 0.0)
+    zero_keep_margins: bool = True
 
     @property
     def fiml(self) -> bool:
@@ -212,6 +219,12 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         tests=tests,
         reference=options.get("standard_test") or next((t for t in tests if t in stand_in), "standard"),
         scaled_statistic=options.get("scaled_test", "standard"),
+        conditional=not ordinal and options.get("conditional_x", False),
+        bounds_hold=options.get("bounds") not in (True, "standard", "wide"),
+        do_fit=options.get("do_fit", True),
+        hessian=options.get("observed_information") != "h1",
+        zero_add=cast(tuple[float, float], options.get("zero_add", (0.5, 0.0))),
+        zero_keep_margins=options.get("zero_keep_margins", True),
         gamma_unbiased=options.get("gamma_unbiased", False),
         normal_diagonal=not fourth or (se == "robust.sem.nt" and not lisrel),
         fixed_latent=tuple(options.get("fixed_latent") or ()),

@@ -7,12 +7,14 @@ and writes other options as Python does. `python docs/site/update.py` brings the
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
 from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 from pysemrobust.core.option import Option, as_given, entries, is_whole, names, require
 from pysemrobust.io.options import READING_ELSEWHERE, ReadOptions
 from pysemrobust.options.fit_tests import RLS, SPECTRAL_NAMES
 from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
+from pysemrobust.options.start import starting_values
 
 Names: TypeAlias = str | Sequence[str]
 
@@ -37,6 +39,7 @@ Missing: TypeAlias = Literal[
     "listwise", "fiml", "fiml.x", "ml", "ml.x", "two.stage", "robust.two.stage", "pairwise",
 ]
 Statistic: TypeAlias = Literal["standard", "browne.residual.nt", "browne.residual.nt.model"]
+Bounds: TypeAlias = Literal["none", "pos.var", "pos.ov.var", "pos.lv.var", "standard", "wide"]
 EqualKind: TypeAlias = Literal[
     "loadings", "intercepts", "thresholds", "means", "regressions", "residuals", "residual.covariances",
     "lv.variances", "lv.covariances", "composite.weights", "all", "none",
@@ -59,6 +62,14 @@ _AUTO = "true, but for `lavaan`"
 def _labels(name: str, value: Any) -> object:
     many = isinstance(value, Collection) and not isinstance(value, str | bytes | os.PathLike)
     return tuple(value) if many else (value,)
+
+
+def _two_amounts(name: str, value: Any) -> object:
+    many = isinstance(value, Collection) and not isinstance(value, str)
+    pair = tuple(value) if many else (value,)
+    valid = len(pair) in (1, 2) and all(isinstance(each, Real) and 0 <= float(each) <= 1 for each in pair)
+    require(name, value, valid, "one or two numbers from 0 to 1")
+    return float(pair[0]), float(pair[-1])
 
 
 def _processes(name: str, value: Any) -> object:
@@ -94,6 +105,9 @@ class EstimationOptions(TypedDict, total=False):
     information: Annotated[Literal["expected", "observed", "first.order"], Option(
         "The information matrix.",
         "`observed` for MLR, FIML and ML under a design, but for weighted clusters; else `expected`")]
+    observed_information: Annotated[Literal["hessian", "h1"], Option(
+        "Whether the observed information is the Hessian, or is taken through the saturated model's.",
+        "`hessian`")]
     h1_information: Annotated[Literal["structured", "unstructured"], Option(
         "Whether ML's weight is taken at the fitted or at the sample moments.", "`structured`")]
     likelihood: Annotated[Literal["normal", "wishart", "partial", "full"], Option(
@@ -130,6 +144,20 @@ class EstimationOptions(TypedDict, total=False):
     rotation_se: Annotated[Literal["bordered", "delta"], Option(
         "How errors allow for the rotation: as lavaan's do, or by its exact Jacobian.", "`bordered`")]
     max_iterations: Annotated[int, Option("The most steps from one start.", "250", least=1)]
+    do_fit: Annotated[bool, Option("If false, stop at the starting values, with no errors or tests.", "true")]
+    start: Annotated[str | object, Option(
+        "Starting values: `simple`, or in Python a fit, a table of estimates or a number for each parameter.",
+        "from the data", check=starting_values)]
+    bounds: Annotated[bool | Bounds, Option(
+        "Keep variances from going negative, or also bound them and the loadings by the sample's variances.",
+        "`none`; `bounds=True` is `wide`")]
+    constraints: Annotated[str, Option("More lines for the model, with `==`, `<`, `>` or `:=`.")]
+    zero_add: Annotated[Sequence[float] | float, Option(
+        "What is added to an empty cell of a 2 by 2 table of ordinal items, and of a larger one.", "0.5, 0",
+        check=_two_amounts, metavar="NUMBERS")]
+    zero_keep_margins: Annotated[bool, Option("Keep a 2 by 2 table's margins when adding to it.", "true")]
+    allow_empty_cell: Annotated[bool, Option(
+        "Where a group lacks a category, merge it with its neighbour in all groups.", "false")]
 
 
 class ModelOptions(TypedDict, total=False):
@@ -147,7 +175,7 @@ class ModelOptions(TypedDict, total=False):
     fixed_x: Annotated[bool, Option(
         "Take the covariates' moments as given.", "true for the ML family and ordinal data")]
     conditional_x: Annotated[bool, Option(
-        "Fit ordinal data given the covariates.", "true for ordinal data; refused otherwise")]
+        "Fit the responses' moments given the covariates.", "true for ordinal data")]
     marker_int_zero: Annotated[bool, Option(
         "Fix each marker's intercept at 0, and free its factor's mean.", "false")]
     std_lv: Annotated[bool, Option("Scale each factor by its variance, not by a marker.", "false")]

@@ -9,12 +9,17 @@ from pysemrobust.errors import InferenceWarning, Note, OptionError, issue, sugge
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import with_placeholders
 from pysemrobust.options.fit_tests import second_order
+from pysemrobust.postfit.comparison.baseline import against
 
 
-def fit_measures(fitted: FittedModel, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+def fit_measures(
+    fitted: FittedModel, names: str | Sequence[str] | None = None, baseline: FittedModel | None = None
+) -> "pd.Series[float]":
     """As lavaan gives them, with a warning for each of its placeholders."""
     shifted = second_order(fitted.plan.scaled_test) == "shift"
-    measures, notes = with_placeholders(fitted.measures, shifted=shifted)
+    measures, notes = with_placeholders(
+        fitted.measures if baseline is None else against(fitted, baseline), shifted=shifted
+    )
     if names is not None and not (isinstance(names, str) and names.lower() == "all"):
         wanted = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
         for name in wanted:

@@ -11,6 +11,7 @@ from pysemrobust.options.levels import refuse_for_levels
 from pysemrobust.problem.assembly import Problem
 from pysemrobust.problem.panel import from_panel
 from pysemrobust.problem.rows import from_rows
+from pysemrobust.problem.search import with_constraints
 
 __all__ = ["Problem", "prepare"]
 
@@ -19,6 +20,7 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
     """Check the model, the data and the options against each other, and compute the sample's moments."""
     if (data is None) == ("sample_cov" not in options):
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
+    model, options = with_constraints(model, options)
     for feature in model.unsupported:
         if feature in ("<~", "efa()"):
             continue

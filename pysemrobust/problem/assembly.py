@@ -18,6 +18,7 @@ from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
 from pysemrobust.problem.composites import composite_table, with_composites
+from pysemrobust.problem.search import for_search
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.leaving import AttritionTest
 from pysemrobust.sample.rows.dataset import Dataset
@@ -84,7 +85,7 @@ def assemble(
         Ordinal(np.array([len(own) for own in group.thresholds]), delta) if group.thresholds else None
         for group in sample.groups
     ]
-    table = composite_table(table, plan, options)
+    table = for_search(composite_table(table, plan, options), options, sample.groups)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
     structure = with_composites(structure, table)
     constraints = build_constraints(table)

@@ -42,6 +42,7 @@ from pysemrobust.problem.tables import (
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset
+from pysemrobust.sample.rows.merging import without_empty_categories
 from pysemrobust.sample.sample import Group, in_group
 from pysemrobust.sample.space import Space
 
@@ -83,6 +84,10 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         for own, each, label in zip(rows, group_variables(table), labels, strict=True)
     ]
     nominal.require_categories(data, kept, labels, model)
+    if options.get("allow_empty_cell"):
+        if type(data) is not Dataset:
+            raise OptionError("allow_empty_cell=True does not go with a file that is read in chunks.")
+        data = without_empty_categories(data, kept, ordinal)
     categories = raw.ordinal_categories(data, kept, ordinal) if ordinal else {}
     if categories:
         switches["thresholds"] = {name: len(values) - 1 for name, values in categories.items()}

@@ -162,6 +162,18 @@ class GroupMoments(Group, ABC):
         """
         return replace(self, space=replace(self.space, origin=self.mean if centred else 0 * self.mean))
 
+    @property
+    def responses(self) -> Ints:
+        """The variables other than the fixed covariates."""
+        return np.setdiff1d(np.arange(len(self.names)), self.fixed)
+
+    def given_covariates(self, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+        """Under these moments, the responses' residual covariances, and their slopes and then intercepts."""
+        y, x = self.responses, self.fixed
+        slopes = self.prediction(mean, cov)[np.ix_(y, x)]
+        residual = cov[np.ix_(y, y)] - slopes @ cov[np.ix_(x, y)]
+        return residual, np.column_stack([slopes, mean[y] - slopes @ mean[x]])
+
     def prediction(self, mean: Floats, cov: Floats) -> Floats:
         """The matrix that maps a case to what the fixed covariates predict under these moments."""
         fixed, space, p = self.fixed, self.space, self.space.variables

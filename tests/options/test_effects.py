@@ -39,6 +39,9 @@ SAMPLES = {
     "imputation": ["wave"],
     "categorical": ["ageyr"],
     "max_iterations": [1],
+    "constraints": ["extra := 1"],
+    "start": ["simple"],
+    "zero_add": [1.0],
     "rotation_args": [{"orthogonal": True}],
     "group_equal": ["intercepts"],
     "group_partial": ["f=~x2"],
@@ -80,6 +83,8 @@ SLOW = {"bootstrap", "bollen.stine"}
 
 #: Options that change no number or warning in any fit.
 NEVER = {
+    "start": "changes only the way to the solution",
+    "bounds": "changes only a solution that lies beyond them",
     "progress": "is only shown",
     "n_jobs": "gives the same draws in any number of processes",
     "chunk_rows": "gives the same sums in any number of pieces",
@@ -87,8 +92,11 @@ NEVER = {
 }
 #: Options with nothing to act on in some kinds of fit: those kinds, and what they lack.
 NOTHING_TO_ACT_ON = {
+    "zero_add": ("ordinal", "an empty cell"),
+    "zero_keep_margins": ("ordinal", "an empty cell"),
+    "allow_empty_cell": ("ordinal", "an empty category"),
     "fixed_x": ("groups ordinal", "covariates"),
-    "conditional_x": ("ordinal", "covariates"),
+    "conditional_x": ("groups ordinal", "covariates"),
     "orthogonal": ("ordinal", "a second factor"),
     "orthogonal_x": ("ordinal", "a second factor"),
     "auto_cov_lv_x": ("ordinal", "a second factor"),

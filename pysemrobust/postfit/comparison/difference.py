@@ -24,6 +24,8 @@ from pysemrobust.postfit.comparison.nesting import embedding, moment_order, vari
 from pysemrobust.postfit.modification.scores import robust_linear
 
 METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000", "sign.flip")
+#: Satorra's (2000) test under `scaled_shifted=False`.
+UNSHIFTED = "satorra.2000.unshifted"
 #: The factor of a difference is a mean of eigenvalues like the narrow model's own. Beyond this ratio to that
 #: and to 1, it mostly reflects how the two models' factors were estimated.
 _ABSURD_RATIO = 4
@@ -51,6 +53,13 @@ def default_method(fitted: FittedModel) -> str:
     return "standard" if _is_chi_square(plan) or not fitted.asymptotics.observed.has_gamma else "satorra.2000"
 
 
+def unshifted(method: str, fitted: FittedModel) -> str:
+    """The method that `scaled_shifted=False` makes of this one."""
+    if (default_method(fitted) if method == "default" else method) != "satorra.2000":
+        raise OptionError("scaled_shifted=False applies to method='satorra.2000' alone. Give that too.")
+    return UNSHIFTED
+
+
 def _is_chi_square(plan: Plan) -> bool:
     return plan.efficient or plan.reference != "standard"
 
@@ -76,6 +85,7 @@ def difference(narrow: FittedModel, wide: FittedModel, method: str) -> Differenc
             "satorra.bentler.2001": pair.scaled_2001,
             "satorra.bentler.2010": pair.scaled_2010,
             "satorra.2000": pair.satorra_2000,
+            UNSHIFTED: pair.unshifted_2000,
         }[method]()
     except EstimationError as error:
         return Difference(np.nan, pair.df, np.nan, (*notes, str(error)))
@@ -201,7 +211,7 @@ class _Pair:
             traces = [self._trace(self.narrow.tests), self._trace(FitTests(wide))]
         return self._scaled(traces[0], traces[1], "satorra.2000")
 
-    def satorra_2000(self) -> tuple[float, float]:
+    def satorra_2000(self, *, shifted: bool = True) -> tuple[float, float]:
         """Satorra (2000), scaled and shifted. With H = ∂θ_wide/∂θ_narrow, the difference has the U of
 
             K = E⁻¹ − H(H'EH)⁻¹H',     tr(UΓ) = tr(KB),     tr((UΓ)²) = tr((KB)²)
@@ -224,10 +234,16 @@ class _Pair:
         if min(trace, second) <= 0:
             raise EstimationError("The scaling factor of the difference is not positive.")
         factor = np.sqrt(self.df / second)
-        stat = float(factor * (self.gap - trace) + self.df)
+        stat, df = float(factor * (self.gap - trace) + self.df), float(self.df)
+        if not shifted:
+            df = trace**2 / second if second_order(self.plan.scaled_test) else df
+            stat = self.gap * df / trace
         with suppress(EstimationError):  # without a factor of its own, the narrow model gives no yardstick
             self._doubt(trace / self.df, self._trace(self.narrow.tests), stat, "satorra.bentler.2010")
-        return stat, self.df
+        return stat, df
+
+    def unshifted_2000(self) -> tuple[float, float]:
+        return self.satorra_2000(shifted=False)
 
     def flips(self) -> Flips:
         """The score test of the narrow model, referred to sign flips."""

@@ -11,6 +11,7 @@ from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.moments.complete import CompleteMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
+from pysemrobust.sample.ordinal.tables import ZeroCells
 from pysemrobust.sample.rows.dataset import Dataset, value_text
 from pysemrobust.sample.sample import Group, GroupMoments, in_group
 
@@ -72,7 +73,7 @@ def coded(
                 text = data.levels[name][int(value) - 1] if name in data.levels else value_text(value)
                 raise DataError(
                     f"Category {text!r} of {name!r} is empty{in_group(label)}. "
-                    "Merge it with a neighbouring category in all groups."
+                    "Merge it with a neighbouring category in all groups, as allow_empty_cell=True does."
                 )
     return rows
 
@@ -98,7 +99,8 @@ def summarise(
     require_rows(group, rows)
     count = rows.shape[1]
     if categories is not None:
-        return OrdinalMoments.of(group, rows[:, :], weights, count, categories)
+        zeros = ZeroCells(*plan.zero_add, plan.zero_keep_margins)
+        return OrdinalMoments.of(group, rows[:, :], weights, count, categories, zeros)
     if plan.fiml:
         return IncompleteMoments.of(group, rows[:, :], weights, plan.information)
     moments = CompleteMoments.of(group, rows, weights, count)
