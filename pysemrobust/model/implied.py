@@ -79,7 +79,8 @@ class Implied:
         if self.model.composites is None:
             return self._variance_jacobian(cells)
         moved, chain = self._chain(self.model.composites, cells)
-        return self._variance_jacobian(moved) @ chain
+        jacobian: Floats = self._variance_jacobian(moved) @ chain
+        return jacobian
 
     def _variance_jacobian(self, cells: Cells) -> Floats:
         column = np.where(cells.kind <= COVARIANCE, cells.column, 0)
@@ -93,7 +94,8 @@ class Implied:
         if self.model.composites is None:
             return self.effects[:, cells.row]
         moved, chain = self._chain(self.model.composites, cells)
-        return (self.effects[:, moved.row] * (moved.kind == INTERCEPT)) @ chain
+        jacobian: Floats = (self.effects[:, moved.row] * (moved.kind == INTERCEPT)) @ chain
+        return jacobian
 
     def value_jacobian(self) -> Floats:
         """The derivative of `values` by the free cells: (cells, free cells)."""
@@ -133,11 +135,12 @@ def _unpacked(flat: Any, t: int) -> Matrices:
 
 def _entries(matrices: Matrices, cells: Cells) -> Floats:
     row, column = cells.row, cells.column
-    return np.select(
+    entries: Floats = np.select(
         [cells.kind == PATH, cells.kind == COVARIANCE],
         [matrices.paths[..., row, column], matrices.sources[..., row, column]],
         matrices.intercepts[..., row],
     )
+    return entries
 
 
 def _total_effects(paths: Floats, doublings: int | None) -> Floats:

@@ -1,0 +1,102 @@
+"""Which rows of a table belong to which measurement block, and which to the structural model."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from lavaan_syntax import ParameterTable, Row
+from pysemrobust.errors import ModelError, OptionError, listed, suggest
+from pysemrobust.model.structure import row_name
+
+
+class Blocks:
+    """`members` are the factors of each measurement block.
+
+    Factors share a block if `asked` says so, or if an indicator, a residual covariance or a constraint joins
+    them.
+    """
+
+    def __init__(self, table: ParameterTable, asked: Sequence[Sequence[str]] | None) -> None:
+        self.table, self.owners = table, dict[str, list[str]]()
+        for row in table:
+            if row.op == "=~":
+                self.owners.setdefault(row.rhs, []).append(row.lhs)
+        self.factors = list(dict.fromkeys(row.lhs for row in table if row.op == "=~"))
+        self._check()
+        self.members = self._chosen(asked) if asked else self._joined()
+
+    def of_row(self, row: Row) -> int | None:
+        """The block of a parameter or a constraint; None for the structural model."""
+        factors = self._measured(row)
+        return next((b for b, block in enumerate(self.members) if factors and factors[0] in block), None)
+
+    def _measured(self, row: Row) -> list[str]:
+        """The factors whose measurement the row describes."""
+        if not row.group:
+            return [factor for each in self._named(row) for factor in self._measured(each)]
+        return [*self.owners.get(row.lhs, ()), *self.owners.get(row.rhs, ())]
+
+    def _named(self, constraint: Row) -> list[Row]:
+        names = constraint.expression.names if constraint.expression else frozenset()
+        return [row for row in self.table if row.group and not names.isdisjoint((row.label, row.plabel))]
+
+    def _check(self) -> None:
+        if not self.factors:
+            raise ModelError("The model has no factors, so there is no first step. Use sem().")
+        for row in self.table:
+            if row.op == "=~" and row.rhs in self.factors:
+                raise ModelError(
+                    f"sam() needs observed indicators, and {row_name(row)} has a factor for one. Use sem()."
+                )
+            sides = [name in self.owners for name in (row.lhs, row.rhs)]
+            if (row.op == "~" and any(sides)) or (row.op == "~~" and sides[0] != sides[1]):
+                raise ModelError(
+                    f"{row_name(row)} takes an indicator into the structural model, so the two steps cannot "
+                    "be kept apart. Use sem()."
+                )
+
+    def _ties(self) -> Iterator[list[Row]]:
+        """The sets of rows that must be estimated in one step."""
+        shared: dict[int, list[Row]] = {}
+        for row in self.table:
+            if row.free:
+                shared.setdefault(row.free, []).append(row)
+            elif row.op in ("==", "<", ">"):
+                yield self._named(row)
+            elif row.group and row.value:
+                yield [row]
+        yield from shared.values()
+
+    def _links(self) -> Iterator[set[str]]:
+        for rows in self._ties():
+            measured = [self._measured(row) for row in rows]
+            if any(measured) and not all(measured):
+                raise ModelError(
+                    f"A constraint joins {listed([row_name(row) for row in rows], 4)}, which are estimated "
+                    "in different steps. Drop it, or use sem()."
+                )
+            yield {factor for own in measured for factor in own}
+
+    def _joined(self) -> list[tuple[str, ...]]:
+        sets = [{factor} for factor in self.factors]
+        for link in filter(None, self._links()):
+            sets = [each for each in sets if not each & link] + [link.union(*(s for s in sets if s & link))]
+        blocks = [tuple(factor for factor in self.factors if factor in each) for each in sets]
+        return sorted(blocks, key=lambda block: self.factors.index(block[0]))
+
+    def _chosen(self, asked: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
+        named = [name for block in asked for name in block]
+        for name in named:
+            if name not in self.factors:
+                raise OptionError(
+                    f"mm_list= names {name!r}, which is no factor.{suggest(name, self.factors)}"
+                )
+        if wrong := [factor for factor in self.factors if named.count(factor) != 1]:
+            raise OptionError(f"mm_list= must name each factor once, and does not so name {listed(wrong)}.")
+        for joined in self._joined():
+            for pair in combinations(joined, 2):
+                if not any(set(pair) <= set(block) for block in asked):
+                    raise OptionError(
+                        f"mm_list= parts {listed(pair)}, but an indicator, a residual covariance or a "
+                        "constraint joins them. Put them in one block."
+                    )
+        return [tuple(block) for block in asked]

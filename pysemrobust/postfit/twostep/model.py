@@ -1,0 +1,144 @@
+"""A fit in two steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pysemrobust.errors import ImproperSolutionWarning, InferenceWarning, OptionError, listed, notes_of
+from pysemrobust.estimation.solving import solve_baseline
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference import diagnosis
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.tests import FitTests
+from pysemrobust.inference.uncertainty import Facts, Uncertainty
+from pysemrobust.model.structure import parameter_names
+from pysemrobust.postfit.twostep.inference import StackedTests, TwoSteps
+from pysemrobust.postfit.twostep.products import latent_products
+from pysemrobust.sample.sample import in_group
+
+#: What needs only the estimates, their uncertainty, or the tests. Everything else is refused.
+_MEMBERS = frozenset(
+    """parameter_estimates standardized_solution fit_measures tests vcov r_squared wald implied residuals
+    gamma predict summary to_json diagram to_html effects simple_slopes reliability htmt table""".split()  # noqa: SIM905
+)
+#: The measures of a likelihood of the data, which that of the factors' moments is not.
+_OF_LIKELIHOOD = ("logl", "unrestricted.logl", "aic", "bic", "bic2")
+_ERRORS = {
+    "twostep": "Two-step, under normality (Rosseel and Loh)",
+    "twostep.robust": "Sandwich of both steps' scores, through the whole model's information",
+    "local": "Sandwich of both steps' scores",
+}
+_REFITS = "Both steps are repeated in each draw"
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStepModel(FittedModel):
+    """A step without a solution raises an error, so this one always has one."""
+
+    asymptotics: TwoSteps
+
+    @cached_property
+    def failure(self) -> str:
+        return ""
+
+    def for_member(self, name: str) -> FittedModel:
+        if name == "predict" and latent_products(self.problem.model):
+            raise OptionError("predict() does not go with products of factors. Score a cfa() of the factors.")
+        if name not in _MEMBERS:
+            what = name if " " in name else f"{name}()"
+            raise OptionError(
+                f"A fit from sam() gives no {what}, which would take it for one step. Use sem()."
+            )
+        return self
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        whole, plan = self.asymptotics, self.plan
+        if plan.se == "twostep":
+            return Uncertainty(whole.normal_covariance)
+        if plan.se not in _ERRORS:
+            return super().uncertainty
+        influence = whole.influence if plan.se == "local" else whole.global_influence
+        by_t = plan.fpc or plan.replication
+        return Uncertainty(influence @ influence.T, self.problem.sample.freedom if by_t else None)
+
+    @cached_property
+    def tests(self) -> FitTests:
+        whole = self.asymptotics
+        return StackedTests(whole.solved.second if whole.steps.local else whole, whole)
+
+    @cached_property
+    def baseline(self) -> FitTests | None:
+        tested = self.tests.asymptotics
+        problem = replace(self.problem, plan=tested.plan, sample=tested.observed)
+        if (solution := solve_baseline(problem, tested.state.objective)) is None:
+            return None
+        return StackedTests(Asymptotics(tested.plan, tested.observed, None, solution), self.asymptotics)
+
+    @cached_property
+    def measures(self) -> Mapping[str, float]:
+        found = super().measures
+        if self.asymptotics.steps.local:
+            return {name: value for name, value in found.items() if name not in _OF_LIKELIHOOD}
+        # FIML's robust indices are those of a fit in one step.
+        return {name: value for name, value in found.items() if not (self.plan.fiml and "robust" in name)}
+
+    def diagnose(self) -> Sequence[str]:
+        whole, plan = self.asymptotics, self.plan
+        improper = diagnosis.improprieties(whole)
+        for own in whole.solved.latent:
+            if own.share < 1:
+                improper.append(
+                    f"Without their measurement error the factors{in_group(own.sample.label)} would have "
+                    f"impossible covariances, so only {own.share:.0%} of it was taken out. The structural "
+                    "estimates are unsteady. Merge factors that are not distinct, or drop a product."
+                )
+        doubts = []
+        for part, fit in zip(whole.steps.split.blocks, whole.solved.blocks, strict=True):
+            theta, names = fit.state.theta, parameter_names(part.table)
+            lower = {row.free - 1 for row in part.table if row.free and row.lower == 0 and row.op == "~~"}
+            if zero := [names[j] for j in sorted(lower) if theta[j] <= 0]:
+                improper.append(
+                    f"{listed(zero)} would be negative, and is held at zero. Standard errors take that as "
+                    "known. Revise the factor, or join it to another in mm_list=."
+                )
+        doubts += diagnosis.cautions(whole.solved.second, parameter_names(whole.second_part.table))
+        if whole.observed.design is not None and whole.observed.freedom < whole.parameters:
+            doubts.append(
+                f"The design has {whole.observed.freedom} degrees of freedom for {whole.parameters} "
+                "parameters. The estimates' covariance matrix is singular, and a sandwich's standard errors "
+                "tend to be too small."
+            )
+        if plan.se in _ERRORS and np.isnan(self.uncertainty.array).any():
+            doubts.append("A step's information is not positive definite. Try information='expected'.")
+        if plan.tests == ("standard",) and whole.df:
+            doubts.append(
+                "The test of fit takes no account of the first step, and rejects too often. The scaled test "
+                "does; it needs the rows of the data, and test= left out."
+            )
+        if plan.se in ("jackknife", "replicate"):
+            doubts += self.uncertainty.doubts(self.names)
+        if self.draws is not None:
+            doubts += self.draws.messages
+        return (
+            *self.problem.notes,
+            *notes_of(ImproperSolutionWarning, improper),
+            *notes_of(InferenceWarning, dict.fromkeys(doubts)),
+        )
+
+    @property
+    def methods(self) -> list[tuple[str, Facts]]:
+        whole, plan = self.asymptotics, self.plan
+        facts = [("Method", "Local" if whole.steps.local else "Global")]
+        for part, fit in zip(whole.steps.split.blocks, whole.solved.blocks, strict=True):
+            factors = ", ".join(part.table.variables().latent)
+            facts.append((f"Block of {factors}", f"Unscaled chi-square {fit.minimum:.3f} on {fit.df} df"))
+        if plan.se != "none":
+            facts.append(("Standard errors", _ERRORS.get(plan.se, _REFITS)))
+        if plan.tests:
+            tested = "The structural model alone" if whole.steps.local else "The whole model"
+            facts.append(("Tests and fit measures", tested))
+        inference = self.uncertainty.facts()
+        return [("Structural after measurement", facts), *([("Inference", inference)] if inference else [])]
