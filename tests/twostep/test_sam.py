@@ -142,7 +142,7 @@ def test_reports_and_pickles(options):
     fit = sam(PRODUCT + "; textual ~ visual", data(), **options)
     assert "Structural after measurement" in fit.summary(fit_measures=True, standardized=True, rsquare=True)
     assert "psr.sam(" in fit.to_html() and "visual:textual" in fit.to_json()
-    assert "textual → speed" in psr.table(fit).markdown
+    assert "in two steps (local" in psr.table(fit).markdown
     pd.testing.assert_frame_equal(
         pickle.loads(pickle.dumps(fit)).parameter_estimates(), fit.parameter_estimates()
     )
@@ -160,6 +160,17 @@ def test_a_wald_test_of_one_path_is_its_z_test():
     assert fit.wald("b == 0")["stat"] == pytest.approx(
         fit.parameter_estimates().query("label == 'b'").z.item() ** 2
     )
+
+
+def test_simple_slopes_and_effects_use_both_steps_uncertainty():
+    paths = "speed ~ a*visual + c*textual + b*visual:textual; textual ~ d*visual; high := a + 2*b; via := c*d"
+    fit = sam(THREE + paths, data())
+    slope, expected = fit.simple_slopes("speed", "visual", "textual", at=[2]), fit.parameter_estimates()
+    assert_allclose(slope[["est", "se"]], expected.query("lhs == 'high'")[["est", "se"]], rtol=1e-6)
+    found = fit.effects(given={"visual": 0, "textual": 0}).query(
+        "lhs == 'speed' and rhs == 'visual' and effect == 'indirect'"
+    )
+    assert_allclose(found[["est", "se"]], expected.query("lhs == 'via'")[["est", "se"]], rtol=1e-6)
 
 
 def test_the_command_line(tmp_path, capsys):

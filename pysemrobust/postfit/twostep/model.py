@@ -21,7 +21,8 @@ from pysemrobust.sample.sample import in_group
 #: What needs only the estimates, their uncertainty, or the tests. Everything else is refused.
 _MEMBERS = frozenset(
     """parameter_estimates standardized_solution fit_measures tests vcov r_squared wald implied residuals
-    gamma predict summary to_json diagram to_html effects simple_slopes reliability htmt table""".split()  # noqa: SIM905
+    gamma predict summary to_json diagram to_html effects simple_slopes johnson_neyman plot_slopes
+    reliability htmt""".split()  # noqa: SIM905
 )
 #: The measures of a likelihood of the data, which that of the factors' moments is not.
 _OF_LIKELIHOOD = ("logl", "unrestricted.logl", "aic", "bic", "bic2")
@@ -136,7 +137,7 @@ class TwoStepModel(FittedModel):
             factors = ", ".join(part.table.variables().latent)
             facts.append((f"Block of {factors}", f"Unscaled chi-square {fit.minimum:.3f} on {fit.df} df"))
         if plan.se != "none":
-            facts.append(("Standard errors", _ERRORS.get(plan.se, _REFITS)))
+            facts.append(("Errors of the two steps", _ERRORS.get(plan.se, _REFITS)))
         if plan.tests:
             tested = "The structural model alone" if whole.steps.local else "The whole model"
             facts.append(("Tests and fit measures", tested))

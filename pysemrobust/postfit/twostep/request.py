@@ -62,9 +62,12 @@ def fit_in_two_steps(model: Model, data: object, options: FitOptions) -> TwoStep
     split = Split(as_products(problem.table, products), asked)
     plan = _plan(problem, options, local=local, products=bool(products))
     whole = TwoSteps(Steps(split, plan, local), problem.sample)
+    draws = bootstrap(whole) if plan.bootstrap else None
+    if draws is not None:
+        options = options | {"seed": draws.seed}  # a pickle draws again
     problem = replace(problem, call="sam", model=model, options=options, plan=plan, table=split.whole.table)
     problem = replace(problem, structure=split.whole.structure, constraints=split.whole.constraints)
-    fitted = TwoStepModel(problem, whole, bootstrap(whole) if plan.bootstrap else None)
+    fitted = TwoStepModel(problem, whole, draws)
     return fitted.with_notes(fitted.diagnose())
 
 
