@@ -162,14 +162,13 @@ def test_a_wald_test_of_one_path_is_its_z_test():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The model has the product")
 def test_simple_slopes_and_effects_use_both_steps_uncertainty():
     paths = "speed ~ a*visual + c*textual + b*visual:textual; textual ~ d*visual; high := a + 2*b; via := c*d"
     fit = sam(THREE + paths, data())
     slope, expected = fit.simple_slopes("speed", "visual", "textual", at=[2]), fit.parameter_estimates()
     assert_allclose(slope[["est", "se"]], expected.query("lhs == 'high'")[["est", "se"]], rtol=1e-6)
-    found = fit.effects(given={"visual": 0, "textual": 0}).query(
-        "lhs == 'speed' and rhs == 'visual' and effect == 'indirect'"
-    )
+    found = fit.effects().query("lhs == 'speed' and rhs == 'visual' and effect == 'indirect'")
     assert_allclose(found[["est", "se"]], expected.query("lhs == 'via'")[["est", "se"]], rtol=1e-6)
 
 
