@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pysemrobust.api.panel import differences, participation, wide_to_long
     from pysemrobust.api.products import product_indicators
     from pysemrobust.api.table import table
+    from pysemrobust.api.twostep import sam
     from pysemrobust.io.data import read_data
     from pysemrobust.io.matrix import read_moments
     from pysemrobust.io.model import read_model
@@ -88,6 +89,7 @@ __all__ = [
     "read_data",
     "read_model",
     "read_moments",
+    "sam",
     "sem",
     "simulate",
     "table",
@@ -96,6 +98,7 @@ __all__ = [
 
 _HOMES = {
     "api.fitting": ("cfa", "growth", "lavaan", "sem"),
+    "api.twostep": ("sam",),
     "postfit.audit.robustness": ("Robustness",),
     "io.data": ("read_data",),
     "io.matrix": ("read_moments",),

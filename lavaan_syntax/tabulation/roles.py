@@ -150,7 +150,5 @@ def _check_latent(model: Model, terms: Sequence[Term], latent: Mapping[str, None
             raise model.error(term.offset, f"'{term.op}' is for observed variables; '{term.lhs}' is a factor")
         for name in (term.lhs, term.rhs):
             if ":" in name and any(part in latent for part in name.split(":")):
-                message = (
-                    f"'{name}' is a product with a factor, which is not supported; use product indicators"
-                )
+                message = f"'{name}' is a product with a factor; fit it with sam(), or use product indicators"
                 raise model.error(term.offset, message)

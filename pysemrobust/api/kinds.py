@@ -17,6 +17,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
 from pysemrobust.postfit.missing.pooled import PooledModel, pool
 from pysemrobust.postfit.missing.two_stage import TwoStageModel
+from pysemrobust.postfit.twostep.request import fit_in_two_steps, refuse_outside
 from pysemrobust.problem import Problem, prepare
 from pysemrobust.problem.imputations import are_imputed, imputed_problems
 
@@ -44,6 +45,9 @@ def make(request: Request, solve: Solve = fit_problem) -> FittedModel:
 
 
 def _made(call: str, model: Model, data: object, options: FitOptions, solve: Solve) -> FittedModel:
+    if call == "sam":
+        return fit_in_two_steps(model, data, options)
+    refuse_outside(model, options)
     if are_imputed(data, options):
         return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})
     problem = prepare(call, model, data, options)

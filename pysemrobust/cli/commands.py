@@ -186,7 +186,7 @@ def _fitted(given: Mapping[str, Any]) -> Iterator[Fit]:
 
 
 def _fit(given: Mapping[str, Any], model: Model) -> Fit:
-    call = choice("call", given.get("call", "sem"), tuple(CALL_DEFAULTS))
+    call = choice("call", given.get("call", "sem"), (*CALL_DEFAULTS, "sam"))
     return fit_model(call, model, _data(given), values.fit_options(given))
 
 

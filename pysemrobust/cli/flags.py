@@ -23,7 +23,7 @@ def _list(name: str, text: str, metavar: str) -> Option:
 
 
 MODEL = (
-    Option("Whose defaults apply: sem (the default), cfa, growth or lavaan.", name="call"),
+    Option("Whose defaults apply: sem (the default), cfa, growth, lavaan or sam.", name="call"),
     Option("Which model to take from an R script that has several.", name="name"),
     Option("The character set of the model file.", name="model_encoding"),
 )

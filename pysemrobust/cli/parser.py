@@ -110,7 +110,7 @@ def dispatch(arguments: Sequence[str] | None) -> int:
     if name in (*_HELP, "--version"):
         show(_ABOUT if name in _HELP else f"pysemrobust {__version__}\n", for_programs=False)
         return DONE
-    if name in ("cfa", "sem", "growth", "lavaan"):
+    if name in ("cfa", "sem", "growth", "lavaan", "sam"):
         raise OptionError(f"{name} is not a command. Run: pysemrobust fit MODEL DATA --call {name}")
     if name not in COMMANDS:
         mend = suggest(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."

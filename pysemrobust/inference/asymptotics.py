@@ -1,6 +1,6 @@
 """A solution with its sample: what standard errors and tests are computed from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +26,9 @@ from pysemrobust.sample.observed import SampleMoments
 
 class Asymptotics:
     """One fitted structure: the user's model, or its baseline. `parent` is the former, for the latter."""
+
+    #: What fits a draw, where that takes more than a search from the estimates.
+    refit: "Callable[[SampleMoments], Asymptotics] | None" = None
 
     def __init__(
         self,

@@ -68,6 +68,8 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
     fitted.require_solution("residuals")
     column, asymptotics = _COLUMNS[choice("type", kind, list(_COLUMNS))], fitted.asymptotics
     with_errors = column in ("", "se", "z", "normalized")
+    if with_errors:
+        fitted.for_member("standard errors of residuals")
     if se is not None and not with_errors:
         raise OptionError(f"se= does not apply to type={kind!r}. Use 'standardized', 'se' or 'table'.")
     tables = [_table(point, g) for g, point in enumerate(asymptotics.points, 1)]

@@ -82,7 +82,7 @@ def _statistics(tests: Sequence[FitTest], reference: str) -> list[list[str]]:
 
 def _by_group(fitted: FittedModel, shown: Mapping[str, FitTest]) -> list[list[str]]:
     """Each group's part of the statistic. A shift is shared out by the groups' sizes."""
-    asymptotics, groups = fitted.asymptotics, fitted.asymptotics.observed.groups
+    asymptotics, groups = fitted.tests.asymptotics, fitted.asymptotics.observed.groups
     if len(groups) == 1 or not asymptotics.df:
         return []
     parts, sizes = (

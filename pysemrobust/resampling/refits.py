@@ -80,7 +80,8 @@ class Refitter:
             for loss in asymptotics.state.objective.losses
             if isinstance(loss, LeastSquares) and needs_gamma(self.plan) and not scheme.repeats_design
         ]
-        self.stack = Stack.of(asymptotics, tested=null)
+        self.refit = asymptotics.refit
+        self.stack = None if self.refit else Stack.of(asymptotics, tested=null)
 
     def __sizeof__(self) -> int:
         """Dask sends an argument that it finds large once, not with every task."""
@@ -161,6 +162,8 @@ class Refitter:
         return [LeastSquares(group, *held) for group, held in zip(sample.groups, self.held, strict=True)]
 
     def _analyse(self, sample: SampleMoments) -> Asymptotics:
+        if self.refit is not None:
+            return self.refit(sample)
         plan, constraints = self.plan, self.constraints
         start = Objective(self.structure, self._losses(sample), plan.counts(sample.sizes)[0]).at(self.start)
         if start is None:

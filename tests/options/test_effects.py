@@ -42,6 +42,7 @@ SAMPLES = {
     "constraints": ["extra := 1"],
     "start": ["simple"],
     "zero_add": [1.0],
+    "mm_list": [["f", "g"]],
     "rotation_args": [{"orthogonal": True}],
     "group_equal": ["intercepts"],
     "group_partial": ["f=~x2"],

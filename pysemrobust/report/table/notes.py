@@ -33,6 +33,8 @@ def of_each(fits: Mapping[str, FittedModel], *tellers: Callable[[FittedModel], l
 def estimation(fitted: FittedModel) -> list[str]:
     plan, stated = fitted.plan, dict(line for _, lines in facts(fitted) for line in lines)
     sentences = [f"N = {stated['Number of observations']}", f"estimated by {plan.estimator}"]
+    if fitted.problem.call == "sam":
+        sentences[-1] += f" in two steps ({stated['Method'].lower()} structural after measurement)"
     if treatment := stated.get("Treatment"):
         sentences.append(f"missing data: {treatment if plan.fiml else treatment.lower()}")
     design = {
