@@ -15,6 +15,7 @@ from pysemrobust.api.fitting import fit_model
 from pysemrobust.cli import results, values
 from pysemrobust.cli.console import DONE, NO_RESULT, show, tell, warn
 from pysemrobust.cli.efa import efa as efa
+from pysemrobust.cli.flags import respell
 from pysemrobust.cli.parts import LISTINGS, Parts, checked_parts, errors_of
 from pysemrobust.cli.request import Forms, Listing, Request, checked_request, document
 from pysemrobust.core.checks import choice
@@ -42,6 +43,8 @@ def fit(given: Mapping[str, Any]) -> int:
             result.diagram(files["diagram"], standardized=parts.standardized)
         if scores is not None:
             write_atomically(files["scores"], scores)
+        elif "scores" in files:
+            tell("There is no solution, so no scores were written.")
         _deliver_fit(request, result, parts, more, page)
     return DONE if result.identified else NO_RESULT
 
@@ -138,7 +141,7 @@ def _steps(key: str, steps: pd.DataFrame, fits: Mapping[str, Fit], notes: Sequen
 
     frame = pd.DataFrame(steps).reset_index(names="step" if key == "invariance" else "model")
     return Forms(
-        lambda: str(table(steps, names=list(steps.index), digits=3, title=f"{key.capitalize()}:")),
+        lambda: respell(str(table(steps, names=list(steps.index), digits=3, title=f"{key.capitalize()}:"))),
         lambda: (
             document(tuple(notes))
             | {key: export.records(frame)}

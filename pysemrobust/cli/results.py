@@ -113,6 +113,10 @@ def _table(fit: Fit, parts: Parts) -> "Table":
     from pysemrobust.api.table import table
 
     shown = ["loadings", "paths", "covariances", "defined"]
+    problem = fitted_of(fit).problem
+    # These are what a growth curve is about, and all that a model without paths has.
+    if problem.call == "growth" or not any(row.op in ("=~", "<~", "~") for row in problem.table):
+        shown += ["intercepts", "variances"]
     if "rsquare" in parts:
         shown.append("r2")
     if "fit_measures" in parts and fitted_of(fit).plan.tests:

@@ -402,6 +402,12 @@ def test_documents_follow_their_ending(run):
     assert not Path("t.xlsx").exists()
 
 
+def test_a_growth_curves_table_has_its_means(run):
+    files = [str(ROOT / "examples" / f"growth.{ending}") for ending in ("lav", "csv")]
+    assert run("fit", *files, "--call", "growth", "--output", "t.md")[0] == 0
+    assert "| 0.61\\*" in Path("t.md").read_text(encoding="utf-8")
+
+
 def test_the_tables_beside_the_estimates(run):
     model = "f =~ x1 + a*x2 + b*x3; x4 ~ f; x5 ~ x4 + f"
     given = ["fit", model, FILES[1], "--estimator", "MLM"]
