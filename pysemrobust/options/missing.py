@@ -17,6 +17,7 @@ _ONE_STAGE_ERRORS = (
     "first.order",
 )
 _DESIGN = ("cluster", "strata", "sampling_weights", "subject", "fpc", "replicate_weights", "subpopulation")
+_OF_COMPLETE_ROWS = Needs.ROWS | Needs.CONTINUOUS | Needs.NORMAL_WEIGHT | Needs.SIMPLE_SAMPLE
 #: The estimators whose names promise errors that hold without normality.
 _ROBUST_ESTIMATORS = ("mlm", "mlmv", "mlmvs", "ulsm", "ulsmv", "ulsmvs", "wlsm", "wlsmv", "wlsmvs")
 #: What is defined for complete rows only, with the values that do no harm.
@@ -26,6 +27,8 @@ _COMPLETE_ONLY: dict[str, tuple[object, ...]] = {
     "mimic": ("lavaan",),
     "information": ("expected", "observed"),
     "conditional_x": (False,),
+    "scaled_test": ("standard",),
+    "standard_test": ("standard",),
     "gamma_unbiased": (False,),
     "small_sample": (False,),
     "normal": ((),),
@@ -42,7 +45,7 @@ def with_two_stages(options: FitOptions, *, ordinal: bool) -> FitOptions:
     added: dict[str, Any] = {}
     if options.get("se", "robust") == "robust" and ("se" in options or "replicate_weights" not in options):
         added["se"] = "robust.sem"
-    scaled = any(name in FIT_TESTS and FIT_TESTS[name].scaled for name in asked)
+    scaled = any(FIT_TESTS[name].scaled for name in asked)
     if not (scaled or "none" in asked or estimator in _ROBUST_ESTIMATORS):
         added["test"] = ("satorra.bentler", *asked)
     if estimator.startswith("ml"):
@@ -57,8 +60,7 @@ def _refuse_two_stage(options: FitOptions, missing: str, *, ordinal: bool) -> No
     found = [f"estimator={estimator.upper()!r}"] if estimator in ("mlr", "mlf") else []
     found += [f"se={options['se']!r}"] if options.get("se") in _ONE_STAGE_ERRORS else []
     for name in options.get("test", ()):
-        needs = FIT_TESTS[name].needs if name in FIT_TESTS else Needs.NOTHING
-        if needs & (Needs.ROWS | Needs.CONTINUOUS) or name.startswith("lisrel") or "_" in name:
+        if FIT_TESTS[name].needs & _OF_COMPLETE_ROWS or name.startswith("lisrel"):
             found.append(f"test={name!r}")
     found += [
         f"{name}={options.get(name)!r}"

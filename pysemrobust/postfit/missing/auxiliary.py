@@ -10,7 +10,6 @@ from scipy import sparse
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.blocks import dense, is_sparse
-from pysemrobust.errors import OptionError
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import minimise
 from pysemrobust.estimation.start import independence_start
@@ -22,6 +21,7 @@ from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.baseline import independence
 from pysemrobust.model.structure import GroupModel, Structure
+from pysemrobust.postfit.missing import members
 from pysemrobust.postfit.missing.view import View, objective_of
 from pysemrobust.problem import Problem
 from pysemrobust.problem.missing import with_correlates
@@ -29,7 +29,6 @@ from pysemrobust.problem.missing import with_correlates
 _KIND = "for a fit with auxiliary="
 #: These would count the auxiliary variables' own moments and parameters.
 _JOINT_MEASURES = ("gfi", "agfi", "pgfi", "ecvi")
-_REFUSED = ("influence", "robustness", "gamma")
 _BASELINE_STEPS = 250
 
 
@@ -38,7 +37,10 @@ def fit_with_auxiliary(problem: Problem, solve: Callable[[Problem], FittedModel]
     solution = joint.asymptotics.solution
     theta = solution.state.theta[: problem.structure.size]
     view = View(problem, objective_of(problem, problem.sample), theta, solution, _KIND)
-    return AuxiliaryModel(problem, view, joint.draws, joint.notes, joint=joint)
+    if (draws := joint.draws) is not None and draws.theta is not None and draws.cells is not None:
+        cells = _own_cells(joint.asymptotics.structure.split_cells(draws.cells), problem.structure)
+        draws = replace(draws, theta=draws.theta[:, : len(theta)], cells=np.hstack(cells))
+    return AuxiliaryModel(problem, view, draws, joint.notes, joint=joint)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,15 +90,22 @@ class AuxiliaryModel(FittedModel):
         self.require_solution("fit measures")
         joint = self.joint.with_notes(())
         vars(joint)["baseline"] = self.baseline
-        found = {name: value for name, value in joint.measures.items() if name not in _JOINT_MEASURES}
+        found = {
+            name: value for name, value in joint.measures.items() if not name.startswith(_JOINT_MEASURES)
+        }
         return found | residual_measures(self.asymptotics) | {"npar": self.asymptotics.parameters}
 
     def for_member(self, name: str) -> FittedModel:
-        if name in _REFUSED:
-            raise OptionError(f"{name}() is not available {_KIND}.")
-        if name == "modification_indices":  # The candidates are read off the table.
+        if name in members.NOT_WITH_AUXILIARY:
+            members.refuse(name, f"{_KIND}.")
+        if name in ("modification_indices", "inspect mi"):  # The candidates are read off the table.
             return replace(self.joint, problem=replace(self.joint.problem, table=self.problem.table))
         return self.joint if name in ("score_test", "compare") else self
+
+
+def _own_cells(cells: Sequence[Floats], own: Structure) -> list[Floats]:
+    """The model's part of each group's cell values in the joint fit."""
+    return [values[..., : len(model.cells)] for values, model in zip(cells, own.groups, strict=True)]
 
 
 def _joined(base: GroupModel, whole: GroupModel, own_cells: int, shift: int) -> GroupModel:
@@ -137,8 +146,7 @@ class _Marginal(Uncertainty):
 
     def infer(self, found: Quantities, level: float, interval: str | None = None) -> dict[str, Any]:
         def of_cells(cells: Sequence[Floats]) -> Floats:
-            pairs = zip(cells, self._own.groups, strict=True)
-            return found.of_cells([own[..., : len(model.cells)] for own, model in pairs])
+            return found.of_cells(_own_cells(cells, self._own))
 
         curve = found.curve and replace(found.curve, jacobian=self._padded(found.curve.jacobian))
         lifted = replace(found, jacobian=self._padded(found.jacobian), of_cells=of_cells, curve=curve)

@@ -20,17 +20,13 @@ from pysemrobust.estimation.solving import solve_baseline
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
+from pysemrobust.postfit.missing import members
 from pysemrobust.postfit.missing.estimates import PooledEstimates, PooledUncertainty
 from pysemrobust.postfit.missing.tests import PooledTests, pooled_measures
 from pysemrobust.postfit.missing.view import View, objective_of, with_jackknife_advised
 from pysemrobust.problem.imputations import named, stacked_sample
 
 _KIND = "for a fit that is pooled over imputed data sets"
-#: The members of a fit that read only what is pooled. Any other is refused.
-_POOLED = """
-    parameter_estimates standardized_solution fit_measures tests vcov r_squared wald implied residuals summary
-    to_json to_html diagram compare effects simple_slopes johnson_neyman plot_slopes
-""".split()  # noqa: SIM905
 _STACKED_STEPS = 250
 
 
@@ -176,8 +172,8 @@ class PooledModel(FittedModel):
         return [("Multiple imputation", facts)]
 
     def for_member(self, name: str) -> FittedModel:
-        if name not in _POOLED:
-            raise OptionError(f"{name}() is not available {_KIND}. Fit each set by itself to see its own.")
+        if name not in members.POOLED:
+            members.refuse(name, f"{_KIND}. Fit each set by itself to see its own.")
         return self
 
     def frames(self) -> object:

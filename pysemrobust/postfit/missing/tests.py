@@ -11,18 +11,10 @@ from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.measures import likelihoods, residual_measures
 from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.options.fit_tests import FIT_TESTS, second_order
+from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.missing import rules
 
-#: The tests that are the minimum over a factor, plus any shift.
-_OF_THE_MINIMUM = (
-    "standard",
-    "satorra.bentler",
-    "scaled.shifted",
-    "mean.var.adjusted",
-    "yuan.bentler",
-    "yuan.bentler.mplus",
-    "lisrel.c1",
-)
 #: A p-value that is this near to its statistic's chi-square tail is that tail.
 _SAME = 1e-6
 
@@ -45,7 +37,7 @@ class PooledTests(FitTests):
         df = float(np.mean([test.df for test in found]))
         factor = float(np.mean([test.scaling_factor for test in found]))
         shift = float(np.mean([test.shift for test in found]))
-        if self.stacked is not None and name in _OF_THE_MINIMUM:
+        if self.stacked is not None and _of_the_minimum(name, plan):
             return self._by_d4(name, self.stacked, df, factor, shift)
         if math.isnan(found[0].pvalue):
             return replace(found[0], stat=self._unscaled(found) if plan.scaled_test else _mean(found))
@@ -78,11 +70,17 @@ class PooledTests(FitTests):
         """The leading test as the stacked statistic over a factor, which keeps the complete data's misfit."""
         plan = self.asymptotics.plan
         name = plan.scaled_test or "standard"
-        if self.stacked is None or plan.fiml or name == "mean.var.adjusted":
+        if self.stacked is None or plan.fiml or second_order(name) == "df" or not _of_the_minimum(name, plan):
             return None
-        name = name if name in _OF_THE_MINIMUM else "satorra.bentler"
         test = self[name]
         return replace(test, scaling_factor=self._whole_factors.get(name, math.nan) if self.df else 1.0)
+
+
+def _of_the_minimum(name: str, plan: Plan) -> bool:
+    """Whether a test is the minimum over a factor, plus any shift."""
+    if FIT_TESTS[name].scaled:
+        return plan.scaled_statistic == "standard"
+    return FIT_TESTS[name].formula == "minimum"
 
 
 def _mean(found: Sequence[FitTest]) -> float:
@@ -120,7 +118,7 @@ def pooled_measures(tests: PooledTests, baseline: PooledTests | None) -> dict[st
                 found[f"{prefix}chisq.scaling.factor"] = own.scaling_factor
         pair = indices.incremental(test.stat, test.df, base.stat, base.df)
         found |= {key + suffix: value for key, value in pair.items()}
-        if suffix and test.df and math.isnan(test.shift) and name in _OF_THE_MINIMUM:
+        if suffix and test.df and math.isnan(test.shift):
             # As for one data set: the unscaled statistic, on tr(UΓ) degrees of freedom.
             found |= indices.rmsea(
                 test.stat * test.scaling_factor, test.df * test.scaling_factor, size, suffix

@@ -2,11 +2,9 @@
 
 from dataclasses import fields
 
-from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
+from pysemrobust.postfit.missing import members
 from pysemrobust.postfit.missing.view import with_jackknife_advised
-
-_REFUSED = ("influence", "robustness")
 
 
 class TwoStageModel(FittedModel):
@@ -19,6 +17,6 @@ class TwoStageModel(FittedModel):
         return cls(**{field.name: getattr(same, field.name) for field in fields(same)})
 
     def for_member(self, name: str) -> FittedModel:
-        if name in _REFUSED:
-            raise OptionError(f"{name}() is not available with missing={self.plan.missing!r}. Use 'fiml'.")
+        if name in members.NOT_IN_TWO_STAGES:
+            members.refuse(name, f"with missing={self.plan.missing!r}. Use 'fiml'.")
         return self

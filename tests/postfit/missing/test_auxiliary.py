@@ -49,6 +49,10 @@ def test_the_errors_are_those_of_the_saturated_correlates(options):
     for method, column in (("parameter_estimates", "se"), ("standardized_solution", "ci_lower")):
         own, other = (by_name(getattr(each, method)(), column) for each in (fit, whole))
         np.testing.assert_allclose(own, other[own.index], rtol=1e-4, atol=1e-6)
+    if "bootstrap" in options:
+        np.testing.assert_allclose(
+            fit.inspect("boot")["visual=~x2"], whole.inspect("boot")["visual=~x2"], rtol=1e-4
+        )
     np.testing.assert_allclose(fit.tests()["stat"], whole.tests()["stat"], rtol=1e-5)
 
 

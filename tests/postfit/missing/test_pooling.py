@@ -235,6 +235,8 @@ def test_statas_mlong_style_is_refused():
 
 def test_nothing_is_taken_from_one_set():
     fit = psr.cfa(TWO, imputed())
+    with pytest.raises(psr.OptionError, match=r"inspect\('data'\) is not available"):
+        fit.inspect("data")
     for member in ("predict", "influence", "gamma", "robustness", "score_test", "to_lavaan"):
         with pytest.raises(psr.OptionError, match=rf"{member}\(\) is not available"):
             getattr(fit, member)()
@@ -244,3 +246,22 @@ def test_nothing_is_taken_from_one_set():
         psr.compare(fit, psr.cfa(TWO, imputed()[0], orthogonal=True))
     with pytest.raises(psr.DataError, match="different data"):
         psr.compare(fit, psr.cfa(TWO, imputed(count=5)[1:], orthogonal=True))
+
+
+def test_reliabilities_and_matrices_are_pooled():
+    fit, each = psr.cfa(TWO, imputed()), [psr.cfa(TWO, rows) for rows in imputed()]
+    columns = ["alpha", "omega"]
+    expected = np.mean([own.reliability(obs_var=False)[columns] for own in each], axis=0)
+    np.testing.assert_allclose(fit.reliability(obs_var=False)[columns], expected)
+    for what in ("est", "std"):
+        expected = np.mean([own.inspect(what)["lambda"] for own in each], axis=0)
+        np.testing.assert_allclose(fit.inspect(what)["lambda"], expected)
+    np.testing.assert_allclose(fit.inspect("se")["lambda"].iloc[1, 0], fit.parameter_estimates()["se"][1])
+    np.testing.assert_allclose(fit.htmt(), psr.cfa(TWO, pd.concat(imputed())).htmt())
+
+
+def test_a_scaled_statistic_that_is_no_likelihood_ratio_is_pooled_by_d2():
+    options = {"estimator": "MLM", "scaled_test": "browne.residual.nt.model"}
+    each = [psr.cfa(TWO, rows, **options).tests().loc["satorra.bentler", "stat"] for rows in imputed()]
+    found = psr.cfa(TWO, imputed(), **options).tests().loc["satorra.bentler", ["stat", "pvalue"]]
+    np.testing.assert_allclose(found.tolist(), d2(each, 8))
