@@ -198,4 +198,4 @@ def inspect(fitted: FittedModel, what: object) -> Any:
         raise OptionError(f"inspect() has no {what!r}.{suggest(name, ENTRIES)} It has {known}.")
     if entry.solved:
         fitted.require_solution(repr(what))
-    return entry.give(fitted)
+    return entry.give(fitted.for_member(f"inspect {entry.names[0]}"))

@@ -23,9 +23,7 @@ def estimated(view: GroupView) -> Matrices:
 
 
 def standardized(view: GroupView, kind: str) -> Matrices:
-    estimates = view.fitted.estimates
-    rows = estimates.table.of_cells([point.values[None] for point in estimates.points], kind)[0]
-    values = _by_cell(view, rows)
+    values = _by_cell(view, view.fitted.estimates.quantities(kind).values)
     if kind == "std.lv":
         values = np.where(view.model.cells.kind == SCALE, view.point.values, values)
     return _arranged(view, values, stand_in=1)

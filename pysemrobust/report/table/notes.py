@@ -37,6 +37,10 @@ def estimation(fitted: FittedModel) -> list[str]:
         sentences[-1] += f" in two steps ({stated['Method'].lower()} structural after measurement)"
     if treatment := stated.get("Treatment"):
         sentences.append(f"missing data: {treatment if plan.fiml else treatment.lower()}")
+    if auxiliary := stated.get("Auxiliary variables"):
+        sentences.append(f"auxiliary variables: {auxiliary}")
+    if sets := stated.get("Imputed data sets"):
+        sentences.append(f"{sets} imputed data sets are pooled by Rubin's rules")
     design = {
         "clusters": plan.cluster,
         "strata": plan.strata,
