@@ -1,4 +1,4 @@
-# Record lavaan's two-level fits for tests/levels. Run from the repository's root, with lavaan 0.7-2:
+# Record lavaan's two-level fits for tests/levels. Run from the repository's root, with lavaan 0.7-2 and semTools:
 #     Rscript validation/record_levels.R
 suppressMessages(library(lavaan))
 
@@ -8,7 +8,8 @@ school <- rep(seq_along(sizes), sizes)
 upper <- function() rnorm(length(sizes))[school]
 lower <- function() (rchisq(length(school), 8) - 8) / 4
 w <- upper() + 2
-x <- lower() + 1
+x <- lower()
+x <- x - mean(x) # lavaan's robust errors and factor scores are right only so
 m <- lower() + 0.8 * upper() + 3
 fb <- 0.4 * w + 0.7 * upper()
 fw <- 0.4 * x + lower()
@@ -40,11 +41,15 @@ cases <- list(
   boundary = list(model = two("fw =~ y1 + y2 + y3 + flat", "fb =~ y1 + y2 + y3 + flat"), options = list())
 )
 
+shown <- c("npar", "chisq", "df", "chisq.scaled", "baseline.chisq", "baseline.df", "cfi", "rmsea")
 attempt <- function(value) tryCatch(value, error = function(error) NULL)
 record <- function(case) {
-  fit <- do.call(sem, c(list(case$model, pupils, cluster = "school"), case$options))
+  fit <- do.call(sem, c(list(case$model, pupils, cluster = "school", fit.by.level = FALSE), case$options))
   names <- c("lhs", "op", "rhs", "block")
+  robust <- identical(case$options$estimator, "MLR")
   c(case, list(
+    alone = if (robust) lapply(1:2, function(level) as.list(fitMeasures(fit, shown, level = level))),
+    omega = if (robust) unname(unlist(semTools::compRelSEM(fit))),
     estimates = parameterEstimates(fit)[c(names, "est", "se")],
     measures = as.list(fitMeasures(fit)),
     icc = attempt(lavInspect(fit, "icc")),

@@ -15,6 +15,14 @@ def with_level(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def index_by_level(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose index ends in names, with `level` before those."""
+    *first, last = map(str, table.index.names)
+    flat = table.reset_index()
+    flat = flat.assign(level=flat[last].map(level_of), **{last: flat[last].map(plain_name)})
+    return flat.set_index([*first, "level", last])
+
+
 def by_level(matrix: pd.DataFrame) -> pd.DataFrame:
     """A matrix of variables, and perhaps "~1", as each level's block, one below the other."""
     parts = []

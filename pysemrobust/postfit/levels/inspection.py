@@ -1,0 +1,43 @@
+"""What `inspect` gives for two levels: a group's matrices and vectors, cut into those of each level."""
+
+from typing import Any
+
+import pandas as pd
+
+from pysemrobust.errors import OptionError
+from pysemrobust.sample.levels.layout import level_of, plain_name
+
+#: The entries, by their first names, that are labelled by variables, and those that know no levels.
+_BY_VARIABLE = (
+    "free partable est se std std.lv std.nox se.std theta theta.cor lambda psi beta nu alpha sampstat "
+    "sampstat.std implied resid cov.lv cor.lv mean.lv cov.ov cor.ov mean.ov cov.all cor.all vy"
+)
+_WHOLE = (
+    "icc rsquare case.idx nobs norig nclusters cluster.size cluster.sizes ncluster.size "
+    "average.cluster.size cluster.id cluster.idx cluster.label"
+)
+_LEVELS = {"within": 1, "between": 2}
+
+
+def require_entry(name: str) -> None:
+    if name not in (*_BY_VARIABLE.split(), *_WHOLE.split()):
+        raise OptionError(f"inspect({name!r}) is not available for a two-level model.")
+
+
+def of_levels(name: str, value: Any) -> Any:
+    """An entry as {"within": …, "between": …}, if it has such parts."""
+    if name == "rsquare":
+        levels = value.index.get_level_values("level")
+        return {word: value[levels == level].droplevel("level") for word, level in _LEVELS.items()}
+    if name in _WHOLE.split():
+        return value
+    return {word: _part(value, level) for word, level in _LEVELS.items()}
+
+
+def _part(value: Any, level: int) -> Any:
+    if isinstance(value, dict):
+        return {name: _part(each, level) for name, each in value.items()}
+    value = value.loc[[name for name in value.index if level_of(name) == level]].rename(index=plain_name)
+    if isinstance(value, pd.DataFrame) and list(value.columns) != ["intercept"]:
+        value = value[[name for name in value.columns if level_of(name) == level]].rename(columns=plain_name)
+    return value
