@@ -66,7 +66,7 @@ def test_options_are_refused_by_name(options):
         (lambda: fit(FACTORS.replace("fw", "efa('e')*fw")), r"efa\(\)"),
         (lambda: fit("level: 1\ny1 ~ x\nlevel: 2\ny1 ~ school"), "cluster column"),
         (lambda: fit(FACTORS, [PUPILS, PUPILS]), "imputations"),
-        (lambda: psr.invariance(FACTORS, PUPILS, cluster="school", group="g"), "two-level"),
+        (lambda: psr.invariance(FACTORS, PUPILS, cluster="school", group="g"), "not blocks"),
         (lambda: recorded("factors").gamma(), "two-level"),
         (lambda: recorded("factors").influence(), "two-level"),
         (lambda: recorded("factors").robustness(), "two-level"),
