@@ -20,6 +20,7 @@ from pysemrobust.postfit.estimates import parameter_estimates, r_squared, standa
 from pysemrobust.postfit.measures import tests
 from pysemrobust.report.cautions import noted_warnings
 from pysemrobust.report.facts import data_facts
+from pysemrobust.report.levels import level_document
 
 #: Raised when a key is removed or changes its meaning, but not when one is added.
 FORMAT_VERSION = 1
@@ -68,6 +69,7 @@ def document(fitted: FittedModel, *, level: float = 0.95, boot_ci_type: str | No
         "parameter_estimates": records(estimates),
         "standardized_solution": None if standardized is None else records(standardized),
         "r_squared": _r_squared(fitted) if solved else None,
+        **(level_document(fitted) if solved else {}),
     }
 
 

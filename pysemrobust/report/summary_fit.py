@@ -8,6 +8,7 @@ from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.tests import FitTest
 from pysemrobust.options.fit_tests import FIT_TESTS
 from pysemrobust.report.layout import Block, count, number
+from pysemrobust.report.levels import level_blocks
 
 _BASELINE = {
     "Test statistic": "baseline.chisq",
@@ -131,7 +132,7 @@ def measures(fitted: FittedModel, reword: Callable[[str], str]) -> list[Block]:
     ]
     if fitted.baseline is None:
         blocks[:2] = [Block(blocks[0].title, notes=["It could not be fitted, so there is no CFI or TLI."])]
-    return [each for each in blocks if each.rows or each.notes]
+    return [each for each in (*blocks, *level_blocks(fitted)) if each.rows or each.notes]
 
 
 def _measure(found: Mapping[str, float], name: str, suffix: str) -> str:

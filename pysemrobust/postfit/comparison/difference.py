@@ -109,6 +109,11 @@ class _Pair:
         self.narrow, self.wide, self.plan = narrow, wide, wide.plan
         self.df = narrow.asymptotics.df - wide.asymptotics.df
         gap = narrow.asymptotics.minimum - wide.asymptotics.minimum
+        if self.plan.two_level:  # with a negative variance a model can beat the saturated one, which has none
+            gap = float(
+                wide.asymptotics.test_counts
+                @ (narrow.asymptotics.state.values - wide.asymptotics.state.values)
+            )
         #: The difference of the minima; zero if it is below zero only by rounding.
         self.gap = 0.0 if -1e-9 * (1 + narrow.asymptotics.minimum) < gap < 0 else gap
         self.theta = embedding(narrow, wide)

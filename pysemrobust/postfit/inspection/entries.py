@@ -15,6 +15,8 @@ from pysemrobust.postfit import measures
 from pysemrobust.postfit.estimates import r_squared
 from pysemrobust.postfit.inspection import cases, matrices, moments, parameters
 from pysemrobust.postfit.inspection.view import GroupView, correlations
+from pysemrobust.postfit.levels.inspection import of_levels, require_entry
+from pysemrobust.postfit.levels.scores import intraclass_correlations
 from pysemrobust.postfit.modification.indices import modification_indices
 
 
@@ -35,11 +37,13 @@ def by_group(names: str, give: Callable[[GroupView], Any], *, solved: bool = Fal
     """An entry that is a list where there are several groups."""
 
     def each(fitted: FittedModel) -> Any:
-        what = f"inspect({names.split()[0]!r})"
-        fitted.refuse_joint(what)
+        name = names.split()[0]
+        fitted.refuse_joint(f"inspect({name!r})")
         if fitted.plan.two_level:
-            raise OptionError(f"{what} is not available for a two-level model.")
+            require_entry(name)
         found = [give(GroupView(fitted, g)) for g in range(len(fitted.estimates.points))]
+        if fitted.plan.two_level:
+            found = [of_levels(name, own) for own in found]
         return found if len(found) > 1 else found[0]
 
     return of_fit(names, each, solved=solved)
@@ -54,7 +58,7 @@ def _matrix(view: GroupView, name: str) -> Any:
 
 def _r_squared(view: GroupView) -> Any:
     shares = r_squared(view.fitted)
-    return shares.loc[view.number + 1] if shares.index.nlevels > 1 else shares
+    return shares.loc[view.number + 1] if "group" in shares.index.names else shares
 
 
 def _ordinal(fitted: FittedModel) -> list[str]:
@@ -102,6 +106,7 @@ _SAMPLE = (
     by_group("wls.obs", lambda view: moments.by_moment(view, view.sample.available_vector)),
     by_group("wls.v", moments.weight),
     by_group("gamma sampstat.nacov", moments.gamma),
+    by_group("icc", lambda view: intraclass_correlations(view.fitted)[view.number]),
 )
 _IMPLIED = (
     by_group("implied fitted expected exp", moments.implied_statistics),
@@ -180,7 +185,7 @@ ENTRIES = {
 }
 #: The rest of lavInspect's names, or how they begin.
 _ABSENT = (
-    "start dx. est.unrotated th.idx level.label icc ranef within between mdist optim gradient.logl "
+    "start dx. est.unrotated th.idx level.label ranef within between mdist optim gradient.logl "
     "information.first.order augmented.information inverted.information. h1. monte.carlo mc coef.mc ugamma "
     "ufromugamma call timing baseline. zero.cell.tables iv miiv instr eqs sargan hansen sam.struc "
     "first.order fs.determinacy.bartlett fs.reliability.bartlett"

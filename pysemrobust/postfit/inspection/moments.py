@@ -36,7 +36,8 @@ def implied_statistics(view: GroupView) -> Statistics:
 
 
 def residual_statistics(view: GroupView) -> Statistics:
-    implied = implied_statistics(view)
+    point = view.point
+    implied = _statistics(view, point.response_cov, view.sample.folded(point.implied.mean), point.vector)
     return {name: values - implied[name] for name, values in sample_statistics(view).items()}
 
 

@@ -19,6 +19,7 @@ from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Range
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import THRESHOLD
+from pysemrobust.postfit.levels.frames import index_by_level
 from pysemrobust.postfit.scales.items import (
     Scale,
     by_group,
@@ -35,7 +36,9 @@ from pysemrobust.sample.sample import in_group
 def reliability(
     fitted: FittedModel, level: float, interval: str | None, *, total: bool, obs_var: bool, ord_scale: bool
 ) -> pd.DataFrame:
-    require_plain(fitted, "reliability()")
+    fitted.refuse_joint("reliability()")
+    if total:
+        require_plain(fitted, "reliability(total=True)")
     fitted.require_solution("reliabilities")
     estimates, frames, notes = fitted.estimates, [], []
     for g, point in enumerate(estimates.points):
@@ -66,7 +69,7 @@ def reliability(
         frames.append(pd.DataFrame(columns, index=pd.Index(names, name="factor")))
         notes += [note for each in sums for note in each.notes()]
     issue(notes)
-    return by_group(frames)
+    return index_by_level(by_group(frames)) if fitted.plan.two_level else by_group(frames)
 
 
 def _alphas(sums: list["_Sum"], group: int, estimates: Estimates) -> Floats:

@@ -53,7 +53,8 @@ def fit_cells(fitted: FittedModel, digits: int, more: Sequence[str]) -> dict[str
     cells |= {name.upper(): _cell(name, measure(name, index), digits) for name in ("cfi", "tli", "rmsea")}
     limits = measure("rmsea.ci.lower", index), measure("rmsea.ci.upper", index)
     cells["RMSEA 90% CI"] = interval(*limits, _INDEX_DECIMALS, bounded=True)
-    cells["SRMR"] = _cell("srmr", measure("srmr"), digits)
+    for heading in ("SRMR within", "SRMR between") if fitted.plan.two_level else ("SRMR",):
+        cells[heading] = _cell("srmr", measure(heading.lower().replace(" ", "_")), digits)
     for name in (name for name in more if name in found):
         cells[name.upper() if name.isalpha() and len(name) <= 4 else name] = _cell(name, found[name], digits)
     return cells
