@@ -13,6 +13,8 @@ EQUIVALENTS: Mapping[str, Mapping[str, str]] = {
         "sem": "psr.sem(model, data)",
         "growth": "psr.growth(model, data)",
         "lavaan": "psr.lavaan(model, data)",
+        "efa": "psr.efa(data, 3)",
+        "sam": "psr.sam(model, data)",
         "summary": "fit.summary(fit_measures=True)",
         "parameterEstimates lavParameterEstimates coef": "fit.parameter_estimates()",
         "standardizedSolution": "fit.standardized_solution()",

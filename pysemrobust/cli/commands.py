@@ -92,10 +92,9 @@ def crosscheck(given: Mapping[str, Any]) -> int:
 def compare(given: Mapping[str, Any]) -> int:
     from pysemrobust.api import comparison
     from pysemrobust.api.table import table
-    from pysemrobust.postfit.comparison.difference import METHODS
 
     request = checked_request(given)
-    method = choice("method", given.get("method", "default"), ("default", *METHODS))
+    method = comparison.difference_method(given.get("method", "default"))
     given, models = _several_models(given)
     fits = {name: _fit(given, model) for name, model in models.items()}
     shared = set.intersection(*(set(each.warnings) for each in fits.values()))

@@ -24,7 +24,8 @@ def efa(given: Mapping[str, Any]) -> int:
         raise OptionError("Name either the data file, or a matrix in --sample-cov.")
     if "scree" in given:
         plot_format(Path(given["scree"]).suffix)
-    options, items = fit_options(given), _words(given["ov_names"]) if "ov_names" in given else None
+    options = fit_options({name: value for name, value in given.items() if name != "bounds"})
+    items = _words(given["ov_names"]) if "ov_names" in given else None
     counts = _counts(given.get("nfactors", ["1"]))
     result = explore(given.get("data"), counts, items, given.get("bounds", "pos.var"), options)
     try:

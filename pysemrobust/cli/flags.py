@@ -54,7 +54,7 @@ RESULTS = (
     Option("regression (the default) or Bartlett.", name="scores_method"),
 )
 _METHOD = Option(
-    "The difference test: standard, satorra.bentler.2001, satorra.bentler.2010 or satorra.2000.",
+    "The difference test: standard, satorra.bentler.2001, satorra.bentler.2010, satorra.2000 or sign.flip.",
     "the estimator's",
     name="method",
 )

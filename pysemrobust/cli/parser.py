@@ -142,7 +142,8 @@ class _Parser(argparse.ArgumentParser):
             group.add_argument(each.name, metavar=each.name.upper(), help=each.help, nargs=each.nargs)
         for title, members in command.sections.items():
             group = self.add_argument_group(title)
-            for flag in members:
+            # A command's own flag comes first, and stands in for a fit's option of that name.
+            for flag in (each for each in members if spelling(each.name) not in self._valued):
                 action = group.add_argument(spelling(flag.name), **_settings(flag))
                 (self._switches if flag.kind == "switch" else self._valued).extend(action.option_strings)
         self.add_argument_group("Help").add_argument(*_HELP, action="help", help="Show this message.")
