@@ -89,6 +89,8 @@ def test_scores_are_the_weighted_sums_and_only_outcomes_have_r_squared():
     fit, frame = quiet(CAUSE, data(), meanstructure=True), data()
     weights = fit.parameter_estimates().query("op == '<~'")
     assert_allclose(fit.predict()["c"], frame[weights.rhs] @ weights.est.to_numpy(), atol=1e-9)
+    outcomes = quiet("c <~ x1 + x2 + x3; f =~ x4 + x5 + x6; f + x9 ~ c", frame)
+    assert_allclose(outcomes.predict(method="Bartlett")["c"], outcomes.predict()["c"], atol=1e-8)
     assert {"c", "x1"}.isdisjoint(fit.r_squared().index)
 
 
