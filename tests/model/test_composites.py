@@ -103,6 +103,15 @@ def test_a_modification_index_is_near_the_fall_in_the_chi_square():
     assert indices.query("op == '=~' and (lhs == 'c' or rhs == 'x1')").empty
 
 
+def test_inspect_has_the_weights_in_a_matrix_of_their_own():
+    fit = quiet(CHAIN, data())
+    found, expected = fit.inspect("est"), RECORDED["chain"]["est"]
+    assert list(found) == ["lambda", "wmat", "theta", "psi", "beta"]
+    assert list(found["psi"]) == ["c", "f", "k", "x9", "ageyr"]
+    assert found["wmat"].loc["x8", "k"] == pytest.approx(expected["k<~x8@1"], rel=1e-4)
+    assert found["theta"].loc["x1", "x2"] == pytest.approx(expected["x1~~x2@1"], rel=1e-4)
+
+
 def test_reports_and_pickles():
     fit = quiet(CHAIN, data())
     assert "Composites:" in fit.summary() and "Weights of composites" in fit.to_html()
