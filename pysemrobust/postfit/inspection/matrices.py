@@ -55,6 +55,8 @@ def _structural(view: GroupView) -> Bools:
     model, cells = view.model, view.model.cells
     chosen = np.arange(len(model.names)) >= model.observed
     paths, pairs = cells.kind == PATH, cells[cells.kind == COVARIANCE]
+    if model.composites:
+        paths[model.composites.weights] = False
     chosen[cells.column[paths]] = chosen[cells.row[paths & ~model.loading]] = True
     while (mixed := chosen[pairs.row] != chosen[pairs.column]).any():
         chosen[pairs.row[mixed]] = chosen[pairs.column[mixed]] = True
@@ -84,6 +86,9 @@ def _arranged(view: GroupView, values: Floats, stand_in: int = 0) -> Matrices:
         "theta": matrix(COVARIANCE, y, y, ~inner),
         "psi": matrix(COVARIANCE, eta, eta),
     }
+    if model.composites:
+        weights = np.isin(np.arange(len(cells)), model.composites.weights)
+        found = {"lambda": found["lambda"], "wmat": matrix(PATH, eta, y, weights).T} | found
     if (inner & (cells.kind == PATH) & structural[cells.column * (cells.kind == PATH)]).any():
         found["beta"] = matrix(PATH, eta, eta)
     if model.means:

@@ -79,7 +79,7 @@ def _layers(point: GroupState) -> Iterator[tuple[Floats, Ints]]:
     """
     model, paths = point.shape.model, point.implied.paths
     p, cells = model.observed, model.cells
-    exogenous = ~np.isin(np.arange(p), cells.row[cells.kind == PATH])
+    exogenous = ~np.isin(np.arange(p), cells.row[cells.kind == PATH]) & ~paths[:p].any(axis=1)
     loadings = np.hstack([paths[:p, :p] + np.diag(exogenous), paths[:p, p:]])
     upper = cells[model.loading & (cells.row >= p)]
     higher = np.zeros_like(paths)
