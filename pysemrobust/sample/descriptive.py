@@ -68,14 +68,16 @@ def latent_correlation(
     varied = np.flatnonzero(np.isfinite(cor.diagonal()))
     if not ordinal[varied].any() or len(varied) < 2:
         return cor, ()
+    relative = None
     if weights is not None:
-        rows, weights = rows[:, weights > 0], weights[weights > 0] / weights[weights > 0].mean()
-    coded, categories = rows[varied], np.zeros(len(varied), dtype=np.intp)
+        rows, weights = rows[:, weights > 0], weights[weights > 0]
+        relative = (weights / weights.mean()).astype(np.float64)
+    coded, categories = rows[varied].astype(np.float64), np.zeros(len(varied), dtype=np.intp)
     for j in np.flatnonzero(ordinal[varied]):
         seen = ~np.isnan(coded[j])
         values, coded[j, seen] = np.unique(coded[j, seen], return_inverse=True)
         categories[j] = len(values)
-    found = latent_moments(coded.T, categories, [names[j] for j in varied], None, weights)
+    found = latent_moments(coded.T, categories, [names[j] for j in varied.tolist()], None, relative)
     sd, place = np.sqrt(found.cov.diagonal()), np.ix_(varied, varied)
     cor[place] = np.where((ordinal[:, None] | ordinal)[place], found.cov / np.outer(sd, sd), cor[place])
     return cor, found.notes

@@ -59,6 +59,23 @@ def test_the_interval_is_that_of_a_defined_parameter(options):
     np.testing.assert_allclose(ours, defined.astype(float), rtol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["ordinal_mimic", "ordinal_centred"])
+def test_covariates_leave_an_ordinal_scales_reliability_much_as_it_is(name):
+    np.testing.assert_allclose(
+        fit_of(name).reliability()["omega"], fit_of("delta").reliability()["omega"], atol=5e-3
+    )
+
+
+def test_imputed_sets_are_pooled():
+    rows = frame("ordinal")
+    sets = [rows, rows.assign(x2=rows["x2"].where(rows.index % 5 > 0, rows["x3"]))]
+    each = np.array([quiet(TWO, own, ordered=True).reliability().loc["visual"] for own in sets])
+    pooled = quiet(TWO, sets, ordered=True).reliability().loc["visual"]
+    np.testing.assert_allclose(pooled[:2], each[:, :2].mean(axis=0))
+    rubin = (each[:, 5] ** 2).mean() + 1.5 * each[:, 1].var(ddof=1)
+    assert pooled["omega_se"] == pytest.approx(rubin**0.5)
+
+
 def test_omega_total_counts_all_the_factors():
     fit = fit_of("bifactor")
     error, whole = np.diag(fit.inspect("theta")), fit.inspect("cov.ov").to_numpy()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysemrobust.core.arrays import Bools, Floats
+from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, SCALE, THRESHOLD
 from pysemrobust.postfit.estimates import parameter_estimates, standardized_solution
 from pysemrobust.postfit.inspection.parameters import free_numbers
@@ -64,7 +64,7 @@ def _structural(view: GroupView) -> Bools:
     return chosen
 
 
-def _arranged(view: GroupView, values: Floats, stand_in: int = 0) -> Matrices:
+def _arranged(view: GroupView, values: Floats | Ints, stand_in: int = 0) -> Matrices:
     """The cells' values in their matrices. `stand_in` is what a stand-in's loading shows."""
     model, cells, structural = view.model, view.model.cells, _structural(view)
     names = np.array(model.names, dtype=object)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, blocks, generalized_inverse, outer
+from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, generalized_inverse, outer
 from pysemrobust.errors import EstimationError, InferenceWarning, Note, listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.model.structure import THRESHOLD
@@ -51,10 +51,10 @@ class OrdinalScorer:
         cuts[:, 0], cells = -np.inf, model.cells.kind == THRESHOLD
         cuts[model.cells.row[cells], model.cells.column[cells] + 1] = point.values[cells]
         self.cuts = cuts[self.ordinal]
-        if (disordered := (self.cuts[:, 1:] < self.cuts[:, :-1]).any(axis=1)).any():
+        if (disordered := np.asarray((self.cuts[:, 1:] < self.cuts[:, :-1]).any(axis=1))).any():
             raise self._refusal(f"the thresholds of {self._named(disordered)} are out of order")
 
-    def _named(self, chosen: np.ndarray) -> str:
+    def _named(self, chosen: Bools) -> str:
         return listed([self.point.shape.model.names[j] for j in self.ordinal[chosen]])
 
     def _refusal(self, reason: str) -> EstimationError:

@@ -16,7 +16,7 @@ from pysemrobust.errors import DataWarning, ModelError, ModelWarning, Note, issu
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
-from pysemrobust.inference.quantities import Range
+from pysemrobust.inference.quantities import Quantities, Range
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import THRESHOLD
 from pysemrobust.postfit.levels.frames import index_by_level
@@ -52,10 +52,7 @@ def reliability(
             scales.append(Scale("total", _factors_of(point, items), items))
         sums, names = [_Sum(scale, point, obs_var, ord_scale) for scale in scales], [s.name for s in scales]
 
-        def omegas(implied: Implied, sums: list[_Sum] = sums) -> Floats:
-            return np.column_stack([each.omega(implied) for each in sums])
-
-        found = estimates.of_group(g, [f"omega of {name}" for name in names], omegas, Range.SHARE)
+        found = estimates.of_sample(partial(_omegas, sums, g))
         inferred = estimates.columns(found, level, interval)
         columns = {
             "alpha": estimates.averaged(partial(_alphas, sums, g)),
@@ -70,6 +67,14 @@ def reliability(
         notes += [note for each in sums for note in each.notes()]
     issue(notes)
     return index_by_level(by_group(frames)) if fitted.plan.two_level else by_group(frames)
+
+
+def _omegas(sums: list["_Sum"], group: int, estimates: Estimates) -> Quantities:
+    own = [replace(each, point=estimates.points[group]) for each in sums]
+    names = [f"omega of {each.scale.name}" for each in own]
+    return estimates.of_group(
+        group, names, lambda implied: np.column_stack([each.omega(implied) for each in own]), Range.SHARE
+    )
 
 
 def _alphas(sums: list["_Sum"], group: int, estimates: Estimates) -> Floats:
@@ -138,13 +143,37 @@ class _Sum:
             return np.full(len(cov), np.nan)
         if not self.ranked:
             return np.asarray(cov.sum(axis=(1, 2)))
-        cells = implied.model.cells
-        chosen = np.flatnonzero((cells.kind == THRESHOLD) & np.isin(cells.row, self.scale.items))
-        owner = cells.row[chosen]
-        cuts = (implied.values[:, chosen] - implied.all_mean[:, owner]) / implied.all_cov[
-            :, owner, owner
-        ] ** 0.5
-        return rank_variance(cuts, np.searchsorted(self.scale.items, owner), cov)
+        owner = self.point.shape.model.cells.row[self.thresholds]
+        return rank_variance(
+            self._cuts(implied) + self.offsets, np.searchsorted(self.scale.items, owner), cov
+        )
+
+    @cached_property
+    def thresholds(self) -> Ints:
+        """The cells of the items' thresholds."""
+        cells = self.point.shape.model.cells
+        return np.flatnonzero((cells.kind == THRESHOLD) & np.isin(cells.row, self.scale.items))
+
+    def _cuts(self, implied: Implied) -> Floats:
+        """The thresholds of the standardised responses."""
+        owner = implied.model.cells.row[self.thresholds]
+        centred = implied.values[:, self.thresholds] - implied.all_mean[:, owner]
+        return centred / np.sqrt(implied.all_cov[:, owner, owner])
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """What moves the fitted thresholds to the sample's, where there are covariates.
+
+        Thresholds are fitted at covariates of zero. Far from there, any misfit of the slopes displaces them.
+        """
+        sample, cells = self.point.target, self.point.shape.model.cells[self.thresholds]
+        p = len(sample.thresholds)
+        if p == len(sample.names):
+            return np.zeros(len(cells))
+        own = np.array([sample.thresholds[j][rank] for j, rank in zip(cells.row, cells.column, strict=True)])
+        centred = own - sample.regressions[cells.row, p:] @ sample.mean[p:]
+        offsets: Floats = centred / np.sqrt(sample.cov.diagonal()[cells.row]) - self._cuts(self.fitted)[0]
+        return offsets
 
     @cached_property
     def variance(self) -> float:
@@ -212,7 +241,8 @@ def rank_variance(cuts: Floats, owner: Ints, cor: Floats) -> Floats:
     found = np.empty(len(distinct))
     for part in blocks(len(distinct), len(first), least=1):
         own = distinct[part, None]
-        a, b, rho = cuts[own, first], cuts[own, second], cor[own, owner[first], owner[second]]
+        a, b = (cuts[own, side].astype(np.float64) for side in (first, second))
+        rho = cor[own, owner[first], owner[second]]
         perfect = rho > 1 - 1e-12
         joint = np.where(perfect, ndtr(np.minimum(a, b)), bivariate_cdf(a, b, np.where(perfect, 0.0, rho)))
         found[part] = (np.where(np.abs(rho) > 1 + 1e-9, np.nan, joint) - ndtr(a) * ndtr(b)) @ twice
