@@ -83,6 +83,10 @@ class Estimates:
             curve,
         )
 
+    def of_sample(self, function: Callable[["Estimates"], Quantities]) -> Quantities:
+        """Quantities that read the sample's moments too. Each imputed data set gives its own."""
+        return function(self)
+
     def averaged(self, function: Callable[["Estimates"], Floats]) -> Floats:
         """A function's value, with no errors. Of imputed data sets it is the mean of each one's."""
         return function(self)

@@ -37,6 +37,10 @@ class PooledEstimates(Estimates):
             super().of_group(*given, **named), [s.of_group(*given, **named) for s in self.sets]
         )
 
+    def of_sample(self, function: Callable[[Estimates], Quantities]) -> Quantities:
+        at_mean = Estimates(self.table, self.points, self.uncertainty, self.scales)
+        return self._pooled(function(at_mean), [function(own) for own in self.sets])
+
     def averaged(self, function: Callable[[Estimates], Floats]) -> Floats:
         return _mean([function(own) for own in self.sets])
 
