@@ -88,7 +88,7 @@ def refuse_auxiliary(options: FitOptions, missing: str) -> None:
             "auxiliary= needs the rows of continuous variables, with missing='fiml', 'two.stage' or "
             "'robust.two.stage'. For ordinal items, use the auxiliary variables to impute, and give the sets."
         )
-    for name in ("conditional_x", "attrition", "baseline_model"):
+    for name in ("conditional_x", "attrition"):
         if options.get(name):
             raise OptionError(f"auxiliary= does not go with {name}=.")
     if options.get("likelihood") in ("wishart", "full"):

@@ -29,7 +29,6 @@ _UNPOOLED: Mapping[str, tuple[object, ...]] = {
     "small_sample": (),
     "auxiliary": (),
     "attrition": (),
-    "baseline_model": (),
     "chunk_rows": (),
     "sample_cov": (),
 }

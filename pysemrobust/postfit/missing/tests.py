@@ -9,6 +9,7 @@ from scipy.special import chdtri
 
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.conditional import conditional_measures
 from pysemrobust.inference.measures import likelihoods, residual_measures
 from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.options.fit_tests import FIT_TESTS, second_order
@@ -138,4 +139,8 @@ def pooled_measures(tests: PooledTests, baseline: PooledTests | None) -> dict[st
             found |= {f"{key}.robust": value for key, value in pair.items()}
     if plan.weight == "ml":
         found |= likelihoods(view)
-    return found | residual_measures(view)
+    residuals = residual_measures(view)
+    if plan.conditional and len(view.observed.groups[0].fixed):
+        given = conditional_measures(view.points, view.df)
+        residuals = {name: given.get(name, value) for name, value in residuals.items()}
+    return found | residuals

@@ -142,6 +142,7 @@ def test_ordinal_tests_are_pooled_by_d2():
     [
         (imputed, {"estimator": "MLMV", "group": "school", "sampling_weights": "ageyr"}),
         (imputed, {"mimic": "EQS"}),
+        (imputed, {"conditional_x": True}),
         (ranked, {"ordered": True}),
         (lambda: [data("missing")], {"missing": "fiml", "estimator": "MLR"}),
     ],
