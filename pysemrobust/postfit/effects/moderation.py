@@ -85,10 +85,11 @@ class Moderation:
         candidates = [name for name in self.predictors if ":" not in name and name not in parts]
         if self.product is not None:
             candidates = [name for name in candidates if name == self.product]
-        found = {
-            name: traced(self.model, self.group, name, parts) if self.has_rows else None
-            for name in candidates
-        }
+        found: dict[str, Traced | None] = dict.fromkeys(candidates)
+        if self.has_rows:
+            found = {
+                name: traced(self.model, self.group.rows, self._sample.mean, name, parts) for name in found
+            }
         return {name: how for name, how in found.items() if how or name == self.product}
 
     def check(self) -> None:
@@ -102,7 +103,10 @@ class Moderation:
                 f"{self.moderator} to its regression, or name your own product in product=."
             )
         ordinal = self.fitted.problem.switches.get("thresholds") or ()
-        if ranked := [name for name in (self.focal, self.moderator, *self.others) if name in ordinal]:
+        factors = [self.focal, self.moderator, *self.others]
+        for part in (self.focal, self.moderator) if self._made else ():
+            factors += [self.model.names[j] for j in indicators(self.model, part)]
+        if ranked := [name for name in factors if name in ordinal]:
             raise ModelError(
                 f"{ranked[0]!r} is ordinal, so its own slope is that of a latent response, while a product "
                 "is made of its codes. Simple slopes need it continuous: leave it out of ordered=."
@@ -148,19 +152,20 @@ class Moderation:
         return name not in self.group.names or "sample_cov" not in options or "sample_mean" in options
 
     def mean(self, name: str) -> float:
-        """The sample's for a continuous observed variable, and otherwise the model's."""
+        """The sample's for an observed variable, and the model's for a factor."""
         if not self.knows_mean(name):
             raise OptionError(f"The mean of {name!r} is not known. Give sample_mean=, or its values.")
-        places, ordinal = self._places(name), self.fitted.problem.switches.get("thresholds") or ()
-        observed = places[0] < self.model.observed and name not in ordinal
-        return float((self.group.mean if observed else self._implied.all_mean)[places].sum())
+        places = self._places(name)
+        return float(
+            (self._sample.mean if places[0] < self.model.observed else self._implied.all_mean)[places].sum()
+        )
 
     def sd(self, name: str) -> float:
         """Of an observed variable, with the divisor N − 1."""
         places, group = self._places(name), self.group
         if places[0] < self.model.observed:
             factor = 1.0 if group.unbiased else group.count / (group.count - 1)
-            return float(np.sqrt(factor * group.cov[places, places].sum()))
+            return float(np.sqrt(factor * self._sample.cov[places, places].sum()))
         if not (variance := self._implied.all_cov[places, places].sum()) > 0:
             raise ModelError(f"The variance of {name!r} is not positive{in_group(group.label)}.")
         return float(np.sqrt(variance))
@@ -175,6 +180,11 @@ class Moderation:
     @property
     def _implied(self) -> Implied:
         return self.fitted.estimates.points[self.g].implied
+
+    @property
+    def _sample(self) -> GroupMoments | Implied:
+        """The observed moments. An ordinal sample's are given the covariates, so the model's serve."""
+        return self._implied if self.fitted.plan.ordinal else self.group
 
     @cached_property
     def others(self) -> dict[str, float]:

@@ -16,7 +16,7 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import GroupModel
 from pysemrobust.postfit.effects.decomposition import present_paths
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.contributions import Rows
 
 #: A sum of multiples of products of variables. A multiple may depend on θ, and is then (stack, 1).
 Polynomial: TypeAlias = list[tuple[Floats | float, tuple[str, ...]]]
@@ -73,17 +73,17 @@ def _loadings(implied: Implied, columns: Sequence[int], name: str) -> Floats:
     return implied.paths[..., list(columns), j]
 
 
-def traced(model: GroupModel, group: GroupMoments, name: str, parts: tuple[str, str]) -> Traced | None:
+def traced(model: GroupModel, rows: Rows, means: Floats, name: str, parts: tuple[str, str]) -> Traced | None:
     """How `name` was made of the two parts, or None if the rows show no such thing."""
     first, second = (indicators(model, part) for part in parts)
     if not (first and second):
         return None
-    columns, rows = list(dict.fromkeys(first + second)), group.rows[:, :_ROWS]
+    columns, first_rows = list(dict.fromkeys(first + second)), rows[:, :_ROWS]
     for indicator in indicators(model, name):
-        complete = rows[:, np.isfinite(rows[[indicator, *columns]]).all(axis=0)]
+        complete = first_rows[:, np.isfinite(first_rows[[indicator, *columns]]).all(axis=0)]
         if indicator in columns or complete.shape[1] <= len(columns) + 2:
             continue
-        centred = complete - group.mean[:, None]
+        centred = complete - means[:, None]
         for i, j in pairs(first, second):
             if (found := _exact(centred[indicator], centred[columns], centred[i] * centred[j])) is not None:
                 return Traced(name, parts, indicator, columns, found[:-1], (i, j), float(found[-1]))

@@ -173,3 +173,12 @@ def test_imputed_data_sets():
     assert_allclose(limits.abs().min(axis=1), 0, atol=1e-6)
     each = [quiet(MODEL, own).effects("x6", "x4", given={"x1": 4}, standardized=True).est for own in sets]
     assert_allclose(fit.effects("x6", "x4", given={"x1": 4}, standardized=True).est, np.mean(each, axis=0))
+
+
+def test_an_ordinal_fits_moderator_has_its_own_mean_and_not_its_intercept():
+    frame = pupils("ordinal").assign(own=lambda rows: (rows.x4 - 3) * (rows.x1 - 5))
+    fit = quiet("x6 ~ x4 + x1 + own; x1 ~ x4 + own", frame, ordered="x6")
+    found = fit.simple_slopes(*WHO)
+    assert_allclose(found["at"], frame.x1.mean() + frame.x1.std() * np.array([-1, 0, 1]), rtol=2e-3)
+    est = fit.parameter_estimates().query("lhs == 'x6' and op == '~'").set_index("rhs").est
+    assert_allclose(found.est, est["x4"] + est["own"] * (found["at"] - 5))
