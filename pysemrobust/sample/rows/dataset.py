@@ -185,8 +185,8 @@ def _numbers(
         found = levels[name] = tuple(map(value_text, column.cat.categories))
         if not dtype.ordered and not declared and len(found) > 2:
             raise DataError(
-                f"{name!r} has {len(found)} unordered categories, so it is not a number. Make dummy "
-                "variables of it, use it as group=, or name it in ordered= if the categories have an order."
+                f"{name!r} has {len(found)} unordered categories, so it is not a number. Name it in "
+                "categorical= as a covariate, in group=, or in ordered= if the categories have an order."
             )
         if not dtype.ordered and len(found) > 1:
             coding = ", ".join(f"{level} = {rank}" for rank, level in enumerate(found, 1))
@@ -211,8 +211,8 @@ def _from_objects(column: "pd.Series[Any]", name: str) -> Floats:
         except (TypeError, ValueError, OverflowError):
             if pd.to_numeric(column.astype(str), errors="coerce").isna().all():
                 raise DataError(
-                    f"{name!r} holds text, such as {str(cell)[:40]!r}, and no numbers. Make dummy "
-                    "variables of it, use it as group=, or make it an ordered categorical."
+                    f"{name!r} holds text, such as {str(cell)[:40]!r}, and no numbers. Name it in "
+                    "categorical= as a covariate, use it as group=, or make it an ordered categorical."
                 ) from None
             raise DataError(
                 f"{name!r} holds the text {str(cell)[:40]!r} in {row_text(column.index, row)}. If that is a "
