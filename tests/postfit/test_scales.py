@@ -71,7 +71,7 @@ def test_imputed_sets_are_pooled():
     sets = [rows, rows.assign(x2=rows["x2"].where(rows.index % 5 > 0, rows["x3"]))]
     each = np.array([quiet(TWO, own, ordered=True).reliability().loc["visual"] for own in sets])
     pooled = quiet(TWO, sets, ordered=True).reliability().loc["visual"]
-    np.testing.assert_allclose(pooled[:2], each[:, :2].mean(axis=0))
+    np.testing.assert_allclose(pooled.iloc[[0, 1, 2, 6]], each[:, [0, 1, 2, 6]].mean(axis=0))
     rubin = (each[:, 5] ** 2).mean() + 1.5 * each[:, 1].var(ddof=1)
     assert pooled["omega_se"] == pytest.approx(rubin**0.5)
 

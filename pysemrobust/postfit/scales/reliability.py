@@ -54,14 +54,15 @@ def reliability(
 
         found = estimates.of_sample(partial(_omegas, sums, g))
         inferred = estimates.columns(found, level, interval)
+        alpha, ave, omega_total = estimates.averaged(partial(_others, sums, g)).T
         columns = {
-            "alpha": estimates.averaged(partial(_alphas, sums, g)),
+            "alpha": alpha,
             "omega": found.values,
-            "ave": [each.ave for each in sums],
+            "ave": ave,
             "omega_lower": inferred["ci_lower"],
             "omega_upper": inferred["ci_upper"],
             "omega_se": inferred["se"],
-            "omega_total": [each.omega_total for each in sums],
+            "omega_total": omega_total,
         }
         frames.append(pd.DataFrame(columns, index=pd.Index(names, name="factor")))
         notes += [note for each in sums for note in each.notes()]
@@ -77,9 +78,10 @@ def _omegas(sums: list["_Sum"], group: int, estimates: Estimates) -> Quantities:
     )
 
 
-def _alphas(sums: list["_Sum"], group: int, estimates: Estimates) -> Floats:
-    """Those of ordinal items are read off the rows, of which each imputed data set has its own."""
-    return np.array([replace(each, point=estimates.points[group]).alpha for each in sums])
+def _others(sums: list["_Sum"], group: int, estimates: Estimates) -> Floats:
+    """The coefficients that have no interval, of one data set where several are pooled."""
+    own = [replace(each, point=estimates.points[group]) for each in sums]
+    return np.array([[each.alpha, each.ave, each.omega_total] for each in own])
 
 
 def _factors_of(point: GroupState, items: Ints) -> Ints:
