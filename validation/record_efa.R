@@ -62,6 +62,7 @@ add("target orthogonal", three, "plain", "target", list(target = pattern, orthog
 add("target.strict", three, "plain", "target.strict", list(target = 0.7 * pattern[, c(3, 1, 2)]))
 add("target.strict units", three, "units", "target.strict", list(target = 0.7 * pattern))
 add("pst", three, "plain", "pst", list(target = 0.1 + 0 * pattern, target_mask = 1 - pattern))
+add("pst without a mask", three, "plain", "pst", list(target = pattern))
 add("esem", esem, "plain", estimator = "MLR")
 add("esem varimax", esem, "plain", "varimax")
 add("blocks", blocks, "plain", "oblimin")

@@ -153,7 +153,8 @@ def _target(rotation: Rotation, block: Block) -> tuple[Floats, Floats]:
         return matrix
 
     wanted = own(rotation.target, "target")
-    mask = 1.0 * (wanted == 0 if rotation.method == "target" else ~np.isnan(wanted))
+    whole = rotation.method == "target.strict" or rotation.mask
+    mask = 1.0 * (~np.isnan(wanted) if whole else wanted == 0)
     if rotation.mask:
         mask *= np.nan_to_num(own(rotation.mask, "target_mask"))
     return np.nan_to_num(wanted), mask
