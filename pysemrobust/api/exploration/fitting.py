@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Unpack, cast
+from typing import Any, Unpack, cast
 
 from lavaan_syntax import parse
 from pysemrobust.api.exploration.result import Exploration
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.fitting import existing_files, fit_model
 from pysemrobust.api.steps.sequence import read_once
-from pysemrobust.core.checks import choice
 from pysemrobust.core.option import is_whole, names, require
 from pysemrobust.errors import (
     ConvergenceWarning,
@@ -28,7 +27,6 @@ from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions, checked_options
 from pysemrobust.options.docstrings import explains_options
 from pysemrobust.options.table import named_columns
-from pysemrobust.problem import prepare
 from pysemrobust.sample.given import given_groups
 
 
@@ -38,7 +36,6 @@ def efa(
     nfactors: int | Iterable[int] = 1,
     *,
     ov_names: Sequence[str] | None = None,
-    bounds: Literal["pos.var", "none"] = "pos.var",
     **options: Unpack[FitOptions],
 ) -> Exploration:
     """Explore the factors of some items: fit and rotate a model for each number of factors.
@@ -47,8 +44,8 @@ def efa(
         data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
         nfactors: A number of factors, or several.
         ov_names: The items. By default they are all the columns that no option names.
-        bounds: "pos.var" keeps the residual variances of continuous items from being negative.
-        **options: Those of `cfa`, such as `rotation`, `estimator`, `ordered` and `missing`.
+        **options: Those of `cfa`, such as `rotation`, `estimator`, `ordered` and `missing`. As in
+            lavaan, `bounds` is "pos.var" by default, which keeps variances from being negative.
 
     Returns:
         An `Exploration`: the fits, their loadings and communalities, a parallel analysis and its scree plot.
@@ -67,7 +64,7 @@ def efa(
         f2 =~ x5 + x4 + x6
         f3 =~ x7 + x8 + x9
     """
-    result = explore(data, nfactors, ov_names, bounds, options)
+    result = explore(data, nfactors, ov_names, "pos.var", options)
     issue(result.warnings)
     return result
 
@@ -75,9 +72,8 @@ def efa(
 def explore(
     data: Any, nfactors: object, ov_names: object, bounds: object, options: Mapping[str, object]
 ) -> Exploration:
-    """As `efa`, keeping the warnings in the result without issuing them."""
-    counts, given = _counts(nfactors), dict[str, Any](checked_options(options))
-    bounded = choice("bounds", bounds, ("pos.var", "none")) == "pos.var"
+    """As `efa`, keeping the warnings in the result without issuing them. `options` overrule `bounds`."""
+    counts, given = _counts(nfactors), dict[str, Any](checked_options({"bounds": bounds, **options}))
     if (data is None) == ("sample_cov" not in given):
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
     chosen = _all_items(data, cast(FitOptions, given)) if ov_names is None else names("ov_names", ov_names)
@@ -90,11 +86,10 @@ def explore(
     path, inputs = None, existing_files([data, given.get("sample_cov")])
     if isinstance(data, str | os.PathLike):
         data, path = read_once(parse(_model(items, 1)), data, given)
-    floors = _floors(items, data, cast(FitOptions, given)) if bounded else ""
     fits, failures = dict[int, Fit](), dict[int, EstimationError]()
     for count in counts:
         try:
-            fits[count] = fit_model("cfa", parse(_model(items, count) + floors), data, given, path, inputs)
+            fits[count] = fit_model("cfa", parse(_model(items, count)), data, given, path, inputs)
         except EstimationError as error:
             failures[count] = error
     if not fits:
@@ -129,12 +124,6 @@ def _all_items(data: Any, options: FitOptions) -> list[str]:
 def _first(data: Any) -> Any:
     """Imputed data sets all have the same columns."""
     return data[0] if isinstance(data, list | tuple) and data else data
-
-
-def _floors(items: Sequence[str], data: Any, options: FitOptions) -> str:
-    """The lines that bound the items' variances. An ordinal item's is no parameter."""
-    ordinal = prepare("cfa", parse(_model(items, 1)), _first(data), options).table.variables().ordinal
-    return "".join(f"{item} ~~ lower(0)*{item}\n" for item in items if item not in ordinal)
 
 
 def _model(items: Sequence[str], count: int) -> str:
