@@ -41,7 +41,7 @@ def test_every_entry_gives_or_refuses(name):
             refused.append(what)
     others = {"groups": {"beta", "tau", "mm.delta", "mm.gamma"}}.get(name)
     others = others or {"fs.reliability", "fs.determinacy", "loglik.casewise"}
-    assert {what for what in refused if "cluster" not in what} == {"coef.boot", *others}
+    assert {what for what in refused if "cluster" not in what} == {"coef.boot", "icc", *others}
 
 
 def test_the_matrices_give_the_fitted_moments():
