@@ -122,7 +122,10 @@ class TwoSteps(Asymptotics):
         require_matrix(
             self.structure.size + self.moments, self.observed.sampling.count, "sam()", "Use sem()."
         )
-        return np.sum([self._placed(part, _influence(fit)) for part, fit in self._parts[:-1]], axis=0)
+        first: Floats = np.sum(
+            [self._placed(part, _influence(fit)) for part, fit in self._parts[:-1]], axis=0
+        )
+        return first
 
     def _placed(self, part: Part, influence: Floats) -> Floats:
         whole = np.zeros((self.structure.size, influence.shape[1]))
