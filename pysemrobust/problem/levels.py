@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavaan_syntax import Model, ParameterTable
+from lavaan_syntax import Model, ParameterTable, Variables
 from pysemrobust.core.arrays import Floats, Ints, run_starts
 from pysemrobust.core.limits import require_matrix
-from pysemrobust.errors import DataError, ModelError, listed
+from pysemrobust.errors import DataError, ModelError, ModelWarning, Note, listed
 from pysemrobust.model.levels import side_by_side
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.assembly import fixed_covariates, positions_of
@@ -29,6 +29,8 @@ from pysemrobust.sample.sample import Group, in_group
 _SAME = 1e-9
 #: Cluster means that vary by less than this share of the rows' range were centred, and then rounded.
 _CENTRED = 1e-4
+#: A mean of less than this many standard deviations moves no other mean noticeably.
+_OFF_CENTRE = 0.02
 #: The matrices over all the moments that a fit holds at once.
 _MATRICES = 12
 
@@ -46,6 +48,17 @@ def require_continuous(model: Model, data: Dataset, ordinal: Sequence[str]) -> N
         raise DataError("The file is too large for memory, and a two-level model needs all its rows at once.")
     if (name := data.keys["cluster"].name) in model.observed:
         raise ModelError(f"{name!r} is the cluster column, so it cannot be a variable of the model too.")
+
+
+def row_roles(table: ParameterTable) -> list[Variables]:
+    """Each group's variables. As in lavaan, a covariate of either level is one that a row must have."""
+    roles = []
+    for group in range(1, table.groups + 1):
+        given = [
+            name for level in range(table.levels) for name in table.variables(group, level + 1).exogenous
+        ]
+        roles.append(table.variables(group)._replace(exogenous=tuple(dict.fromkeys(given))))
+    return roles
 
 
 def two_level_sample(
@@ -78,7 +91,8 @@ def two_level_sample(
         _require_levels(levels, values, starts[g], data, group)
         clusters = gathered(levels, values, starts[g], weights[g][starts[g]])
         _require_enough(clusters, labels[g])
-        groups.append(TwoLevelMoments.of(group, clusters, plan.information, weighted=plan.weighted))
+        moments = TwoLevelMoments.of(group, clusters, plan.information, weighted=plan.weighted)
+        groups.append(replace(moments, notes=(*moments.notes, *_misplaced_means(moments))))
     if design.strata_count is None:
         return SampleMoments(tuple(groups), Independent([len(own) for own in starts]))
     units = tuple(own[first] for own, first in zip(design.units, starts, strict=True))
@@ -98,6 +112,23 @@ def gathered(levels: Levels, values: Floats, starts: Ints, weights: Floats) -> C
             deviations[j] = own - np.repeat(means[j], sizes)
     kind = IncompleteClusters if np.isnan(deviations).any() or np.isnan(means).any() else CompleteClusters
     return kind(levels, sizes, means, deviations, weights)
+
+
+def _misplaced_means(moments: TwoLevelMoments) -> list[Note]:
+    """A fixed covariate of level 2 has its whole mean there, and so none to take from paths at level 1."""
+    levels, lower = moments.levels, moments.levels.parts[0]
+    given = [int(levels.column[j]) for j in moments.fixed if j >= lower.stop]
+    explained = [levels.within[j] for j in given if j < lower.stop and j not in moments.fixed]
+    off_centre = np.abs(moments.mean[lower]) > _OFF_CENTRE * np.sqrt(moments.cov.diagonal()[lower])
+    if not explained or not off_centre.any():
+        return []
+    text = (
+        f"{listed(explained)} is a fixed covariate at level 2 but not at level 1{in_group(moments.label)}. As in "
+        "lavaan, its level-2 mean is held at the sample's, which distorts the estimates if a variable whose "
+        f"mean is not zero, such as {levels.within[int(off_centre.argmax())]}, predicts it at level 1. Use "
+        "fixed_x=False."
+    )
+    return [Note(text, ModelWarning)]
 
 
 def _require_nested(data: Dataset, rows: Ints) -> None:

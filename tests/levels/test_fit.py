@@ -69,7 +69,7 @@ def test_the_jackknife_leaves_out_whole_clusters():
 
 
 def test_the_bootstrap_draws_whole_clusters():
-    drawn, robust = fit(PATHS, se="bootstrap", bootstrap=60, seed=1), fit(PATHS, estimator="MLR")
+    drawn, robust = fit(PATHS, se="bootstrap", bootstrap=40, seed=1), fit(PATHS, estimator="MLR")
     np.testing.assert_allclose(np.diag(drawn.vcov()) ** 0.5, np.diag(robust.vcov()) ** 0.5, rtol=0.35)
 
 

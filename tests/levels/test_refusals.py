@@ -94,3 +94,9 @@ def test_a_negative_variance_at_level_2_comes_with_a_mend_that_works():
     assert "saturated covariance matrix of level 2 is singular" in notes
     assert fit(model.replace("~~ flat", "~~ 0*flat"), data).admissible
     assert not recorded("factors").warnings
+
+
+def test_a_mean_fixed_at_level_2_is_warned_of_where_level_1_would_move_it():
+    model, moved = "level: 1\ny1 ~ x\nlevel: 2\nz ~ y1", PUPILS.assign(x=PUPILS["x"] + 3)
+    assert any("y1 is a fixed covariate at level 2" in note for note in fit(model, moved).warnings)
+    assert not fit(model).warnings and not fit(model, moved, fixed_x=False).warnings
