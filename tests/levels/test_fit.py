@@ -165,3 +165,9 @@ def test_a_population_of_two_levels_is_recovered():
     study = psr.monte_carlo(population, "level: 1\ny ~ x\nlevel: 2\ny ~ x + w", replications=4, seed=1)
     assert study.parameters["true"].tolist() == [0.5, 1, -0.3, 0.4, 0.2, 2]
     assert study.parameters["bias"].abs().max() < 0.04 and "y~x.l2" in str(study)
+
+
+def test_fiml_drops_the_rows_that_lack_a_fixed_covariate_of_either_level():
+    model = "level: 1\ny2 ~ u1\nlevel: 2\nu1 ~ w\ny2 ~ u1"
+    assert fit(model, missing="fiml").nobs == PUPILS["u1"].count()
+    assert fit(model, missing="fiml.x").nobs == len(PUPILS)
