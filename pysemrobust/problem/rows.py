@@ -29,7 +29,7 @@ from pysemrobust.options.plan import Plan, missing_treatment, resolve
 from pysemrobust.problem import nominal, survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
-from pysemrobust.problem.levels import require_continuous, two_level_sample
+from pysemrobust.problem.levels import require_continuous, row_roles, two_level_sample
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.missing import auxiliary_names, first_stage, stacking_notes
 from pysemrobust.problem.tables import (
@@ -81,7 +81,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
         rows = survey.within_subpopulation(data, rows, labels, plan.subpopulation)
     kept = [
         raw.usable_rows(data, own, (*each.observed, *auxiliary), _required(each, missing, switches), label)
-        for own, each, label in zip(rows, group_variables(table), labels, strict=True)
+        for own, each, label in zip(rows, row_roles(table), labels, strict=True)
     ]
     nominal.require_categories(data, kept, labels, model)
     if options.get("allow_empty_cell"):
