@@ -115,6 +115,10 @@ def idle_notes(model: Model, options: FitOptions, table: ParameterTable) -> list
         "The options on rotation have no effect without an efa() block.": (
             any(name.startswith("rotation") for name in options) and not any(row.efa for row in table)
         ),
+        "marker_int_zero=True has no effect without a continuous marker and meanstructure=True.": (
+            options.get("marker_int_zero")
+            and not any(row.op == "~1" and row.free and row.lhs in model.latent for row in table)
+        ),
         "group_partial= has no effect without group_equal=.": (
             options.get("group_partial") and "group_equal" not in options and options.get("mimic") != "mplus"
         ),

@@ -73,7 +73,16 @@ def test_where_the_slopes_are_free_conditioning_changes_only_the_baseline():
     )
     np.testing.assert_allclose(*(by_name(fit.parameter_estimates(), "se") for fit in (joint, given)), 1e-6)
     np.testing.assert_allclose(joint.tests()["stat"], given.tests()["stat"], 1e-6)
-    assert [fit.fit_measures()["baseline.df"] for fit in (joint, given)] == [9, 3]
+    assert [fit.fit_measures("baseline.df").item() for fit in (joint, given)] == [9, 3]
+
+
+@pytest.mark.parametrize("coding", ["loadings", True])
+@pytest.mark.parametrize("parameterization", ["delta", "theta"])
+def test_effect_coding_of_binary_items_only_rescales(coding, parameterization):
+    options = {"ordered": True, "parameterization": parameterization}
+    marked, coded = (psr.cfa(TWO, frame("binary"), effect_coding=each, **options) for each in (False, coding))
+    np.testing.assert_allclose(coded.tests()["stat"], marked.tests()["stat"], 1e-5)
+    assert estimates(coded)[[f"visual=~x{j}@1" for j in (1, 2, 3)]].mean() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("lost", "into"), [(3, 2), (1, 2), (0, 1)])
@@ -96,7 +105,10 @@ def test_an_empty_category_is_merged_in_all_groups(lost, into):
         ({"start": "best"}, "start= must be"),
         ({"constraints": "x1 ~~ x2"}, "constraints= takes only"),
         ({"bounds": "wide", "ordered": True}, "does not cover ordinal"),
-        ({"conditional_x": True, "estimator": "GLS", "fixed_x": True}, "conditional_x=True .* estimator='GLS'"),
+        (
+            {"conditional_x": True, "estimator": "GLS", "fixed_x": True},
+            "conditional_x=True .* estimator='GLS'",
+        ),
         ({"conditional_x": True, "fixed_x": False}, "needs fixed_x=True"),
         ({"observed_information": "h1"}, "needs ML with information='observed'"),
         ({"zero_add": 0.3}, "applies to ordinal"),
