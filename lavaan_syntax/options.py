@@ -16,6 +16,7 @@ class Switches(TypedDict, total=False):
     auto_fix_single: bool
     auto_var: bool
     auto_cov_lv_x: bool
+    auto_cov_x: bool
     auto_cov_y: bool
     auto_th: bool
     auto_delta: bool
@@ -74,9 +75,14 @@ class Settings(NamedTuple):
     group_partial: tuple[str, ...] = ()
     thresholds: Mapping[str, int] = MappingProxyType({})
     parameterization: str = "delta"
+    auto_cov_x: bool = False
 
 
-_SEM = {name: on for name, on in Settings._field_defaults.items() if name.startswith(("int_", "auto_"))}
+_SEM = {
+    name: on
+    for name, on in Settings._field_defaults.items()
+    if name.startswith(("int_", "auto_")) and name != "auto_cov_x"  # no call sets that one
+}
 
 CALL_DEFAULTS: Mapping[str, Mapping[str, bool]] = MappingProxyType(
     {
@@ -89,7 +95,7 @@ CALL_DEFAULTS: Mapping[str, Mapping[str, bool]] = MappingProxyType(
 
 _RESHAPING = (
     *("std_lv", "orthogonal", "orthogonal_x", "orthogonal_y"),
-    *("marker_int_zero", "effect_coding", "group_equal", "group_partial"),
+    *("auto_cov_x", "marker_int_zero", "effect_coding", "group_equal", "group_partial"),
 )
 _EFFECT_CODING = ("loadings", "intercepts")
 _GROUP_EQUAL = (
@@ -114,6 +120,8 @@ def checked(options: Mapping[str, object]) -> Settings:
     )
     if settings.conditional_x and not settings.fixed_x:
         raise ValueError("conditional_x=True needs fixed_x=True")
+    if settings.conditional_x and settings.auto_cov_x:
+        raise ValueError("auto_cov_x needs conditional_x=False")
     if settings.std_lv and "loadings" in settings.effect_coding:
         raise ValueError("std_lv and effect_coding both set the factors' scales; choose one")
     if settings.marker_int_zero and (settings.std_lv or settings.effect_coding):

@@ -49,8 +49,10 @@ def _automatic(roles: Roles, settings: Settings) -> Iterator[tuple[str, str, str
     for name, count in roles.thresholds.items():
         yield from ((name, "|", f"t{number}") for number in range(1, count + 1))
     yield from ((name, "~~", name) for name in roles.endogenous + latent)
-    if settings.auto_cov_lv_x:
+    if settings.auto_cov_lv_x or settings.auto_cov_x:
         yield from ((lhs, "~~", rhs) for lhs, rhs in combinations(roles.latent_x, 2))
+    if settings.auto_cov_x:
+        yield from ((lhs, "~~", rhs) for lhs in roles.latent_x for rhs in exogenous)
     if settings.auto_cov_y:
         yield from ((lhs, "~~", rhs) for lhs, rhs in combinations(roles.outcomes, 2))
     yield from ((lhs, "~~", rhs) for lhs, rhs in combinations_with_replacement(exogenous, 2))

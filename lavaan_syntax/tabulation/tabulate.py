@@ -53,6 +53,9 @@ def parameter_table(
     partial = frozenset(map(canonical, settings.group_partial))
     parts = [section_drafts(model, section, settings, partial) for section in sections]
     integers = bool(settings.effect_coding) and all(_all_ordinal(section) for section in sections)
+    if "intercepts" not in settings.effect_coding:
+        # With the factor's mean at 0, a binary item's fixed threshold would force a majority of lows.
+        integers = integers and not any(1 in section.roles.thresholds.values() for section in sections)
     levels = len(sections) // groups
     for index, (section, part) in enumerate(zip(sections, parts, strict=True)):
         if integers:

@@ -7,7 +7,6 @@ and writes other options as Python does. `python docs/site/update.py` brings the
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from numbers import Real
 from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 from pysemrobust.core.option import Option, as_given, entries, is_whole, names, require
@@ -67,10 +66,13 @@ def _labels(name: str, value: Any) -> object:
 
 def _two_amounts(name: str, value: Any) -> object:
     many = isinstance(value, Collection) and not isinstance(value, str)
-    pair = tuple(value) if many else (value,)
-    valid = len(pair) in (1, 2) and all(isinstance(each, Real) and 0 <= float(each) <= 1 for each in pair)
+    try:
+        pair = [float(each) for each in (value if many else [value])]  # the command line gives text
+    except (TypeError, ValueError):
+        pair = []
+    valid = len(pair) in (1, 2) and all(0 <= each <= 1 for each in pair)
     require(name, value, valid, "one or two numbers from 0 to 1")
-    return float(pair[0]), float(pair[-1])
+    return pair[0], pair[-1]
 
 
 def _processes(name: str, value: Any) -> object:
@@ -198,6 +200,7 @@ class ModelOptions(TypedDict, total=False):
     auto_fix_single: Annotated[bool, Option("Fix a sole indicator's residual variance at 0.", _AUTO)]
     auto_var: Annotated[bool, Option("Free the variances.", _AUTO)]
     auto_cov_lv_x: Annotated[bool, Option("Free the covariances of exogenous factors.", _AUTO)]
+    auto_cov_x: Annotated[bool, Option("Free the covariances of exogenous factors with covariates.", "false")]
     auto_cov_y: Annotated[bool, Option("Free the residual covariances of outcomes.", _AUTO)]
     auto_th: Annotated[bool, Option("Free the thresholds.", _AUTO)]
     auto_delta: Annotated[bool, Option("Add the scaling factors of ordinal variables.", _AUTO)]
