@@ -123,10 +123,10 @@ def _misplaced_means(moments: TwoLevelMoments) -> list[Note]:
     if not explained or not off_centre.any():
         return []
     text = (
-        f"{listed(explained)} is a fixed covariate at level 2 but not at level 1{in_group(moments.label)}. As in "
-        "lavaan, its level-2 mean is held at the sample's, which distorts the estimates if a variable whose "
-        f"mean is not zero, such as {levels.within[int(off_centre.argmax())]}, predicts it at level 1. Use "
-        "fixed_x=False."
+        f"{listed(explained)} is a fixed covariate at level 2 but not at level 1{in_group(moments.label)}. "
+        "As in lavaan, its level-2 mean is held at the sample's, which distorts the estimates if a variable "
+        f"whose mean is not zero, such as {levels.within[int(off_centre.argmax())]}, predicts it at level 1. "
+        "Use fixed_x=False."
     )
     return [Note(text, ModelWarning)]
 
