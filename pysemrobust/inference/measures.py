@@ -18,7 +18,7 @@ from pysemrobust.inference.conditional import conditional_measures
 from pysemrobust.inference.fit_tests.gfi import with_population_gfi
 from pysemrobust.inference.levels import level_measures
 from pysemrobust.inference.tests import FitTest, FitTests
-from pysemrobust.options.fit_tests import second_order, since_lavaan_07
+from pysemrobust.options.fit_tests import RLS, second_order, since_lavaan_07
 
 
 def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]:
@@ -87,7 +87,9 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
     if plan.conditional and len(asymptotics.observed.groups[0].fixed):
         found |= conditional_measures(asymptotics.points, asymptotics.df)
     # A fit that only lavaan 0.7 can repeat has that version's GFI.
-    return with_population_gfi(found, tests) if any(map(since_lavaan_07, plan.tests)) else found
+    if asymptotics.structure.has_composites or any(map(since_lavaan_07, plan.tests)):
+        return with_population_gfi(found, asymptotics, None if plan.ordinal or plan.fiml else tests[RLS].stat)
+    return found
 
 
 def with_placeholders(
