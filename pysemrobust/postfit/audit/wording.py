@@ -16,8 +16,8 @@ def distinct(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table["se_standard"] > 0]
     if "same_as" not in table:  # The first release stored neither column.
         first = table.index.to_series().groupby([table[name] for name in ("lhs", "op", "rhs", "est")])
-        labels = table["group"].map(lambda group: str(group) if group and table["group"].max() > 1 else "")
-        table = table.assign(same_as=first.transform("min"), group_label=labels)
+        numbers = table["group"].map(lambda group: str(group) if group and table["group"].max() > 1 else "")
+        table = table.assign(same_as=first.transform("min"), group_label=numbers)
     labels = set(table["group_label"]) - {""}
     names: dict[int, dict[str, None]] = {}
     places: dict[int, dict[str, None]] = {}

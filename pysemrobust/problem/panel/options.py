@@ -29,7 +29,10 @@ def options_by_wave(options: FitOptions) -> FitOptions:
         "moments='augmented'": options.get("moments") == "augmented",
         "mimic='LISREL'": options.get("mimic") == "lisrel",
         "fixed_x=True": options.get("fixed_x"),
-        **{f"{name}=": options.get(name) for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased")},
+        **{
+            f"{name}=": options.get(name)
+            for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased")
+        },
     }
     for name in (name for name, found in obstacles.items() if found):
         raise OptionError(
