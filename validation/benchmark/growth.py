@@ -9,57 +9,113 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
+from collections.abc import Callable
+from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from measure import median_seconds, peak_megabytes
-from workloads import INVARIANT, Workload, build
+from workloads import INVARIANT, ORDINAL, WORKLOADS, Workload, build
 
 import pysemrobust as psr
 
-#: job: (what grows, its sizes)
+MLM, FIML = {"estimator": "MLM"}, {"estimator": "MLR", "missing": "fiml"}
+LEVELS, EFA = WORKLOADS["levels"].options, WORKLOADS["efa"].options
+DRAWS = {"se": "bootstrap", "bootstrap": 200}
+
+
+class Job(NamedTuple):
+    """What grows, its two sizes, and the workload at a size."""
+
+    name: str
+    sizes: tuple[int, int]
+    workload: Callable[[int], Workload]
+
+
 JOBS = {
-    "rows": ("rows of 20 variables, MLR", (100_000, 1_000_000)),
-    "clusters": ("clusters of 10 rows, 20 variables", (10_000, 100_000)),
-    "subjects": ("subjects over 20 waves, 6 variables", (10_000, 100_000)),
-    "groups": ("groups of 1,000 rows, 20 variables, MLM", (20, 200)),
-    "variables": ("variables, 5,000 rows, MLM", (30, 300)),
+    "rows": Job(
+        "MLR: rows of 20 variables", (100_000, 1_000_000), lambda n: Workload(4, 5, n, {"estimator": "MLR"})
+    ),
+    "variables": Job("MLM: variables, 5,000 rows", (120, 360), lambda p: Workload(p // 10, 10, 5000, MLM)),
+    "clusters": Job(
+        "clusters of 10 rows", (10_000, 100_000), lambda n: Workload(4, 5, 10 * n, {"cluster": "unit"})
+    ),
+    "subjects": Job(
+        "subjects over 20 waves",
+        (10_000, 100_000),
+        lambda n: Workload(2, 3, 20 * n, {"subject": "unit", **INVARIANT}),
+    ),
+    "groups": Job(
+        "groups of 100 rows, standardised too", (40, 400), lambda n: Workload(4, 5, 100 * n, MLM | INVARIANT)
+    ),
+    "bound": Job(
+        "the same with a bound in each", (40, 400), lambda n: Workload(4, 5, 100 * n, MLM | INVARIANT)
+    ),
+    "small-sample": Job(
+        "`small_sample`: rows of 20 variables",
+        (10_000, 100_000),
+        lambda n: Workload(4, 5, n, MLM | {"small_sample": True}),
+    ),
+    "bootstrap-rows": Job("200 draws: rows of 9 variables", (300, 3_000), lambda n: Workload(3, 3, n, DRAWS)),
+    "bootstrap-variables": Job(
+        "200 draws: variables, 300 rows", (9, 27), lambda p: Workload(3, p // 3, 300, DRAWS)
+    ),
+    "fiml-rows": Job("FIML, MLR: rows of 30 variables", (2_000, 20_000), lambda n: Workload(5, 6, n, FIML)),
+    "fiml-variables": Job(
+        "FIML, MLR: variables, 2,000 rows", (30, 90), lambda p: Workload(p // 6, 6, 2000, FIML)
+    ),
+    "fiml-wide": Job(
+        "FIML, ML: variables, 2,000 rows",
+        (100, 300),
+        lambda p: Workload(p // 10, 10, 2000, {"missing": "fiml"}),
+    ),
+    "ordinal-rows": Job("WLSMV: rows of 30 items", (2_000, 20_000), lambda n: Workload(5, 6, n, ORDINAL)),
+    "ordinal-variables": Job(
+        "WLSMV: items, 2,000 rows", (30, 90), lambda p: Workload(p // 6, 6, 2000, ORDINAL)
+    ),
+    "ordinal-groups": Job(
+        "WLSMV: groups of 500 rows, 12 items",
+        (4, 40),
+        lambda n: Workload(3, 4, 500 * n, ORDINAL | {"group": "g"}),
+    ),
+    "levels-rows": Job(
+        "two levels: rows, 20 to a cluster", (100_000, 1_000_000), lambda n: Workload(3, 4, n, LEVELS)
+    ),
+    "levels-variables": Job(
+        "two levels: variables, 10,000 rows", (12, 36), lambda p: Workload(p // 4, 4, 10_000, LEVELS)
+    ),
+    "efa-rows": Job("EFA: rows of 30 variables", (2_000, 20_000), lambda n: Workload(5, 6, n, EFA)),
+    "efa-variables": Job("EFA of 5 factors: variables", (30, 90), lambda p: Workload(5, p // 5, 2000, EFA)),
 }
 CAPPED_ROWS, CAP_MEGABYTES = 4_000_000, 500
 
 
 def problem(job: str, size: int) -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    workload = {
-        "rows": Workload(4, 5, size, {"estimator": "MLR"}),
-        "clusters": Workload(4, 5, 10 * size, {"cluster": "unit"}),
-        "subjects": Workload(2, 3, 20 * size, {"subject": "unit", **INVARIANT}),
-        "groups": Workload(4, 5, 1000 * size, {"estimator": "MLM", **INVARIANT}),
-        "variables": Workload(size // 10, 10, 5000, {"estimator": "MLM"}),
-    }[job]
-    model, data = build(workload, groups=size if job == "groups" else 20)
+    workload = JOBS[job].workload(size)
+    model, data = build(workload, groups=20 if job == "subjects" else size, clusters=workload.rows // 20)
     data["unit"] = np.arange(len(data)) // (20 if job == "subjects" else 10)
     if job == "subjects":
         data = data.sample(frac=0.8, random_state=0)  # subjects come and go, and rows are in no order
-    return model, data, workload.options
+    return model + ("x1 ~~ lower(0.36)*x1" if job == "bound" else ""), data, workload.options
 
 
 def whole_fit(model: str, data: object, options: dict[str, Any]) -> float:
     fit = psr.cfa(model, data, **options)
     fit.parameter_estimates()
-    return float(fit.fit_measures()["chisq.scaled"])
+    if "group_equal" in options:
+        fit.standardized_solution()
+    return float(fit.fit_measures().get("chisq.scaled", np.nan))
 
 
 def measure(job: str, size: int) -> dict[str, float]:
-    """The time of a fit, and the most that it allocates beside the data."""
+    """The time of a fit, and the process's peak, with the interpreter and the data."""
     arguments = problem(job, size)
-    seconds = median_seconds(lambda: whole_fit(*arguments))
-    tracemalloc.start()
-    whole_fit(*arguments)
-    return {"seconds": seconds, "megabytes": tracemalloc.get_traced_memory()[1] / 2**20}
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak of making the data
+    return {"seconds": median_seconds(lambda: whole_fit(*arguments)), "megabytes": peak_megabytes()}
 
 
 def fit_file(path: str, cap: int) -> dict[str, float]:
@@ -100,6 +156,20 @@ def capped() -> None:
         print(f"| .{suffix} | {size:.0f} MB | {cells} |", flush=True)
 
 
+def small_sample_cost() -> None:
+    print("\n| workload | units | plain | `small_sample=True` | ratio |\n" + "| --- " * 5 + "|")
+    for name, clusters in product(("small", "wide"), (0, 15, 100)):
+        model, data = build(WORKLOADS[name])
+        data["unit"] = data.index % max(clusters, 1)
+        options = MLM | ({"cluster": "unit"} if clusters else {})
+        plain, small = (
+            median_seconds(partial(whole_fit, model, data, options | {"small_sample": asked}))
+            for asked in (False, True)
+        )
+        units = f"{clusters} clusters" if clusters else f"{len(data):,} cases"
+        print(f"| {name} | {units} | {plain:.3g} s | {small:.3g} s | {small / plain:.1f} |", flush=True)
+
+
 def start_up() -> None:
     examples = Path(__file__).parents[2] / "examples"
     commands = {
@@ -113,20 +183,24 @@ def start_up() -> None:
     print("\n| command | time |\n| --- | --- |")
     for name, arguments in commands.items():
         command = [sys.executable, *arguments]
-        seconds = median_seconds(lambda c=command: subprocess.run(c, check=True, capture_output=True))
+        seconds = median_seconds(
+            lambda c=command: subprocess.run(c, check=True, capture_output=True), time.perf_counter
+        )
         print(f"| {name} | {seconds:.2f} s |")
 
 
 def main(jobs: list[str]) -> None:
     if JOBS.keys() & jobs:
-        print("| what grows | from | to | time | ratio | memory | ratio |\n" + "| --- " * 7 + "|")
+        print("| what grows | from | to | time | ratio | peak | ratio |\n" + "| --- " * 7 + "|")
     for job in (job for job in jobs if job in JOBS):
-        name, sizes = JOBS[job]
+        name, sizes, _ = JOBS[job]
         small, large = (apart(job, size) for size in sizes)
         cells = [name, *(f"{size:,}" for size in sizes)]
         for key, form in (("seconds", "{:.3g} → {:.3g} s"), ("megabytes", "{:,.0f} → {:,.0f} MB")):
             cells += [form.format(small[key], large[key]), f"{large[key] / small[key]:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
+    if "small-sample-cost" in jobs:
+        small_sample_cost()
     if "capped" in jobs:
         capped()
     if "start-up" in jobs:
@@ -139,4 +213,4 @@ if __name__ == "__main__":
         job, *rest = json.loads(sys.argv[2])
         print(json.dumps(fit_file(*rest) if job == "file" else measure(job, *rest)))
     else:
-        main(sys.argv[1:] or [*JOBS, "capped", "start-up"])
+        main(sys.argv[1:] or [*JOBS, "small-sample-cost", "capped", "start-up"])

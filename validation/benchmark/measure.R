@@ -9,13 +9,13 @@ invisible(fitMeasures(cfa("f =~ x1 + x2 + x3", data[1:200, ], estimator = "MLM")
 
 found <- list()
 timed <- function() {
-  start <- Sys.time()
+  start <- sum(proc.time()[1:2])
   suppressWarnings({
     fit <- do.call("cfa", c(list(model = model, data = data), settings))
     found$estimates <<- parameterEstimates(fit)
     found$measures <<- fitMeasures(fit)
   })
-  as.numeric(Sys.time() - start, units = "secs")
+  sum(proc.time()[1:2]) - start
 }
 seconds <- timed()
 if (seconds < 5) seconds <- median(replicate(if (seconds < 0.5) 9 else 3, timed()))

@@ -1,4 +1,7 @@
-"""Time pysemrobust on the workload saved in a folder: python measure.py FOLDER. It writes ours.json there."""
+"""Time the workload saved in a folder: python measure.py FOLDER SIDE. It writes SIDE.json there.
+
+A side is "ours", "semopy" or "arithmetic". Times are of the processor.
+"""
 
 import json
 import re
@@ -8,8 +11,10 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from arithmetic import scaled_statistic
 
 import pysemrobust as psr
 
@@ -19,32 +24,50 @@ def peak_megabytes() -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
-def median_seconds(job: Callable[[], object]) -> float:
+def median_seconds(job: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
     """One run if it takes 5 s or more; else the median of 3 more, or of 9 if it takes under 0.5 s."""
 
     def once() -> float:
-        start = time.perf_counter()
+        start = clock()
         job()
-        return time.perf_counter() - start
+        return clock() - start
 
     first = once()
     return first if first >= 5 else statistics.median(once() for _ in range(9 if first < 0.5 else 3))
 
 
-def main(folder: Path) -> None:
+def ours(model: str, data: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    fit = psr.cfa(model, data, **options)
+    return {"estimates": fit.parameter_estimates(), "measures": fit.fit_measures()}
+
+
+def semopy(model: str, data: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    """Its nearest work: robust errors and the plain fit measures, for it has no scaled test."""
+    import semopy
+
+    fit = semopy.Model(model)
+    fit.fit(data)
+    fit.inspect(se_robust=True), semopy.calc_stats(fit)
+    return {}
+
+
+def arithmetic(model: str, data: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    return {"measures": pd.Series({"chisq.scaled": scaled_statistic(data.to_numpy(), model.count("=~"))})}
+
+
+def main(folder: Path, side: str) -> None:
     warnings.simplefilter("ignore")
     model, options = (folder / "model.lav").read_text(), json.loads((folder / "options.json").read_text())
     data, found = pd.read_csv(folder / "data.csv"), {}
-    psr.cfa("f =~ x1 + x2 + x3", data.head(200), estimator="MLM").fit_measures()
-
-    def job() -> None:
-        fit = psr.cfa(model, data, **options)
-        found["estimates"], found["measures"] = fit.parameter_estimates(), fit.fit_measures()
-
-    result = {"seconds": median_seconds(job), "megabytes": peak_megabytes()}
-    result |= {"estimates": found["estimates"].to_dict("list"), "measures": found["measures"].to_dict()}
-    (folder / "ours.json").write_text(json.dumps(result))
+    work = {"ours": ours, "semopy": semopy, "arithmetic": arithmetic}[side]
+    if side != "arithmetic":
+        work("f =~ x1 + x2 + x3", data.head(200), {"estimator": "MLM"})  # imports are no part of a fit
+    result = {"seconds": median_seconds(lambda: found.update(work(model, data, options)))}
+    result["megabytes"] = peak_megabytes()
+    for name, table in found.items():
+        result[name] = table.to_dict("list") if name == "estimates" else table.to_dict()
+    (folder / f"{side}.json").write_text(json.dumps(result))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2])
