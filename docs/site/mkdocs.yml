@@ -27,6 +27,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
+            inherited_members: true
             filters: ["!^_"]
             merge_init_into_class: true
             show_root_heading: true

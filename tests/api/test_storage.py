@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
-from pysemrobust.api import kinds, storage
+from pysemrobust.api import kinds
 from pysemrobust.api.fit import fitted_of, restore
+from pysemrobust.api.storage import state as storage
 from pysemrobust.options import plan
 from tests.api.released.content import content
 from tests.samples import TWO, data, quiet

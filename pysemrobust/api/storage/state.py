@@ -16,9 +16,9 @@ import numpy as np
 from lavaan_syntax import ModelSyntaxError, ParameterTable, parse
 from lavaan_syntax.model import Constraint
 from pysemrobust._version import __version__
-from pysemrobust.api import kinds, storage_format_1
-from pysemrobust.api import storage_checks as checks
-from pysemrobust.api.storage_plain import plain, rich
+from pysemrobust.api import kinds
+from pysemrobust.api.storage import checks, format_1
+from pysemrobust.api.storage.plain import plain, rich
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import ModelWarning, Note, SemError, issue
 from pysemrobust.fitted import FittedModel, Stored, analyse, fit_problem
@@ -94,8 +94,8 @@ def rebuilt(state: dict[str, Any]) -> FittedModel:
         request = kinds.Request(state["call"], model, rich(state["data"]), options, path, inputs)
         added: list[str] = []
         if state["format_version"] == 1:
-            request, added = storage_format_1.with_its_waves(request)
-            state = storage_format_1.with_solutions(state)
+            request, added = format_1.with_its_waves(request)
+            state = format_1.with_solutions(state)
         while True:
             try:
                 fitted, notes, changes = _opened(request, state)
@@ -154,7 +154,7 @@ class _Solver:
         if (solution := next(self.solutions, None)) is not None:
             keys = _keys(problem.table)
             if self.state["format_version"] == 1:
-                storage_format_1.require_same_file(problem, self.state)
+                format_1.require_same_file(problem, self.state)
                 keys = [checks.parameter_name(key) for key in keys]
             if not (reasons := checks.changed_parameters(keys, solution)):
                 return _resumed(problem, keys, solution)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pysemrobust._version import __version__
-from pysemrobust.api.storage_format_1 import changed_file, reasons_to_refit
+from pysemrobust.api.storage.format_1 import changed_file, reasons_to_refit
 from pysemrobust.errors import InferenceWarning, Note, SemError, listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.plan import Plan
