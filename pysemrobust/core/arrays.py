@@ -20,6 +20,8 @@ SINGULAR = 1e-12
 _SAFE_PIVOT = 1e-7
 #: The numbers in one block of rows: few enough to stay in the processor's cache.
 BLOCK_CELLS = 100_000
+#: Matrices of up to this order are inverted faster all at once than by LAPACK in turn.
+SWEPT_SIZE = 14
 
 
 def transposed(matrix: Floats) -> Floats:
@@ -88,10 +90,34 @@ def invert_each(matrices: Floats) -> tuple[Floats, Any] | None:
     """`invert_definite` for one matrix or a stack. In a stack, a failure is an identity with a NaN."""
     if matrices.ndim == 2:
         return invert_definite(matrices)
-    identity = np.eye(matrices.shape[-1])
-    inverses, determinants = solve_each(matrices, np.broadcast_to(identity, matrices.shape))
-    inverses[np.isnan(determinants)] = identity
-    return inverses, determinants
+    size = matrices.shape[-1]
+    inverses, pivots = swept(matrices) if size <= SWEPT_SIZE else _inverted_in_turn(matrices)
+    safe = (pivots > _SAFE_PIVOT * np.abs(matrices.diagonal(axis1=1, axis2=2))).all(axis=1)
+    inverses[~safe] = np.eye(size)
+    return inverses, np.log(np.where(safe[:, None], pivots, np.nan)).sum(axis=1)
+
+
+def swept(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses of a stack of small positive definite matrices, and their pivots, by Gauss and Jordan."""
+    work = np.moveaxis(matrices, (-2, -1), (0, 1)).copy()
+    pivots = np.empty(work.shape[1:])
+    with np.errstate(all="ignore"):
+        for k in range(len(work)):
+            pivots[k], column = work[k, k], work[:, k].copy()
+            work[:, k], work[k, k], column[k] = 0.0, 1.0, 0.0
+            work[k] /= pivots[k]
+            work -= column[:, None] * work[k]
+    return np.ascontiguousarray(np.moveaxis(work, (0, 1), (-2, -1))), np.moveaxis(pivots, 0, -1)
+
+
+def _inverted_in_turn(matrices: Floats) -> tuple[Floats, Floats]:
+    roots, pivots = np.zeros(matrices.shape), np.zeros(matrices.shape[:-1])
+    for i, matrix in enumerate(matrices):
+        factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=1)
+        if not failed:
+            pivots[i] = factor.diagonal()
+            roots[i] = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0].T
+    return roots @ transposed(roots), pivots**2
 
 
 def inner(left: Floats, right: Floats) -> Any:

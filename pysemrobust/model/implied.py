@@ -27,6 +27,8 @@ from pysemrobust.sample.space import Space
 
 #: The imaginary step of a complex-step derivative, which loses no digits however small it is.
 _IMAGINARY = 1e-100
+#: From so many matrices on, elements are gathered faster with the stack as the last axis.
+_LONG_STACK = 8
 
 
 class Implied:
@@ -213,13 +215,18 @@ class Dyads:
 
         With X = Y = W this is ½ tr(W dM_j W dM_k), the information.
         """
-        u, v = self.u, self.v
-        first, second = left.take(u, axis=-2), right.take(v, axis=-2)
-        product: Floats = first.take(u, axis=-1)
-        product *= second.take(v, axis=-1)
-        crossed = first.take(v, axis=-1)
-        crossed *= second.take(u, axis=-1)
+        u, v, stacked = self.u, self.v, left.ndim == 3 and len(left) >= _LONG_STACK
+        rows, columns = (0, 1) if stacked else (-2, -1)
+        if stacked:
+            left, right = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (left, right))
+        first, second = left.take(u, axis=rows), right.take(v, axis=rows)
+        product: Floats = first.take(u, axis=columns)
+        product *= second.take(v, axis=columns)
+        crossed = first.take(v, axis=columns)
+        crossed *= second.take(u, axis=columns)
         product += crossed
+        if stacked:
+            product = product.transpose(2, 0, 1)
         product *= self._square
         return product if self.chain is None else self.chain.T @ product @ self.chain
 

@@ -1,7 +1,8 @@
 """Maximum likelihood for a stack of samples at once, from a start near all their solutions.
 
-This is Newton's method with step halving and nothing more, so it is quick where it works. A solution must
-pass the optimiser's own test of convergence; any sample that does not is left to the optimiser.
+A sample close to the whole one takes secant steps from the full fit's Hessian, which need gradients alone.
+The others take Newton's, with step halving and nothing more. A solution must pass the optimiser's own test of
+convergence, under its own information; any sample that does not is left to the optimiser.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, cholesky, solve_each, transposed
 from pysemrobust.core.blocks import dense
+from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.estimation.estimate import eased
 from pysemrobust.estimation.losses.base import GroupDerivatives
 from pysemrobust.estimation.losses.likelihood import Likelihood, LikelihoodState
@@ -21,13 +23,22 @@ from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import GroupModel, Structure
 from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.schemes import Weightings
+from pysemrobust.resampling.secant import Secants
 from pysemrobust.sample.sample import GroupMoments
 
 _ROUNDS = 30
+#: A step may seem to raise the fit function by this much.
+_ROUNDING = 1e-11
 #: After a Newton step of this squared length, the next is expected to be below the tolerance.
 _LAST_STEP = 1e-9
 #: While the last step was longer than this, scoring gains as much as Newton's method, and costs less.
 _FAR = 0.05
+#: Secant steps go on while each one's squared length is less than this share of the last but one's.
+_SECANT_PROGRESS = 0.3
+#: The longest first one.
+_SECANT_REACH = 0.02
+#: They end when the next is expected to be this far below the tolerance, since their progress is uneven.
+_SECANT_MARGIN = 30
 #: With more moments of incomplete rows than this, a stack's steps cost more than the optimiser's.
 _FEW_MOMENTS = 700
 
@@ -47,7 +58,8 @@ class Stack:
     """What a stack's search takes from the fit. It moves from `start` along the columns of `basis`.
 
     `lost` is the information on its moments that each group lacks of complete rows'. It is taken to be the
-    same in every draw, which slows the search a little and does not move its end.
+    same in every draw, which slows the search a little and does not move its end. `inverse` is that of the
+    full fit's Hessian, if it is positive definite.
     """
 
     plan: Plan
@@ -57,6 +69,7 @@ class Stack:
     start: Floats
     basis: Floats | None
     lost: Sequence[Floats] | None
+    inverse: Floats | None
 
     @classmethod
     def of(cls, asymptotics: Asymptotics, *, tested: bool) -> "Stack | None":
@@ -73,7 +86,11 @@ class Stack:
                 return None
             lost = [_lost_information(point) for point in asymptotics.likelihoods]
         basis = None if asymptotics.wide_basis is None else dense(asymptotics.wide_basis)
-        return cls(plan, asymptotics.structure, constraints, losses, state.theta, basis, lost)
+        structure, counts = asymptotics.structure, asymptotics.fit_counts
+        hessian = structure.sum_matrices(state.hessians, counts / counts.sum())
+        inverse = restricted_inverse(hessian, asymptotics.wide_basis)
+        inverse = None if inverse is None else dense(inverse)
+        return cls(plan, structure, constraints, losses, state.theta, basis, lost, inverse)
 
     def solve(self, groups: Sequence[GroupMoments], drawn: Weightings) -> Solutions | None:
         """None if these moments cannot be stacked."""
@@ -83,7 +100,7 @@ class Stack:
             return None
         weights, multipliers, _ = self.plan.counts(drawn.sizes)
         shares, models = weights / weights.sum(axis=1, keepdims=True), self.structure.groups
-        width = max(self.structure.size**2, sum(len(own.free) ** 2 + len(own.names) ** 2 for own in models))
+        width = sum(3 * len(own.names) ** 2 for own in models)
         if self.lost is not None:
             width += sum(group.count * len(group.names) for group in groups) // 4
         each = np.arange(len(shares))
@@ -115,6 +132,12 @@ class _States:
 
     def steps(self, chosen: Ints, *, newton: bool) -> tuple[Floats, Floats]:
         """The steps of some of the stack, and their squared lengths: NaN where the matrix is of no use."""
+        width = max(self.stack.structure.size, *(len(point.shape.dyads) for point in self.points)) ** 2
+        found = [self._steps(chosen[part], newton) for part in blocks(len(chosen), width, least=1)]
+        moves, lengths = map(np.concatenate, zip(*found, strict=True))
+        return moves, lengths
+
+    def _steps(self, chosen: Ints, newton: bool) -> tuple[Floats, Floats]:
         gradient, basis, lost = self.gradient[chosen], self.stack.basis, self.stack.lost
         matrix = np.zeros((*gradient.shape, gradient.shape[1]))
         for g, (point, share) in enumerate(zip(self.points, self.shares[chosen].T, strict=True)):
@@ -150,13 +173,16 @@ class _Search:
             for shape, own in zip(self.shapes, groups, strict=True)
         ]
 
-    def _at(self, chosen: Ints) -> _States:
+    def _at(self, chosen: Ints, *, unmoved: bool = False) -> _States:
+        """While all are `unmoved` from the start, complete rows can share one model's matrices."""
         theta, points = self.theta[chosen], []
         for loss, shape, cells, group in zip(
             self.stack.losses, self.shapes, self.cells, self.groups, strict=True
         ):
             values, free = cells[chosen], shape.model.free
             values[:, free] = theta[:, shape.model.parameter[free]]
+            if unmoved and self.stack.lost is None and not shape.model.exogenous.any():
+                values = values[0]
             point = loss(group if len(chosen) == len(cells) else group.draws(chosen)).at(shape, values)
             assert point is not None
             points.append(point)
@@ -164,7 +190,8 @@ class _Search:
 
     def run(self, multipliers: Floats) -> Solutions:
         everyone = np.arange(len(self.theta))
-        self._descend(everyone, min(self.stack.plan.max_iterations, _ROUNDS))
+        rounds = min(self.stack.plan.max_iterations, _ROUNDS)
+        self._descend(self._approach(everyone, rounds), rounds)
         states = self._at(everyone)
         settled = (states.steps(everyone, newton=False)[1] < TOLERANCE) & np.isfinite(states.value)
         for group in self.groups:
@@ -179,14 +206,42 @@ class _Search:
         ]
         return Solutions(self.theta, cells, statistics, settled, np.all(proper, axis=0))
 
+    def _approach(self, active: Ints, rounds: int) -> Ints:
+        """Take secant steps while they pay. Returns the samples that need Newton's."""
+        if self.stack.inverse is None:
+            return active
+        secants, states = Secants(self.stack.inverse), self._at(active, unmoved=True)
+        values, gradients = states.value, states.gradient
+        unsettled = np.ones(len(active), dtype=bool)
+        last = np.full(len(active), _SECANT_REACH / _SECANT_PROGRESS)
+        older = last
+        for _ in range(rounds):
+            moves, lengths = secants.steps(gradients)
+            quick = lengths < _SECANT_PROGRESS * older
+            self.theta[active[quick]] += moves[quick]
+            expected = lengths * np.maximum(lengths / last, last / older)
+            done = quick & (_SECANT_MARGIN * expected < TOLERANCE)
+            unsettled[active[done]] = False
+            if not len(going := np.flatnonzero(quick & ~done)):
+                break
+            states = self._at(active[going])
+            gained = states.value <= values[going] + _ROUNDING
+            self.theta[active[going[~gained]]] -= moves[going[~gained]]
+            going, values, reached = going[gained], states.value[gained], states.gradient[gained]
+            if len(going) < len(active):
+                secants.keep(going)
+            secants.learn(moves[going], reached - gradients[going])
+            active, gradients, older, last = active[going], reached, last[going], lengths[going]
+        return np.flatnonzero(unsettled)
+
     def _descend(self, active: Ints, rounds: int) -> None:
-        best, lengths = np.full(len(active), np.inf), np.full(len(active), np.inf)
+        best, lengths = np.full((2, len(self.theta)), np.inf)
         moves = np.zeros_like(self.theta)
         for _ in range(rounds):
             if not len(active):
                 return
             states = self._at(active)
-            gained = states.value <= best[active] + 1e-11
+            gained = states.value <= best[active] + _ROUNDING
             back = active[~gained]
             moves[back] /= 2
             self.theta[back] -= moves[back]
