@@ -13,16 +13,9 @@ import numpy as np
 from pysemrobust.core.arrays import Bools, Floats, invert_definite
 from pysemrobust.core.blocks import submatrix, trace_product
 from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.estimation.losses.latent import latent_normal_weight
 from pysemrobust.estimation.losses.squares import OrdinalState
-from pysemrobust.estimation.losses.weights import (
-    BlockWeight,
-    DenseWeight,
-    DiagonalWeight,
-    InformationWeight,
-    MaskedWeight,
-    NormalWeight,
-    Weight,
-)
+from pysemrobust.estimation.losses.weights import InformationWeight, MaskedWeight, NormalWeight, Weight
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation, weighted_trace
 from pysemrobust.inference.tests import FitTest, chi_square
@@ -88,10 +81,9 @@ def _middles(
     own: Linearisation, normal: Linearisation, gamma: Gamma, part: Sequence[int]
 ) -> tuple[Floats, Floats]:
     """The fit's own scores' cross-products with themselves, and with those under the normal weight."""
-    if gamma.is_formed(part) or gamma.moments(part) <= FEW_MOMENTS:
-        weighted = own.stacked(part, weighted=True)
-        spread = gamma.matrix(part) @ weighted
-        return weighted.T @ spread, normal.stacked(part, weighted=True).T @ spread
+    if gamma.is_held(part) or gamma.moments(part) <= FEW_MOMENTS:
+        spread = own.spread(gamma, part)
+        return own.pull(part, spread), normal.pull(part, spread)
     place, columns = own.columns(part)
     size = len(place)
 
@@ -117,9 +109,7 @@ def _discrepancy(point: GroupState) -> tuple[float, Weight] | None:
         return None
     value = inverted[1] - saturated[1] + float(np.vdot(observed, inverted[0])) - len(observed)
     if isinstance(point, OrdinalState):
-        matrix = point.latent.normal_weight(inverted[0])
-        split = len(point.vector) - len(matrix)
-        return value, BlockWeight(DiagonalWeight(np.zeros(split)), DenseWeight(matrix), split)
+        return value, latent_normal_weight(point.latent.layout, inverted[0], len(point.vector))
     shift = group.mean - point.implied.mean
     value, space = value + float(shift @ inverted[0] @ shift), point.target.space
     weight = NormalWeight.at(space, group.mean, saturated[0])

@@ -15,10 +15,12 @@ from pysemrobust.core.blocks import BlockMatrix, Matrix, submatrix, trace_produc
 from pysemrobust.core.factors import Basis, restricted_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
-from pysemrobust.estimation.losses.weights import Weight
+from pysemrobust.estimation.losses.weights import DiagonalWeight, Weight
 from pysemrobust.model.structure import Structure
 from pysemrobust.sample.contributions import Cases, Vectors
 from pysemrobust.sample.gamma import Gamma
+
+_SECOND_ORDER = "The second-order correction", "Use test='satorra.bentler'."
 
 
 def weighted_trace(weights: Sequence[Weight], gamma: Gamma) -> float:
@@ -26,7 +28,9 @@ def weighted_trace(weights: Sequence[Weight], gamma: Gamma) -> float:
     total = 0.0
     for g, weight in enumerate(weights):
         spread = gamma.spread.only(g)
-        if gamma.is_formed([g]):
+        if isinstance(weight, DiagonalWeight) and gamma.is_costly:
+            total += float(weight.diagonal @ gamma.diagonal(g))
+        elif gamma.is_held([g]):
             total += weight.trace(gamma.matrix([g]))
         elif spread.design.casewise:
             total += sum(
@@ -47,6 +51,7 @@ class Linearisation:
     ) -> None:
         self.structure, self.geometries, self.counts, self.basis = structure, geometries, counts, basis
         self._middles: dict[Gamma, Matrix] = {}
+        self._spreads: dict[tuple[Gamma, int], Floats] = {}
 
     @cached_property
     def information(self) -> Matrix:
@@ -81,6 +86,27 @@ class Linearisation:
             rows[-1][:, own] = self.structure.groups[g].fold(matrix.T).T * self.counts[g] ** 0.5
         return np.vstack(rows)
 
+    def pull(self, part: Sequence[int], vectors: Floats) -> Floats:
+        """J'V times vectors over the moments of some groups: (their parameters, vectors)."""
+        if len(part) == 1:
+            return self.scores(part[0], Vectors(vectors))
+        place, columns = self.columns(part)
+        require_matrix(vectors.shape[1], len(place), "This result", "Fit fewer groups at a time.")
+        pulled = np.zeros((len(place), vectors.shape[1]))
+        for (g, piece), own in zip(self._pieces(part, vectors), columns, strict=True):
+            pulled[own] += self.scores(g, Vectors(piece))
+        return pulled
+
+    def _pieces(self, part: Sequence[int], vectors: Floats) -> Iterator[tuple[int, Floats]]:
+        ends = np.cumsum([len(self.geometries[g].jacobian) for g in part])
+        return zip(part, np.split(vectors, ends[:-1]), strict=True)
+
+    def spread(self, gamma: Gamma, part: Sequence[int]) -> Floats:
+        """ΓVJ of a part of Γ, which is formed: (its moments, its parameters)."""
+        if (gamma, part[0]) not in self._spreads:
+            self._spreads[gamma, part[0]] = np.ascontiguousarray(self.pull(part, gamma.matrix(part)).T)
+        return self._spreads[gamma, part[0]]
+
     def middle(self, gamma: Gamma) -> Matrix:
         if gamma not in self._middles:
             self._middles[gamma] = (
@@ -114,9 +140,8 @@ class Linearisation:
 
     def _part_middle(self, gamma: Gamma, part: Sequence[int]) -> Floats:
         closed_form = isinstance(self.geometries[part[0]], NormalGeometry) and not gamma.corrected
-        if gamma.is_formed(part) and not closed_form:
-            weighted = self.stacked(part, weighted=True)
-            return weighted.T @ (gamma.matrix(part) @ weighted)
+        if gamma.is_held(part) and not closed_form:
+            return self.pull(part, self.spread(gamma, part))
         place, columns = self.columns(part)
         return gamma.of(part).cross_product(lambda g, cases: self.scores(part[g], cases), columns, len(place))
 
@@ -160,24 +185,31 @@ class Linearisation:
         """V times vectors over the moments of some groups."""
         if len(part) == 1:
             return self.geometries[part[0]].weight.weigh(vectors)
-        ends = np.cumsum([len(self.geometries[g].jacobian) for g in part])
-        pieces = zip(part, np.split(vectors, ends[:-1]), strict=True)
-        return np.concatenate([self.geometries[g].weight.weigh(piece) for g, piece in pieces])
-
-    def _by_moments(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
-        matrix = gamma.matrix(part, "The second-order correction", "Use test='satorra.bentler'.")
-        weighted = self.weigh(part, matrix)
-        spread = matrix @ self.stacked(part, weighted=True)
-        return float(
-            np.vdot(weighted, weighted.T) - 2 * np.vdot(inverse, spread.T @ self.weigh(part, spread))
+        return np.concatenate(
+            [self.geometries[g].weight.weigh(own) for g, own in self._pieces(part, vectors)]
         )
 
+    def _gram(self, part: Sequence[int], vectors: Floats) -> Floats:
+        """X'VX for vectors X over the moments of some groups."""
+        if len(part) > 1:
+            return vectors.T @ self.weigh(part, vectors)
+        cases = Vectors(vectors)
+        return self.geometries[part[0]].weight.inner(cases, cases)
+
+    def _by_moments(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
+        matrix, weight = gamma.matrix(part, *_SECOND_ORDER), self.geometries[part[0]].weight
+        if len(part) == 1 and isinstance(weight, DiagonalWeight):
+            rows = blocks(len(matrix), len(matrix), least=1)
+            whole = sum(float(weight.diagonal[each] @ matrix[each] ** 2 @ weight.diagonal) for each in rows)
+        else:
+            weighted = self.weigh(part, matrix)
+            whole = float(np.vdot(weighted, weighted.T))
+        return float(whole - 2 * np.vdot(inverse, self._gram(part, self.spread(gamma, part))))
+
     def _by_totals(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
-        spread, size = gamma.of(part), gamma.moments(part)
-        require_matrix(size, gamma.units(part), "The second-order correction", "Use test='satorra.bentler'.")
-        totals = np.hstack(list(spread.moment_totals()))
-        gram = totals.T @ self.weigh(part, totals)
-        scores = self.stacked(part, weighted=True).T @ totals
+        require_matrix(gamma.moments(part), gamma.units(part), *_SECOND_ORDER)
+        totals = np.hstack(list(gamma.of(part).moment_totals()))
+        gram, scores = self._gram(part, totals), self.pull(part, totals)
         return float(np.vdot(gram, gram) - 2 * np.vdot(inverse, scores @ gram @ scores.T))
 
     def _by_cases(self, gamma: Gamma, group: int, inverse: Floats) -> float:

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, Ints, outer
+from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.model.implied import Dyads, Implied
+from pysemrobust.model.split import SplitJacobian
 from pysemrobust.model.structure import PATH, SCALE, THRESHOLD, Cells, GroupModel, Ordinal
-from pysemrobust.sample.space import Space
 
 
 class LatentLayout:
@@ -94,45 +94,50 @@ class LatentImplied:
         jacobian: Floats = self._gain @ (total - self.conditional.variance_jacobian(cells)[layout.ordered])
         return jacobian
 
-    def jacobian(self, cells: Cells) -> Floats:
-        """Δ: (moments, cells)."""
-        if not self.layout.delta:
-            return self._direct_jacobian(cells)
-        whole = self._direct_jacobian(cells + self.layout.model.cells[self.layout.variance_cells])
-        return whole[:, : len(cells)] + whole[:, len(cells) :] @ self.derived_jacobian(cells)
+    def jacobian(self, cells: Cells) -> SplitJacobian:
+        """Δ: (moments, cells). A threshold moves one moment alone."""
+        layout, single = self.layout, cells.kind == THRESHOLD
+        thresholds, others = cells[single], cells[~single]
+        block, stretch = self._direct_jacobian(others)
+        if layout.delta:
+            block += self._through_residuals(others)
+            stretch[:] = 0.0
+            scales = others.kind == SCALE
+            own = others.row[scales] == layout.ordered[:, None]
+            stretch[np.ix_(layout.ordered, scales)] = own / self.values[layout.scale_cells, None]
+        if stretch.any():
+            slopes = np.tile(stretch, (len(layout.covariates), 1))
+            scaling = np.vstack([stretch[layout.owner], slopes, stretch[layout.row] + stretch[layout.column]])
+            block += self.vector[:, None] * scaling
+        return SplitJacobian(single, layout.places(thresholds), self.scale[thresholds.row], block)
 
-    def _direct_jacobian(self, cells: Cells) -> Floats:
-        """Δ with the residual variances held as they are."""
+    def _through_residuals(self, cells: Cells) -> Floats | float:
+        """What cells do by way of the residual variances of ordinal variables that affect other responses."""
+        layout = self.layout
+        effects = self.conditional.effects[: layout.responses, layout.ordered]
+        causes = (effects * (np.arange(layout.responses)[:, None] != layout.ordered)).any(axis=0)
+        if not causes.any():
+            return 0.0
+        direct, _ = self._direct_jacobian(layout.model.cells[layout.variance_cells[causes]])
+        through: Floats = direct @ self.derived_jacobian(cells)[causes]
+        return through
+
+    def _direct_jacobian(self, cells: Cells) -> tuple[Floats, Floats]:
+        """With the residual variances held: Δ at the present scale factors, and the slopes of their logs."""
         layout, implied, scale = self.layout, self.conditional, self.scale
         p, row, column = layout.responses, layout.row, layout.column
         tangent = implied.tangent(Dyads.of(cells, len(layout.model.names)))
-        u, v = tangent.basis[:, tangent.dyads.u] * tangent.dyads.c, tangent.basis[:, tangent.dyads.v]
+        u, v = tangent.basis.take(tangent.dyads.u, axis=1), tangent.basis.take(tangent.dyads.v, axis=1)
+        means, u, v = v[-1], u[:p] * tangent.dyads.c * scale[:, None], v[:p] * scale[:, None]
         stretch = np.zeros((p, len(cells)))
-        stretch[layout.ordered] = -(u * v)[layout.ordered] * scale[layout.ordered, None] ** 2
-        cuts = -u[layout.owner] * v[-1]
-        thresholds = np.flatnonzero(cells.kind == THRESHOLD)
-        cuts[layout.places(cells[thresholds]), thresholds] = 1.0
+        stretch[layout.ordered] = -(u * v)[layout.ordered]
         paths = cells.kind == PATH
         reach = implied.effects[np.ix_(cells.column * paths, layout.covariates)].T * paths
-        u, v = u[:p] * scale[:, None], v[:p] * scale[:, None]
-        slopes = (reach[:, None, :] * u).reshape(-1, len(cells))
-        direct = np.vstack(
-            [cuts * scale[layout.owner, None], slopes, u[row] * v[column] + v[row] * u[column]]
-        )
-        scaling = np.vstack(
-            [
-                stretch[layout.owner],
-                np.tile(stretch, (len(layout.covariates), 1)),
-                stretch[row] + stretch[column],
-            ]
-        )
-        jacobian: Floats = direct + self.vector[:, None] * scaling
-        return jacobian
-
-    def normal_weight(self, precision: Floats) -> Floats:
-        """The normal-theory weight of the variances and covariances, the last moments of the vector."""
-        layout = self.layout
-        space = Space(layout.responses, means=False)
-        place = space.unvector(np.arange(space.size, dtype=float))[layout.row, layout.column].astype(np.intp)
-        weight: Floats = space.dense_weight(precision)[np.ix_(place, place)]
-        return weight
+        direct = np.empty((len(self.vector), len(cells)))
+        cuts, slopes, covariances = np.split(direct, [len(layout.owner), len(direct) - len(row)])
+        cuts[:] = -u[layout.owner] * means
+        slopes[:] = (reach[:, None, :] * u).reshape(slopes.shape)
+        for part in blocks(len(row), 4 * len(cells), least=1):
+            np.multiply(u[row[part]], v[column[part]], out=covariances[part])
+            covariances[part] += v[row[part]] * u[column[part]]
+        return direct, stretch

@@ -1,6 +1,8 @@
 """Γ, the covariance matrix of the sample moments times N, under a design."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,6 +11,17 @@ from pysemrobust.core.limits import require_matrix
 from pysemrobust.sample.contributions import Contributions, StoredVectors
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.totals import CaseTotals
+
+#: The most numbers in all the parts of a Γ that is formed only to save time: 128 MB.
+_HELD = 16_000_000
+
+
+@runtime_checkable
+class Costly(Protocol):
+    """Contributions that have no closed form to work in, and must be made anew on every pass."""
+
+    def squares(self, weights: Floats) -> Floats | None:
+        """The weighted sums of their squares, if those can be had without a pass."""
 
 
 class Gamma:
@@ -26,6 +39,7 @@ class Gamma:
         groups = list(range(len(sizes)))
         self.parts = [groups] if self.design.crosses_groups else [[g] for g in groups]
         self._formed: dict[tuple[int, ...], Floats] = {}
+        self._diagonals: dict[int, Floats] = {}
 
     @classmethod
     def of_matrices(cls, matrices: Sequence[Floats], sizes: Floats) -> "Gamma":
@@ -53,6 +67,18 @@ class Gamma:
     def is_formed(self, part: Sequence[int]) -> bool:
         return tuple(part) in self._formed
 
+    @cached_property
+    def is_costly(self) -> bool:
+        return isinstance(self.spread.contributions[0], Costly)
+
+    @cached_property
+    def _worth_forming(self) -> bool:
+        return self.is_costly and sum(self.moments(part) ** 2 for part in self.parts) <= _HELD
+
+    def is_held(self, part: Sequence[int]) -> bool:
+        """Whether a part's `matrix` is the best way to it: it is formed, or saves many costly passes."""
+        return self.is_formed(part) or self._worth_forming
+
     def matrix(self, part: Sequence[int], job: str = "Γ", mend: str = "Use estimator='MLM'.") -> Floats:
         """One part, or one group's diagonal block."""
         if not self.is_formed(part):
@@ -61,8 +87,17 @@ class Gamma:
         return self._formed[tuple(part)]
 
     def diagonal(self, group: int) -> Floats:
-        size = self.moments([group])
-        if self.is_formed([group]) or size <= min(self.units([group]), 1500):
+        if group not in self._diagonals:
+            self._diagonals[group] = self._diagonal(group)
+        return self._diagonals[group]
+
+    def _diagonal(self, group: int) -> Floats:
+        size, spread = self.moments([group]), self.spread.only(group)
+        source = spread.contributions[0]
+        if isinstance(source, Costly) and spread.design.casewise:
+            factors = np.ones(source.count) * spread.factors(0, slice(0, source.count))
+            if (squares := source.squares(factors**2)) is not None:
+                return squares
+        if self.is_held([group]) or size <= min(self.units([group]), 1500):
             return self.matrix([group]).diagonal()
-        totals = self.spread.only(group).moment_totals()
-        return sum(((block**2).sum(axis=1) for block in totals), np.zeros(size))
+        return sum(((block**2).sum(axis=1) for block in spread.moment_totals()), np.zeros(size))

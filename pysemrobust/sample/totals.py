@@ -6,10 +6,11 @@ are summed within a unit, the sums centred within strata, and their cross-produc
 contributions, such as the scores.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from pysemrobust.core.arrays import Floats, Ints, blocks
 from pysemrobust.sample.contributions import Cases, Contributions
@@ -17,6 +18,8 @@ from pysemrobust.sample.design import Design
 
 #: The most numbers in a block of cases, however many each has.
 _WIDEST_BLOCK = 4_000_000
+#: The rows of a triangle that are mirrored at once: few enough for the processor's cache.
+_MIRRORED = 64
 
 #: Maps a block of one group's cases to (values, cases).
 Image = Callable[[int, Cases], Floats]
@@ -69,21 +72,21 @@ class CaseTotals:
 
     def cross_product(self, image: Image, columns: Sequence[Ints], width: int) -> Floats:
         """The sum of t t' over the units' centred totals t of an image: (width, width)."""
-        product = np.zeros((width, width))
         if self.design.crosses_groups or not self.design.casewise:
-            for block in self.totals(image, columns, width):
-                product += block @ block.T
-            return product
+            return _sum_of_squares(((block, 1.0) for block in self.totals(image, columns, width)), width)
+
+        def own(group: int) -> Floats:
+            size = len(columns[group])
+            pieces = (
+                (image(group, cases), self.factors(group, rows)) for rows, cases in self.cases(group, size)
+            )
+            return _sum_of_squares(pieces, size)
+
+        if len(columns) == 1 and np.array_equal(columns[0], np.arange(width)):
+            return own(0)
+        product = np.zeros((width, width))
         for group, place in enumerate(columns):
-            own = np.zeros((len(place), len(place)))
-            for rows, cases in self.cases(group, len(place)):
-                values, factors = image(group, cases), self.factors(group, rows)
-                if isinstance(factors, float):
-                    own += factors**2 * (values @ values.T)
-                else:
-                    values = values * factors
-                    own += values @ values.T
-            product[place[:, None], place] += own
+            product[place[:, None], place] += own(group)
         return product
 
     def positions(self) -> list[Ints]:
@@ -97,3 +100,18 @@ class CaseTotals:
         """Γ itself, over all the groups' moments."""
         columns = self.positions()
         return self.cross_product(lambda _, cases: cases.dense(), columns, int(columns[-1][-1]) + 1)
+
+
+def _sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) -> Floats:
+    """The sum of X X' over blocks X of (width, cases), each with a factor for all its cases or for each."""
+    total = np.zeros((width, width))
+    for values, factors in pieces:
+        block, scale = (values, factors**2) if isinstance(factors, float) else (values * factors, 1.0)
+        if block.size:
+            # In place, in the lower triangle, and without a copy of a block in either order.
+            turned = block.flags.c_contiguous
+            blas.dsyrk(scale, block.T if turned else block, 1.0, total.T, trans=turned, overwrite_c=True)
+    for part in blocks(width, width, least=_MIRRORED):
+        total[: part.start, part] = total[part, : part.start].T
+        total[part, part] += np.tril(total[part, part], -1).T
+    return total

@@ -7,9 +7,12 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
+from pysemrobust.estimation.losses.geometry import Geometry
+from pysemrobust.estimation.losses.latent import LatentNormalWeight, SplitGeometry
 from pysemrobust.estimation.losses.weights import DiagonalWeight, Weight
 from pysemrobust.model.implied import Implied, Tangent
 from pysemrobust.model.ordinal import LatentImplied
+from pysemrobust.model.split import SplitJacobian
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.sample import GroupMoments
 
@@ -102,14 +105,22 @@ class OrdinalState(GroupState):
         return self.latent.cov
 
     @cached_property
-    def _jacobian(self) -> Floats:
+    def _free_jacobian(self) -> SplitJacobian:
         return self.latent.jacobian(self.shape.model.free_cells)
 
+    def _jacobian(self, cells: Cells | None) -> SplitJacobian:
+        return self._free_jacobian if cells is None else self.latent.jacobian(cells)
+
     def slope(self, cells: Cells | None = None) -> Floats:
-        return self._jacobian if cells is None else self.latent.jacobian(cells)
+        return self._jacobian(cells).dense()
+
+    def under(self, weight: Weight, cells: Cells | None = None) -> Geometry:
+        if isinstance(weight, DiagonalWeight | LatentNormalWeight):
+            return SplitGeometry(weight, self._jacobian(cells), self.target.space)
+        return super().under(weight, cells)
 
     def gradient_by(self, cells: Cells | None) -> Floats:
-        return -(self._weighted @ self.slope(cells))
+        return -self._jacobian(cells).pull(self._weighted)
 
     def hessian(self) -> None:
         return None

@@ -25,7 +25,7 @@ class Weight(Protocol):
         """tr(VΓ)."""
 
 
-class _ByVectors:
+class ByVectors:
     """What follows from `weigh`."""
 
     def weigh(self, vectors: Floats) -> Floats:
@@ -44,18 +44,24 @@ class _ByVectors:
 
 
 @dataclass(frozen=True, eq=False)
-class DiagonalWeight(_ByVectors):
+class DiagonalWeight(ByVectors):
     diagonal: Floats
 
     def weigh(self, vectors: Floats) -> Floats:
         return (vectors.T * self.diagonal).T
+
+    def inner(self, left: Cases, right: Cases) -> Floats:
+        if left is not right or (self.diagonal < 0).any():
+            return super().inner(left, right)
+        rooted = left.dense().T * np.sqrt(self.diagonal)
+        return rooted @ rooted.T  # a symmetric product costs half
 
     def trace(self, gamma: Floats) -> float:
         return float(gamma.diagonal() @ self.diagonal)
 
 
 @dataclass(frozen=True, eq=False)
-class DenseWeight(_ByVectors):
+class DenseWeight(ByVectors):
     matrix: Floats
 
     def weigh(self, vectors: Floats) -> Floats:
@@ -66,7 +72,7 @@ class DenseWeight(_ByVectors):
 
 
 @dataclass(frozen=True, eq=False)
-class InformationWeight(_ByVectors):
+class InformationWeight(ByVectors):
     """The information of incomplete rows, which may be too large to form."""
 
     information: Information
@@ -76,7 +82,7 @@ class InformationWeight(_ByVectors):
 
 
 @dataclass(frozen=True, eq=False)
-class MaskedWeight(_ByVectors):
+class MaskedWeight(ByVectors):
     """A weight that sees only the `counted` moments."""
 
     whole: Weight
@@ -87,7 +93,7 @@ class MaskedWeight(_ByVectors):
 
 
 @dataclass(frozen=True, eq=False)
-class BlockWeight(_ByVectors):
+class BlockWeight(ByVectors):
     """One weight for the first `split` moments, and another for the rest."""
 
     first: Weight
@@ -101,7 +107,7 @@ class BlockWeight(_ByVectors):
 
 
 @dataclass(frozen=True, eq=False)
-class NormalWeight(_ByVectors):
+class NormalWeight(ByVectors):
     """V = ½ D'(W⊗W)D, held as W."""
 
     space: Space

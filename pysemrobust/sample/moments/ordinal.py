@@ -140,3 +140,6 @@ class _LatentContributions:
 
     def block(self, rows: slice) -> Vectors:
         return Vectors(self.latent.contributions(rows).T)
+
+    def squares(self, weights: Floats) -> Floats | None:
+        return self.latent.squares(np.asarray(weights, dtype=float))

@@ -75,11 +75,14 @@ class Margin(ABC):
         """Return each case's influence on the parameters (rows, q)."""
         return self.scores(rows) @ self.inverse_information
 
+    def _information(self) -> Array:
+        scores = self.scores()
+        return np.asarray((scores.T * self.cases.weights) @ scores / len(scores))
+
     @cached_property
     def inverse_information(self) -> Array:
         """The inverse of the scores' mean outer product."""
-        scores = self.scores()
-        information = (scores.T * self.cases.weights) @ scores / len(scores)
+        information = self._information()
         if _is_singular(information):
             raise DataError(
                 f"{self.name!r} varies too little for standard errors. Declare it ordered if it has "
@@ -123,6 +126,22 @@ class Probit(Margin):
         """Without covariates, the scores of each code (K + 1, K − 1)."""
         codes = np.arange(self.categories + 1)
         return self._chain(np.array(interval_slopes(*self._limits())), codes, np.empty((len(codes), 0)))
+
+    @cached_property
+    def category_influence(self) -> Array:
+        """Without covariates, the influence of each code on the thresholds (K + 1, K − 1)."""
+        return self.category_scores @ self.inverse_information
+
+    def influence(self, rows: slice) -> Array:
+        if not self.cases.x.size:
+            return self.category_influence.take(self.codes[rows], axis=0)
+        return super().influence(rows)
+
+    def _information(self) -> Array:
+        if self.cases.x.size:
+            return super()._information()
+        shares = np.bincount(self.codes, self.cases.weights, self.categories + 1) / len(self.codes)
+        return np.asarray((self.category_scores.T * shares) @ self.category_scores)
 
     def scores(self, rows: slice = ALL) -> Array:
         if not self.cases.x.size:

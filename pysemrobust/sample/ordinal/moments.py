@@ -8,7 +8,7 @@ import numpy as np
 from pysemrobust.errors import DataError
 from pysemrobust.sample.ordinal.margins import ALL, Linear, Margin, fit_margin, standardise
 from pysemrobust.sample.ordinal.normal import Array, Index
-from pysemrobust.sample.ordinal.pairs import BOUND, PEARSON_BOUND, Batch, case_batches
+from pysemrobust.sample.ordinal.pairs import BOUND, PEARSON_BOUND, Batch, CaseBatch, case_batches
 from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, TableBatch, ZeroCells, table_batches
 
 
@@ -30,7 +30,7 @@ class LatentMoments:
     notes: tuple[str, ...]
     vector: Array
     _margins: Sequence[Margin] = field(repr=False)
-    _batches: Sequence[Batch] = field(repr=False)
+    _batches: Sequence[TableBatch | CaseBatch] = field(repr=False)
 
     def contributions(self, rows: slice = ALL) -> Array:
         """Return C (rows, m), each case's influence on `vector`, not multiplied by its weight w.
@@ -43,10 +43,12 @@ class LatentMoments:
             return result.T
         for margin, places, influence in zip(self._margins, _places(self._margins), on_margins, strict=True):
             result[places] = margin.to_units() @ influence.T
-        p = len(self.mean)
         scale = np.sqrt(np.diag(self.cov))
         continuous = np.array([isinstance(margin, Linear) for margin in self._margins])
         for batch in self._batches:
+            if isinstance(batch, TableBatch):
+                batch.look_up(rows, result, self._pair_places(batch))
+                continue
             influence = batch.influence(rows, on_margins)
             first, second = batch.first, batch.second
             # A covariance is ρσ₁σ₂, so it moves with the variances too.
@@ -55,9 +57,30 @@ class LatentMoments:
                     if continuous[column]:
                         influence[pair] += batch.rho[pair] / 2 * on_margins[column][:, -1]
                 influence[pair] *= scale[first[pair]] * scale[second[pair]]
-            low, high = np.minimum(first, second), np.maximum(first, second)
-            result[len(result) - (p - low) * (p - low - 1) // 2 + high - low - 1] = influence
+            result[self._pair_places(batch)] = influence
         return result.T
+
+    def squares(self, weights: Array) -> Array | None:
+        """Return `weights` times the squared contributions (m,), or None unless every pair has a table."""
+        batches = [batch for batch in self._batches if isinstance(batch, TableBatch)]
+        if not batches or len(batches) < len(self._batches):
+            return None
+        items, result = batches[0].items, np.empty(len(self.vector))
+        tables = items.tabulate(weights)
+        for j, places in enumerate(_places(self._margins)):
+            totals = tables.diagonal()[items.offsets[j] : items.offsets[j] + items.sizes[j] + 1]
+            result[places] = totals @ items.probits[j].category_influence ** 2
+        for batch in batches:
+            result[self._pair_places(batch)] = batch.squares(tables)
+        return result
+
+    def _pair_places(self, batch: Batch) -> Index:
+        p, low, high = (
+            len(self.mean),
+            np.minimum(batch.first, batch.second),
+            np.maximum(batch.first, batch.second),
+        )
+        return np.asarray(len(self.vector) - (p - low) * (p - low - 1) // 2 + high - low - 1)
 
 
 def latent_moments(
@@ -83,7 +106,10 @@ def latent_moments(
         for column, size, name in zip(columns, categories, names, strict=True)
     ]
     start = _rough_correlations(margins)
-    batches = [*table_batches(margins, start, zeros), *case_batches(margins, start)]
+    batches: list[TableBatch | CaseBatch] = [
+        *table_batches(margins, start, zeros),
+        *case_batches(margins, start),
+    ]
     correlation = np.eye(len(margins))
     for batch in batches:
         correlation[batch.first, batch.second] = correlation[batch.second, batch.first] = batch.rho
@@ -127,7 +153,9 @@ def _places(margins: Sequence[Margin]) -> Iterator[Index]:
         level, slope, variance = level + own_levels, slope + 1, variance + own_variances
 
 
-def _assemble(margins: Sequence[Margin], batches: Sequence[Batch], correlation: Array) -> LatentMoments:
+def _assemble(
+    margins: Sequence[Margin], batches: Sequence[TableBatch | CaseBatch], correlation: Array
+) -> LatentMoments:
     p, k = len(margins), len(margins[0].cases.scale)
     mean, slopes, scale, thresholds = np.zeros(p), np.empty((p, k)), np.ones(p), []
     univariate = np.empty(sum(len(margin.parameters) for margin in margins))

@@ -68,10 +68,6 @@ class Batch(ABC):
     def _information(self, rho: Array) -> Array:
         """Return the weighted sums of the squared scores."""
 
-    @abstractmethod
-    def influence(self, rows: slice, on_margins: Sequence[Array]) -> Array:
-        """Return the cases' influence on the correlations (P, rows), given that on each margin."""
-
 
 @dataclass(frozen=True)
 class CaseBatch(Batch):
@@ -120,6 +116,7 @@ class CaseBatch(Batch):
         ]
 
     def influence(self, rows: slice, on_margins: Sequence[Array]) -> Array:
+        """Return the cases' influence on the correlations (P, rows), given that on each margin."""
         rho, information = self._scored_at
         result = self._scores(rho, rows)[1].T.copy()
         for pair, column, coupling in self._couplings:

@@ -24,13 +24,69 @@ class ZeroCells(NamedTuple):
 
 
 USUAL_ZEROS = ZeroCells()
+#: The cases whose indicators are multiplied at once.
+_TABULATED = 1024
+
+
+class Items:
+    """The ordinal columns among some margins. Each has `sizes` categories, and then a code for missing.
+
+    All the tables are blocks of one matrix, in which a column's codes start at its `offsets`.
+    """
+
+    def __init__(self, margins: Sequence[Margin]) -> None:
+        self.probits = {j: margin for j, margin in enumerate(margins) if isinstance(margin, Probit)}
+        self.sizes = np.array(
+            [self.probits[j].categories if j in self.probits else 0 for j in range(len(margins))]
+        )
+        self.offsets = (self.sizes + 1).cumsum() - self.sizes - 1
+        self.codes = np.zeros(
+            (len(margins), len(margins[0].seen)), dtype=np.min_scalar_type(self.sizes.max())
+        )
+        for j, probit in self.probits.items():
+            self.codes[j] = probit.codes
+        self.weights = margins[0].cases.weights
+
+    @cached_property
+    def tables(self) -> Array:
+        """The tables under the cases' own weights."""
+        return self._cross_tabulate(self.weights)
+
+    def tabulate(self, weights: Array) -> Array:
+        """Return the tables under other weights, which are often a multiple of the cases' own."""
+        ratio = weights.sum() / self.weights.sum()
+        if np.allclose(weights, ratio * self.weights, rtol=1e-14, atol=0):
+            return np.asarray(self.tables * ratio)
+        return self._cross_tabulate(weights)
+
+    def _cross_tabulate(self, weights: Array) -> Array:
+        """Return every weighted table at once, as the cross-product of the codes' indicators."""
+        column = np.repeat(np.arange(len(self.sizes)), self.sizes + 1)
+        code = (np.arange(len(column)) - self.offsets[column]).astype(self.codes.dtype)
+        used = np.flatnonzero((code <= self.codes.max(axis=1)[column]) & (self.sizes[column] > 0))
+        live, equal = np.flatnonzero(weights), bool((weights == weights[0]).all())
+        product = np.zeros((len(used), len(used)))
+        for begin in range(0, len(live), _TABULATED):
+            rows = live[begin : begin + _TABULATED]
+            chosen = self.codes.take(rows, axis=1)[column[used]] == code[used, None]
+            # Counts as small as a block's are exact in single precision, which is twice as fast.
+            indicators = chosen.astype(np.float32) if equal else chosen * np.sqrt(weights[rows])
+            product += indicators @ indicators.T
+        tables = np.zeros((len(column), len(column)))
+        tables[np.ix_(used, used)] = product * weights[0] if equal else product
+        return tables
+
+    def cells(self, tables: Array, first: Index, second: Index, shape: tuple[int, ...]) -> Array:
+        """Return the first codes' counts (*shape, P) in some pairs' tables."""
+        down, across = np.arange(shape[0])[:, None, None], np.arange(shape[1])[:, None]
+        return np.asarray(tables[self.offsets[first] + down, self.offsets[second] + across])
 
 
 @dataclass(frozen=True)
 class TableBatch(Batch):
     """Pairs whose tables have one shape. `counts` is (R, C, P); the cuts are (R+1, P) and (C+1, P)."""
 
-    probits: dict[int, Probit]
+    items: Items
     counts: Array
     first_cuts: Array
     second_cuts: Array
@@ -90,56 +146,45 @@ class TableBatch(Batch):
     def _through(self, columns: Index, by_limit: Array) -> Array:
         """Return a'u for each code (K+1, P), given a's terms by limit and category (2, K, P)."""
         coupling = by_limit[0, 1:] + by_limit[1, :-1]
-        result = np.empty((len(coupling) + 2, len(columns)))
-        for column in np.unique(columns):
-            probit, chosen = self.probits[column], columns == column
-            result[:, chosen] = probit.category_scores @ probit.inverse_information @ coupling[:, chosen]
-        return result
+        used, owner = np.unique(columns, return_inverse=True)
+        influence = np.array([self.items.probits[j].category_influence for j in used])
+        return np.asarray(np.einsum("pct,tp->cp", influence[owner], coupling))
 
-    def influence(self, rows: slice, on_margins: Sequence[Array]) -> Array:
-        width = self._by_cell.shape[2]
-        codes = {j: probit.codes[rows] for j, probit in self.probits.items()}
-        result = np.empty((len(self.first), len(on_margins[0])))
-        for cells, i, j, out in zip(self._by_cell, self.first, self.second, result, strict=True):
-            cells.take(codes[i] * width + codes[j], out=out, mode="clip")
-        return result
+    def look_up(self, rows: slice, result: Array, places: Index) -> None:
+        """Put the cases' influence on the correlations into the rows `places` of `result`."""
+        _, height, width = self._by_cell.shape
+        codes = self.items.codes[:, rows]
+        step = max(BATCH // codes.shape[1], 1)
+        codes = codes.astype(np.min_scalar_type(step * height * width))
+        starts = (np.arange(step) * height * width).astype(codes.dtype)[:, None]
+        for begin in range(0, len(places), step):
+            pairs = slice(begin, begin + step)
+            cells = codes[self.first[pairs]] * width
+            cells += codes[self.second[pairs]]
+            cells += starts[: len(cells)]
+            result[places[pairs]] = self._by_cell[pairs].take(cells, mode="clip")
+
+    def squares(self, tables: Array) -> Array:
+        """Return the sums of the squared influences (P,), under the weights that made `tables`."""
+        counts = self.items.cells(tables, self.first, self.second, self._by_cell.shape[1:])
+        return np.asarray(np.einsum("rcp,prc->p", counts, self._by_cell**2))
 
 
 def table_batches(
     margins: Sequence[Margin], start: Array, zeros: ZeroCells = USUAL_ZEROS
 ) -> Iterator[TableBatch]:
     """Split the pairs of ordinal columns into batches by the shape of their tables."""
-    probits = {j: margin for j, margin in enumerate(margins) if isinstance(margin, Probit)}
-    if len(probits) < 2 or margins[0].cases.x.size:
+    if margins[0].cases.x.size:
         return
-    sizes = np.array([probits[j].categories if j in probits else 0 for j in range(len(margins))])
-    offsets = sizes.cumsum() - sizes
-    tables = _cross_tabulate(probits, offsets, sizes.sum())
-    cuts = {j: probit.cuts for j, probit in probits.items()}
-    shapes = defaultdict(list)
-    for i in probits:
-        for j in probits:
+    items = Items(margins)
+    cuts = {j: probit.cuts for j, probit in items.probits.items()}
+    sizes, shapes = items.sizes.tolist(), defaultdict(list)
+    for i in cuts:
+        for j in cuts:
             if j < i:
-                shapes[probits[i].categories, probits[j].categories].append((i, j))
-    for (height, width), pairs in shapes.items():
-        for first, second in split(pairs, BATCH // (height * width)):
-            down, across = np.arange(height)[:, None, None], np.arange(width)[:, None]
-            counts = tables[offsets[first] + down, offsets[second] + across]
-            left, right = (np.array([cuts[j] for j in side]).T for side in (first, second))
-            yield TableBatch(
-                margins, first, second, start[first, second], probits, counts, left, right, zeros
-            )
-
-
-def _cross_tabulate(probits: dict[int, Probit], offsets: Index, size: int) -> Array:
-    """Return every weighted table at once, as the cross-product of the categories' indicators."""
-    root = np.sqrt(next(iter(probits.values())).cases.weights)
-    tables = np.zeros((size, size))
-    for begin in range(0, len(root), 4096):
-        rows = slice(begin, begin + 4096)
-        indicators = np.empty((size, len(root[rows])))
-        for j, probit in probits.items():
-            chosen = probit.codes[rows] == np.arange(probit.categories)[:, None]
-            np.multiply(chosen, root[rows], out=indicators[offsets[j] : offsets[j] + probit.categories])
-        tables += indicators @ indicators.T
-    return tables
+                shapes[sizes[i], sizes[j]].append((i, j))
+    for shape, pairs in shapes.items():
+        for first, second in split(pairs, BATCH // (shape[0] * shape[1])):
+            counts = items.cells(items.tables, first, second, shape)
+            left, right = (np.array([cuts[j] for j in side.tolist()]).T.copy() for side in (first, second))
+            yield TableBatch(margins, first, second, start[first, second], items, counts, left, right, zeros)
