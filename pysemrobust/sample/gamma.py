@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,18 +9,10 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.sample.contributions import Contributions, StoredVectors
 from pysemrobust.sample.design import Design, Independent
-from pysemrobust.sample.totals import CaseTotals
+from pysemrobust.sample.totals import CaseTotals, Costly
 
 #: The most numbers in all the parts of a Γ that is formed only to save time: 128 MB.
 _HELD = 16_000_000
-
-
-@runtime_checkable
-class Costly(Protocol):
-    """Contributions that have no closed form to work in, and must be made anew on every pass."""
-
-    def squares(self, weights: Floats) -> Floats | None:
-        """The weighted sums of their squares, if those can be had without a pass."""
 
 
 class Gamma:

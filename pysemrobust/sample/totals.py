@@ -6,6 +6,7 @@ are summed within a unit, the sums centred within strata, and their cross-produc
 contributions, such as the scores.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,17 @@ _MIRRORED = 64
 
 #: Maps a block of one group's cases to (values, cases).
 Image = Callable[[int, Cases], Floats]
+
+
+class Costly(ABC):
+    """Contributions that have no closed form to work in, and are made anew on every pass.
+
+    Each block of them has a large fixed cost.
+    """
+
+    @abstractmethod
+    def squares(self, weights: Floats) -> Floats | None:
+        """The weighted sums of their squares, if those can be had without a pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +61,8 @@ class CaseTotals:
         source = self.contributions[group]
         first, last = (0, source.count) if among is None else (int(among.start), int(among.stop))
         width = max(width, source.width)
-        for part in blocks(last - first, width, least=min(512, _WIDEST_BLOCK // width + 1)):
+        most = _WIDEST_BLOCK // width + 1
+        for part in blocks(last - first, width, least=most if isinstance(source, Costly) else min(512, most)):
             rows = slice(first + part.start, first + part.stop)
             yield rows, source.block(rows)
 

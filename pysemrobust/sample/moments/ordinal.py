@@ -12,6 +12,7 @@ from pysemrobust.sample.contributions import Vectors
 from pysemrobust.sample.ordinal import LatentMoments, latent_moments
 from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, ZeroCells
 from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group, row_moments
+from pysemrobust.sample.totals import Costly
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,7 +126,7 @@ class OrdinalMoments(GroupMoments):
 
 
 @dataclass(frozen=True, eq=False)
-class _LatentContributions:
+class _LatentContributions(Costly):
     latent: LatentMoments
     count: int
     weights: Floats | None
@@ -136,7 +137,7 @@ class _LatentContributions:
 
     @property
     def width(self) -> int:
-        return self.size // 16  # each block has a large fixed cost, so it takes many cases
+        return self.size
 
     def block(self, rows: slice) -> Vectors:
         return Vectors(self.latent.contributions(rows).T)

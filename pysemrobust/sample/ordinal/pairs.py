@@ -7,9 +7,10 @@ outer products of scores stand for second derivatives.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ BOUND = 0.999
 PEARSON_BOUND = 1 - 1e-10
 BATCH = 2**15
 """The number of cases or cells, times pairs, that are worked on at once."""
+
+_At = TypeVar("_At")
 
 
 @dataclass(frozen=True)
@@ -45,28 +48,26 @@ class Batch(ABC):
         """The estimates."""
         return maximise(self._derivatives, self.start, self.bound)
 
-    @cached_property
-    def _scored_at(self) -> tuple[Array, Array]:
-        """The correlations at which scores are taken, and the scores' sums of squares there.
+    def _scored(
+        self, scores: Callable[[Array], tuple[_At, Array]], weights: Array
+    ) -> tuple[Array, _At, Array, Array]:
+        """Return the correlations at which scores are taken, `scores` there, and the sums of their squares.
 
         At ±1 there are no scores, and near it they can underflow. They are then taken a step inside.
         """
         rho = np.where(np.abs(self.rho) == 1, 0.9999 * self.rho, self.rho)
         for _ in range(10):
-            information = self._information(rho)
+            likelihood, found = scores(rho)
+            information = (weights * found**2).reshape(-1, len(rho)).sum(axis=0)
             flat = information < 1e-100
             if not flat.any():
                 break
             rho = np.where(flat, rho - np.copysign(np.clip(1 - np.abs(rho), 1e-3, 0.1), rho), rho)
-        return rho, information
+        return rho, likelihood, found, information
 
     @abstractmethod
     def _derivatives(self, rho: Array, which: Index) -> tuple[Array, Array]:
         """Return the first two derivatives of the log likelihoods of the pairs `which`."""
-
-    @abstractmethod
-    def _information(self, rho: Array) -> Array:
-        """Return the weighted sums of the squared scores."""
 
 
 @dataclass(frozen=True)
@@ -101,25 +102,24 @@ class CaseBatch(Batch):
         likelihood = self.likelihood(first, second, rho, both)
         return likelihood, likelihood.in_rho()[0] * both
 
-    def _information(self, rho: Array) -> Array:
-        return self.margins[0].cases.weights @ self._scores(rho)[1] ** 2
-
     @cached_property
-    def _couplings(self) -> list[tuple[int, int, Array]]:
-        """For each pair and each of its two margins: the pair, the column, and a."""
-        likelihood, scores = self._scores(self._scored_at[0])
-        weighted = scores.T * self.margins[0].cases.weights / len(scores)
-        return [
+    def _terms(self) -> tuple[Array, Array, list[tuple[int, int, Array]]]:
+        """Where scores are taken, their sums of squares, and for each pair's two margins: pair, column, a."""
+        weights = self.margins[0].cases.weights
+        rho, likelihood, scores, information = self._scored(self._scores, weights[:, None])
+        weighted = scores.T * weights / len(scores)
+        couplings = [
             (pair, column, weighted[pair] @ self.margins[column].chain(slopes[..., pair]))
             for side, slopes in zip((self.first, self.second), likelihood.in_coordinates(), strict=True)
             for pair, column in enumerate(side)
         ]
+        return rho, information, couplings
 
     def influence(self, rows: slice, on_margins: Sequence[Array]) -> Array:
         """Return the cases' influence on the correlations (P, rows), given that on each margin."""
-        rho, information = self._scored_at
+        rho, information, couplings = self._terms
         result = self._scores(rho, rows)[1].T.copy()
-        for pair, column, coupling in self._couplings:
+        for pair, column, coupling in couplings:
             result[pair] -= on_margins[column] @ coupling
         return np.asarray(result * (len(self.margins[0].seen) / information[:, None]))
 

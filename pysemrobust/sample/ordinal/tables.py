@@ -43,8 +43,9 @@ class Items:
         self.codes = np.zeros(
             (len(margins), len(margins[0].seen)), dtype=np.min_scalar_type(self.sizes.max())
         )
+        self.cuts = np.zeros((self.sizes.max() + 1, len(margins)))
         for j, probit in self.probits.items():
-            self.codes[j] = probit.codes
+            self.codes[j], self.cuts[: probit.categories + 1, j] = probit.codes, probit.cuts
         self.weights = margins[0].cases.weights
 
     @cached_property
@@ -126,15 +127,14 @@ class TableBatch(Batch):
         counts = self._filled[..., which]
         return (counts * slope).sum(axis=(0, 1)), (counts * bend).sum(axis=(0, 1))
 
-    def _information(self, rho: Array) -> Array:
-        return np.asarray((self.counts * self._grid(rho).in_rho()[0] ** 2).sum(axis=(0, 1)))
+    def _scores(self, rho: Array) -> tuple[Grid, Array]:
+        grid = self._grid(rho)
+        return grid, grid.in_rho()[0]
 
     @cached_property
     def _by_cell(self) -> Array:
         """The influence of a case in each cell (P, R+1, C+1); the last row and column are for missing."""
-        rho, information = self._scored_at
-        grid = self._grid(rho)
-        scores = grid.in_rho()[0]
+        _, grid, scores, information = self._scored(self._scores, self.counts)
         n = len(self.margins[0].seen)
         weighted = scores * self.counts / n
         by_first, by_second = grid.in_coordinates()
@@ -177,14 +177,16 @@ def table_batches(
     if margins[0].cases.x.size:
         return
     items = Items(margins)
-    cuts = {j: probit.cuts for j, probit in items.probits.items()}
     sizes, shapes = items.sizes.tolist(), defaultdict(list)
-    for i in cuts:
-        for j in cuts:
-            if j < i:
+    for i in items.probits:
+        for j in items.probits:
+            if (sizes[j], j) < (sizes[i], i):
                 shapes[sizes[i], sizes[j]].append((i, j))
     for shape, pairs in shapes.items():
         for first, second in split(pairs, BATCH // (shape[0] * shape[1])):
             counts = items.cells(items.tables, first, second, shape)
-            left, right = (np.array([cuts[j] for j in side.tolist()]).T.copy() for side in (first, second))
+            left, right = (
+                items.cuts[: shape[0] + 1].take(first, axis=1),
+                items.cuts[: shape[1] + 1].take(second, axis=1),
+            )
             yield TableBatch(margins, first, second, start[first, second], items, counts, left, right, zeros)
