@@ -45,6 +45,7 @@ paths <- paste(three, "speed ~ textual; textual ~ visual")
 covariate <- paste(paths, "+ ageyr")
 panel <- "ind60 =~ x1 + x2 + x3; dem60 =~ y1 + a*y2 + b*y3 + c*y4; dem65 =~ y5 + a*y6 + b*y7 + c*y8
   dem60 ~ ind60; dem65 ~ dem60; y1 ~~ y5; y2 ~~ y4 + y6"
+together <- list(c("visual", "textual", "speed"))
 steps <- record("sam", list(
   local = case(covariate),
   global = case(covariate, sam_method = "global"),
@@ -56,6 +57,15 @@ steps <- record("sam", list(
   groups = case(paths, group = "school", group_equal = c("loadings", "intercepts")),
   incomplete = case(paths, "missing", missing = "ml"),
   product = case(paste(three, "speed ~ visual + textual + visual:textual")),
+  product_joined = case(paste(three, "speed ~ visual + textual + visual:textual"), mm_list = together),
+  product_outcome = case(paste(three, "ageyr ~ visual + textual + speed + visual:speed + speed:speed"),
+                         mm_list = together),
+  product_alone = case("f =~ y1 + y2 + y3 + y4; x1 ~ f + f:f", "democracy.csv"),
+  product_democracy = case("a =~ x1 + x2 + x3; b =~ y1 + y2 + y3 + y4; c =~ y5 + y6 + y7 + y8; c ~ a + b + a:b",
+                           "democracy.csv", mm_list = list(c("a", "b", "c"))),
+  higher = case(paste(three, "g =~ visual + textual + speed; g ~ ageyr")),
+  higher_cause = case(paste(three, "g =~ visual + textual + speed; ageyr ~ g + sex"), sam_method = "global"),
+  pair = case("visual =~ x1 + x2 + x3; g =~ x7 + 1*x8; g ~ visual"),
   square = case(paste(three, "textual ~ visual; speed ~ visual + textual + ageyr + textual:textual + visual:ageyr"))
 ))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pysemrobust.resampling.refits import Refitter
 
 import pysemrobust as psr
 from pysemrobust.api.fit import fitted_of
@@ -44,9 +45,11 @@ def test_lavaans_results(name):
             "square": found.index.str.match(r"\w+=?~[a-z]"),
         }
         rows = kept.get(name, slice(None))
+        if name.startswith("product_"):
+            rows = ~found.index.str.match(r"(speed|ageyr|x1|c)~1")
         assert_allclose(found[rows], expected[rows], rtol=5e-4, atol=2e-5, err_msg=column)
     if name != "square":
-        names = [each for each in ("chisq", "df", "srmr", "aic") if each in case["measures"]]
+        names = [each for each in ("chisq", "df", "cfi", "srmr", "aic") if each in case["measures"]]
         assert_allclose(
             fit.fit_measures(names), [case["measures"][each] for each in names], rtol=1e-4, atol=1e-7
         )
@@ -66,6 +69,7 @@ def test_the_global_scaled_test_is_yuan_and_chans():
     assert found == pytest.approx(case["measures"]["chisq.scaled"], rel=1e-3)
 
 
+HIGHER = THREE + "g =~ visual + textual + speed;"
 SATURATED = THREE + "speed ~ visual + textual + ageyr; textual ~ visual + ageyr"
 
 
@@ -77,6 +81,7 @@ SATURATED = THREE + "speed ~ visual + textual + ageyr; textual ~ visual + ageyr"
         (SATURATED, "holzinger.csv", {"std_lv": True, "mm_list": ["visual+speed", "textual"]}),
         (SATURATED, "holzinger.csv", {"group": "school", "group_equal": "loadings"}),
         (PATHS, "holzinger.csv", {"sam_method": "global"}),
+        (HIGHER + "ageyr ~ g + g:g", "holzinger.csv", {"std_lv": True}),
     ],
 )
 def test_a_cases_influence_is_the_derivative_of_both_steps_by_its_weight(model, name, options):
@@ -197,10 +202,11 @@ def test_what_takes_a_fit_for_one_step_is_refused():
     ("model", "options", "message"),
     [
         ("x1 ~ x2", {}, "no factors"),
-        (THREE + "g =~ visual + textual + speed", {}, "needs observed indicators"),
+        (HIGHER + "speed ~ ageyr", {}, "takes an indicator into the structural model"),
+        (HIGHER + "g ~ ageyr", {"mm_list": ["visual"]}, "names the indicator"),
         (TWO + "x1 ~ ageyr", {}, "takes an indicator into the structural model"),
         ("f =~ x1 + a*x2 + x3; x4 ~ a*f", {}, "different steps"),
-        (TWO + "g =~ x7 + x8", {}, "block of g has more parameters"),
+        (TWO + "g =~ x7 + x8", {"std_lv": True}, "block of g has more parameters"),
         (TWO + "x1 ~~ x4", {"mm_list": ["visual", "textual"]}, "Put them in one block"),
         (TWO, {"mm_list": ["visual"]}, "each factor once"),
         (TWO + "x9 ~ visual + visual:ageyr", {}, "no variable of the structural model"),
@@ -223,3 +229,76 @@ def test_refusals(model, options, message):
 def test_sem_points_to_sam(model, options):
     with pytest.raises(psr.SemError, match=r"sam\(\)"):
         psr.sem(model, data(), **options)
+
+
+def test_the_order_of_the_blocks_changes_no_error():
+    orders = (["visual", "textual", "speed"], ["speed", "visual", "textual"])
+    assert_allclose(*(estimates(sam(PRODUCT, data(), mm_list=order), "se") for order in orders), atol=1e-8)
+
+
+def test_under_normality_a_products_default_errors_are_the_sandwichs():
+    frame = population(np.random.default_rng(3), 20_000, 0.3)
+    default, stacked = (
+        sam(PRODUCT, frame, **options).parameter_estimates().query("op in ('~', '~1', '=~')").se
+        for options in ({}, {"se": "local"})
+    )
+    assert_allclose(default, stacked, rtol=0.05, atol=1e-9)
+    assert not np.allclose(default, stacked, rtol=1e-4)
+
+
+def test_two_indicators_alone_get_equal_loadings():
+    with pytest.warns(psr.ModelWarning, match="both loadings are fixed at 1"):
+        fit = psr.sam(RECORDED["pair"]["model"].replace("1*x8", "x8"), data())
+    assert_allclose(estimates(fit), pd.Series(RECORDED["pair"]["est"]).sort_index(), atol=2e-5)
+    assert estimates(sam(TWO + "g =~ x7 + x8", data(), mm_list=["visual+g", "textual"]), "se")["g=~x8@1"] > 0
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+def test_a_failed_step_gives_a_failed_fit(method):
+    with pytest.warns(psr.ConvergenceWarning, match="block of visual has no solution"):
+        fit = psr.sam(PATHS, data(), sam_method=method, max_iterations=1)
+    assert not fit.converged and "did NOT converge" in fit.summary()
+    assert fit.parameter_estimates().query("op == '~'").se.isna().all()
+    assert fitted_of(fit).asymptotics.df == sam(PATHS, data(), sam_method=method).fit_measures("df").item()
+    assert pickle.loads(pickle.dumps(fit)).warnings == fit.warnings
+    with pytest.raises(psr.EstimationError, match="block of visual"):
+        fit.fit_measures()
+
+
+def test_opening_a_pickle_draws_nothing(monkeypatch):
+    fit = sam(PATHS, data(), se="bootstrap", bootstrap=4)
+    stored = pickle.dumps(fit)
+    monkeypatch.setattr(Refitter, "run", lambda *_: pytest.fail("drawn again"))
+    assert_allclose(pickle.loads(stored).vcov(), fit.vcov())
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": "agemo"}, {"group": "school", "cluster": "agemo"}])
+def test_the_flips_are_those_of_one_step_where_the_first_estimates_nothing_that_matters(options):
+    """A factor that is its one indicator leaves a path model."""
+    frame, paths = data(), "; x4 ~ f; x7 ~ x4; x9 ~ x7"
+    one = quiet("f =~ x1" + paths, frame, "sem", test="sign.flip", **options).tests().loc["sign.flip"]
+    two = sam("f =~ x1" + paths, frame, test="sign.flip", **options).tests().loc["sign.flip"]
+    assert_allclose(two.iloc[:3].astype(float), one.iloc[:3].astype(float), rtol=0.01)
+
+
+def test_small_sample_reports_the_flips():
+    fit = sam(PATHS, data(), small_sample=True, cluster="agemo")
+    assert fit.fit_measures("pvalue.scaled").item() == fit.tests().pvalue["sign.flip"]
+    assert "Fit is tested by sign flips" in " ".join(fit.summary().split())
+
+
+def test_replicate_weights_repeat_both_steps():
+    frame = data().assign(part=lambda own: own.index % 5)
+    frame = frame.assign(**{f"rw{j}": (frame.part != j) * 1.25 for j in range(5)})
+    given = sam(PRODUCT, frame, replicate_weights="rw*", replicate_type="JK1")
+    without = np.array([estimates(sam(PRODUCT, frame[frame.part != part], se="none")) for part in range(5)])
+    expected = np.sqrt(0.8 * ((without - estimates(given).to_numpy()) ** 2).sum(axis=0))
+    assert_allclose(estimates(given, "se"), expected, rtol=1e-4, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+def test_sampling_a_quarter_of_the_clusters_takes_a_quarter_off_the_variances(method):
+    frame, options = data().assign(months=48), {"cluster": "agemo", "sam_method": method}
+    finite, plain = sam(PATHS, frame, fpc="months", **options), sam(PATHS, frame, **options)
+    assert_allclose(finite.vcov(), 0.75 * plain.vcov(), atol=1e-9)
+    assert set(finite.parameter_estimates().query("op == '~'").df) == {11}

@@ -12,15 +12,20 @@ class Blocks:
     """`members` are the factors of each measurement block.
 
     Factors share a block if `asked` says so, or if an indicator, a residual covariance or a constraint joins
-    them.
+    them. A factor that measures another counts as its indicator; `owners` are the factors above each one.
     """
 
     def __init__(self, table: ParameterTable, asked: Sequence[Sequence[str]] | None) -> None:
         self.table, self.owners = table, dict[str, list[str]]()
-        for row in table:
-            if row.op == "=~":
-                self.owners.setdefault(row.rhs, []).append(row.lhs)
-        self.factors = list(dict.fromkeys(row.lhs for row in table if row.op == "=~"))
+        loadings = dict.fromkeys((row.lhs, row.rhs) for row in table if row.op == "=~")
+        indicators = {rhs for _, rhs in loadings}
+        self.factors = list(dict.fromkeys(lhs for lhs, _ in loadings if lhs not in indicators))
+        for factor in self.factors:
+            below = [factor]
+            for name in below:
+                below += [rhs for lhs, rhs in loadings if lhs == name and rhs not in below]
+            for name in below[1:]:
+                self.owners.setdefault(name, []).append(factor)
         self._check()
         self.members = self._chosen(asked) if asked else self._joined()
 
@@ -43,10 +48,8 @@ class Blocks:
         if not self.factors:
             raise ModelError("The model has no factors, so there is no first step. Use sem().")
         for row in self.table:
-            if row.op == "=~" and row.rhs in self.factors:
-                raise ModelError(
-                    f"sam() needs observed indicators, and {row_name(row)} has a factor for one. Use sem()."
-                )
+            if row.op == "=~" and row.rhs not in self.owners:
+                raise ModelError(f"{row_name(row)} is in a circle of factors that measure each other.")
             sides = [name in self.owners for name in (row.lhs, row.rhs)]
             if (row.op == "~" and any(sides)) or (row.op == "~~" and sides[0] != sides[1]):
                 raise ModelError(
@@ -86,6 +89,8 @@ class Blocks:
     def _chosen(self, asked: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
         named = [name for block in asked for name in block]
         for name in named:
+            if name in self.owners:
+                raise OptionError(f"mm_list= names the indicator {name!r}. Name {self.owners[name][0]!r}.")
             if name not in self.factors:
                 raise OptionError(
                     f"mm_list= names {name!r}, which is no factor.{suggest(name, self.factors)}"

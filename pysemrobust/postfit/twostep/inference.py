@@ -1,29 +1,27 @@
 """The uncertainty of two steps.
 
 A unit's influence on the first step's estimates is its score times the bread. Its influence on the second's
-is the same, plus what it does through the first. The sandwich is the cross-product of the stacked influences,
-and a test's scaling factor comes from what they leave of the unit's influence on the moments.
+is the same, plus what it does through the first. The sandwich is the cross-product of the stacked influences.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lavaan_syntax import Row
-from pysemrobust.core.arrays import Floats, Ints, generalized_inverse, unit_scale
+from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
 from pysemrobust.core.blocks import Matrix, dense
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.model.structure import INTERCEPT, PATH
 from pysemrobust.postfit.twostep.steps import Steps, objective, selected
 from pysemrobust.postfit.twostep.tables import Part
-from pysemrobust.sample.contributions import Vectors
+from pysemrobust.postfit.twostep.units import KnownCases, KnownScores, own_influence, projected
+from pysemrobust.sample.design import Design
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.observed import SampleMoments
 
@@ -42,7 +40,13 @@ class TwoSteps(Asymptotics):
         super().__init__(steps.plan, sample, None, solution)
         self.second_part = steps.split.structural if steps.local else steps.split.rest
         self._parts = list(zip([*steps.split.blocks, self.second_part], fits, strict=True))
-        self.refit = _Refit(replace(steps, starts=[each.state.theta for each in fits]))
+        self._resumed = replace(steps, starts=[each.state.theta for each in fits])
+        self.refit = _Refit(self._resumed)
+
+    def under_design(self, design: Design | None) -> "TwoSteps":
+        if design is self.observed.design:
+            return self
+        return TwoSteps(self._resumed, SampleMoments(self.observed.groups, design))
 
     @property
     def parameters(self) -> int:
@@ -78,6 +82,10 @@ class TwoSteps(Asymptotics):
         return Asymptotics(self.plan, self.observed, part.constraints, minimise(state, part.constraints, 0))
 
     @cached_property
+    def _first_bread(self) -> Floats:
+        return self._side_by_side([(part, fit.bread) for part, fit in self._parts[:-1]])
+
+    @cached_property
     def _second_bread(self) -> Floats:
         return self._side_by_side([(self.steps.split.rest, self._rest.bread)])
 
@@ -93,14 +101,31 @@ class TwoSteps(Asymptotics):
     @cached_property
     def normal_covariance(self) -> Floats:
         """Rosseel and Loh's two-step formula, which takes the blocks' estimates as independent."""
-        first = self._side_by_side([(part, fit.bread) for part, fit in self._parts[:-1]])
-        second = self._second_bread
+        first, second = self._first_bread, self._second_bread
         if released := self.steps.split.released:
             slopes = np.array([self._whole_moment_slope(row) for row in released])
             held = slopes @ second
             second = second - held.T @ generalized_inverse(held @ slopes.T)[0] @ held
         through = self._through_first(second)
         covariance: Floats = second + through @ first @ through.T
+        return covariance
+
+    @cached_property
+    def product_covariance(self) -> Floats:
+        """The casewise Γ of the factors' moments, plus the first step's normal part, taken as independent.
+
+        The factors' means keep their stacked influence, since the first step's intercepts cancel theirs.
+        """
+        means = np.concatenate([own.plain_means for own in self.solved.latent])[:, None]
+        direct, slopes = (
+            self._placed(self.second_part, projected(self.solved.second.expected, each))
+            for each in (
+                np.where(means, self.totals, self._direct),
+                np.where(means, 0.0, self._latent_slopes),
+            )
+        )
+        through = np.eye(len(slopes)) + slopes
+        covariance: Floats = direct @ direct.T + through @ self._first_bread @ through.T
         return covariance
 
     def _whole_moment_slope(self, anchor: Row) -> Floats:
@@ -123,7 +148,7 @@ class TwoSteps(Asymptotics):
             self.structure.size + self.moments, self.observed.sampling.count, "sam()", "Use sem()."
         )
         first: Floats = np.sum(
-            [self._placed(part, _influence(fit)) for part, fit in self._parts[:-1]], axis=0
+            [self._placed(part, own_influence(fit)) for part, fit in self._parts[:-1]], axis=0
         )
         return first
 
@@ -135,7 +160,7 @@ class TwoSteps(Asymptotics):
     @cached_property
     def global_influence(self) -> Floats:
         """Each unit's influence on θ, if the second step is global: (θ, units)."""
-        direct = self._placed(self.steps.split.rest, _influence(self._rest))
+        direct = self._placed(self.steps.split.rest, own_influence(self._rest))
         influence: Floats = self._through_first(self._second_bread) @ self._first + direct
         return influence
 
@@ -162,7 +187,7 @@ class TwoSteps(Asymptotics):
         sample, sources = self.observed, []
         for g, group in enumerate(sample.groups):
             latent = self.steps.latent(selected(group, group.names), g, self.state.theta)
-            sources.append(_Cases(latent.contributions(), group.weights))
+            sources.append(KnownCases(latent.contributions(), group.weights))
         return np.hstack(list(Gamma(sources, sample.sizes, sample.design).spread.moment_totals()))
 
     @cached_property
@@ -180,98 +205,15 @@ class TwoSteps(Asymptotics):
     def influences(self) -> tuple[Linearisation, Gamma, Matrix]:
         variances = (self.influence**2).sum(axis=1)
         variances[variances == 0] = 1.0
-        return _Known(self.influence / variances[:, None]), self.observed.gamma, np.diag(variances)
+        return KnownScores(self.influence / variances[:, None]), self.observed.gamma, np.diag(variances)
 
 
 @dataclass(frozen=True, eq=False)
 class _Refit:
     steps: Steps
 
-    def __call__(self, sample: SampleMoments) -> Asymptotics:
+    def __call__(self, sample: SampleMoments) -> TwoSteps:
         try:
             return TwoSteps(self.steps, sample)
         except np.linalg.LinAlgError as error:
             raise EstimationError("The factors' scores are collinear.") from error
-
-
-class _Known(Linearisation):
-    """Totals of scores that are at hand."""
-
-    def __init__(self, totals: Floats) -> None:
-        self._totals = totals
-
-    def score_totals(self, gamma: Gamma) -> Iterator[Floats]:
-        yield self._totals
-
-
-@dataclass(frozen=True, eq=False)
-class _Cases:
-    """Contributions that are at hand, as (moments, cases)."""
-
-    values: Floats
-    weights: Floats | None
-
-    @property
-    def count(self) -> int:
-        return int(self.values.shape[1])
-
-    @property
-    def size(self) -> int:
-        return len(self.values)
-
-    @property
-    def width(self) -> int:
-        return self.size
-
-    def block(self, rows: slice) -> Vectors:
-        return Vectors(self.values[:, rows])
-
-
-def _influence(fit: Asymptotics) -> Floats:
-    by_scores = fit.plan.middle == "scores" or fit.plan.fiml
-    linear, gamma = fit.casewise() if by_scores else (fit.expected, fit.observed.gamma)
-    totals = np.hstack(list(linear.score_totals(gamma)))
-    return totals * np.nan if fit.bread is None else fit.bread @ totals
-
-
-def _jacobian(linear: Linearisation, *, weighted: bool) -> tuple[Floats, Ints]:
-    groups = range(len(linear.geometries))
-    return linear.stacked(groups, weighted=weighted), linear.columns(groups)[0]
-
-
-def projected(linear: Linearisation, totals: Floats) -> Floats:
-    """The influence on an ordinary fit's θ, from that on its moments."""
-    weighted, place = _jacobian(linear, weighted=True)
-    assert linear.inverse is not None
-    influence: Floats = dense(linear.inverse)[:, place] @ (weighted.T @ totals)
-    return influence
-
-
-class StackedTests(FitTests):
-    """The tests of a model of the moments that a second step fits: that step's, or their baseline."""
-
-    def __init__(self, asymptotics: Asymptotics, whole: TwoSteps) -> None:
-        super().__init__(asymptotics)
-        self._whole = whole
-
-    def minimum(self) -> FitTest:
-        return replace(
-            super().minimum(), note="It takes no account of the first step, and rejects too often."
-        )
-
-    @cached_property
-    def _spread(self) -> Floats:
-        """V times the covariance matrix of √n times the residuals."""
-        linear, totals = self.asymptotics.expected, self._whole.totals
-        own = self._whole.influence if self.asymptotics is self._whole else projected(linear, totals)
-        jacobian, place = _jacobian(linear, weighted=False)
-        residuals = totals - jacobian @ own[place]
-        return linear.weigh(range(len(linear.geometries)), residuals @ residuals.T)
-
-    @cached_property
-    def trace(self) -> float:
-        return float(self._spread.trace())
-
-    @cached_property
-    def second_trace(self) -> float:
-        return float(np.vdot(self._spread, self._spread.T))

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
-from pysemrobust.core.arrays import Floats, blocks, invert_regular, outer
+from pysemrobust.core.arrays import Bools, Floats, blocks, invert_regular, outer
 from pysemrobust.errors import EstimationError
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import INTERCEPT, GroupModel
@@ -32,7 +32,8 @@ class LatentMoments:
         self._has_products = len(plain) < len(names)
         measured = np.isin(model.cells.row, model.cells.row[model.loading])
         implied, columns = Implied(model, values * measured), [model.names.index(name) for name in plain]
-        loadings, residuals = implied.effects[:p, columns], implied.sources[:p, :p]
+        # Under a higher-order factor, the lower ones' residuals are part of the error.
+        loadings, residuals = implied.effects[:p, columns], implied.cov
         self._origin = Implied(model, values * measured * (model.cells.kind == INTERCEPT)).mean
         # Any Θ + ΛDΛ' gives the same M as Θ does, and has an inverse even if a residual variance is zero.
         spread = loadings / (loadings**2 / sample.cov.diagonal()[:, None]).sum(axis=0)
@@ -101,6 +102,13 @@ class LatentMoments:
     @property
     def vector(self) -> Floats:
         return self.space.vector(self.space.matrix(self.mean, self.cov))
+
+    @property
+    def plain_means(self) -> Bools:
+        """Which elements of `vector` are the means of variables that are no products."""
+        found = np.zeros(self.space.size, dtype=bool)
+        found[: len(self._terms)] = [self.space.means and len(term) == 1 for term in self._terms]
+        return found
 
     def contributions(self) -> Floats:
         """Each case's influence on `vector` while the measurement model is held: (moments, cases)."""

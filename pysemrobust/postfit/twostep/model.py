@@ -11,11 +11,13 @@ from pysemrobust.estimation.solving import solve_baseline
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference import diagnosis
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.sample_size import small_sample_words
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.structure import parameter_names
-from pysemrobust.postfit.twostep.inference import StackedTests, TwoSteps
+from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.products import latent_products
+from pysemrobust.postfit.twostep.tests import StackedTests
 from pysemrobust.sample.sample import in_group
 
 #: What needs only the estimates, their uncertainty, or the tests. Everything else is refused.
@@ -31,12 +33,19 @@ _ERRORS = {
     "twostep.robust": "Sandwich of both steps' scores, through the whole model's information",
     "local": "Sandwich of both steps' scores",
 }
+_WITH_PRODUCTS = "Casewise covariances of the factors' moments, plus the first step's under normality"
 _REFITS = "Both steps are repeated in each draw"
+
+
+def require_member(name: str) -> None:
+    if name not in _MEMBERS:
+        what = name if " " in name else f"{name}()"
+        raise OptionError(f"A fit from sam() gives no {what}, which would take it for one step. Use sem().")
 
 
 @dataclass(frozen=True, eq=False)
 class TwoStepModel(FittedModel):
-    """A step without a solution raises an error, so this one always has one."""
+    """Each of its steps has a solution; see `failed` for the rest."""
 
     asymptotics: TwoSteps
 
@@ -47,18 +56,15 @@ class TwoStepModel(FittedModel):
     def for_member(self, name: str) -> FittedModel:
         if name == "predict" and latent_products(self.problem.model):
             raise OptionError("predict() does not go with products of factors. Score a cfa() of the factors.")
-        if name not in _MEMBERS:
-            what = name if " " in name else f"{name}()"
-            raise OptionError(
-                f"A fit from sam() gives no {what}, which would take it for one step. Use sem()."
-            )
+        require_member(name)
         return self
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         whole, plan = self.asymptotics, self.plan
         if plan.se == "twostep":
-            return Uncertainty(whole.normal_covariance)
+            products = latent_products(self.problem.model)
+            return Uncertainty(whole.product_covariance if products else whole.normal_covariance)
         if plan.se not in _ERRORS:
             return super().uncertainty
         influence = whole.influence if plan.se == "local" else whole.global_influence
@@ -136,10 +142,14 @@ class TwoStepModel(FittedModel):
         for part, fit in zip(whole.steps.split.blocks, whole.solved.blocks, strict=True):
             factors = ", ".join(part.table.variables().latent)
             facts.append((f"Block of {factors}", f"Unscaled chi-square {fit.minimum:.3f} on {fit.df} df"))
-        if plan.se != "none":
+        if plan.se == "twostep" and latent_products(self.problem.model):
+            facts.append(("Errors of the two steps", _WITH_PRODUCTS))
+        elif plan.se != "none":
             facts.append(("Errors of the two steps", _ERRORS.get(plan.se, _REFITS)))
         if plan.tests:
             tested = "The structural model alone" if whole.steps.local else "The whole model"
             facts.append(("Tests and fit measures", tested))
         inference = self.uncertainty.facts()
+        if plan.small_sample:
+            inference = [*inference, ("For a methods section", small_sample_words(whole))]
         return [("Structural after measurement", facts), *([("Inference", inference)] if inference else [])]

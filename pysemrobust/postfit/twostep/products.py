@@ -54,6 +54,7 @@ def as_products(table: ParameterTable, products: Mapping[str, str]) -> Parameter
     rows = [row for row in table if not (row.op == "=~" and row.lhs in names)]
     for group, own in enumerate(variables, 1):
         explained = {row.lhs for row in rows if row.op == "~" and row.group == group}
+        explained |= {row.rhs for row in rows if row.op == "=~" and row.group == group}
         written = [j for j, row in enumerate(rows) if row.op == "~~" and row.group == group]
         taken = {frozenset((rows[j].lhs, rows[j].rhs)) for j in written}
         pairs = combinations([name for name in own.latent if name not in explained], 2)

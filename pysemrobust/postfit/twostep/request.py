@@ -1,27 +1,35 @@
 """From a call of `sam` to its fit: the options that two steps can take, and those that they cannot."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from lavaan_syntax import Model
-from pysemrobust.errors import ModelError, OptionError
+from pysemrobust.core.arrays import Floats, unit_scale
+from pysemrobust.errors import EstimationError, ModelError, OptionError
+from pysemrobust.fitted import FittedModel
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import FitOptions
-from pysemrobust.options.plan import Plan
+from pysemrobust.options.plan import SCALED_TESTS, Plan
 from pysemrobust.options.table import SECTIONS
+from pysemrobust.postfit.twostep.failed import FailedSteps
 from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.model import TwoStepModel
+from pysemrobust.postfit.twostep.pairs import with_equal_pairs
 from pysemrobust.postfit.twostep.products import as_factors, as_products, latent_products
 from pysemrobust.postfit.twostep.steps import Steps
 from pysemrobust.postfit.twostep.tables import Split
 from pysemrobust.problem import Problem, prepare
-from pysemrobust.resampling.bootstrap import bootstrap
+from pysemrobust.resampling.bootstrap import Draws, bootstrap
 
 #: The errors of two steps, and the `se` that gives each step its own.
 _OWN_ERRORS = {"twostep": None, "twostep.robust": "robust", "local": "robust"}
 _OWN_ERRORS["twostep.huber.white"] = "robust.huber.white"
 _REFITTED = ("bootstrap", "jackknife", "replicate", "none")
-_TESTS = ("standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "none")
+_TESTS = ("standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "sign.flip", "none")
+#: Estimates this close, as a share of their natural scale, differ only by another machine's rounding.
+_SAME = 1e-5
 _OWN_OPTIONS = ("sam_method", "mm_list")
 #: Beside the options of the model and of reading files, those that two steps take.
 _TAKEN = frozenset(
@@ -30,6 +38,19 @@ _TAKEN = frozenset(
     replicate_type replicate_rho small_sample bootstrap seed n_jobs progress sample_cov sample_mean
     sample_nobs sample_cov_rescale""".split()  # noqa: SIM905
 )
+
+
+class Earlier(NamedTuple):
+    """The estimates and the draws that a pickle holds. It has the warnings too, so none is looked for."""
+
+    theta: Floats
+    draws: Draws | None
+
+    def holds_for(self, whole: TwoSteps) -> bool:
+        theta = whole.state.theta
+        if self.theta.shape != theta.shape or bool(whole.plan.bootstrap) != (self.draws is not None):
+            return False
+        return bool((np.abs(theta - self.theta) <= _SAME * unit_scale(whole.state.scoring)).all())
 
 
 def refuse_outside(model: Model, options: FitOptions) -> None:
@@ -47,7 +68,9 @@ def refuse_outside(model: Model, options: FitOptions) -> None:
         raise OptionError(f"se={options['se']!r} is an option of sam(), which fits in two steps.")
 
 
-def fit_in_two_steps(model: Model, data: object, options: FitOptions) -> TwoStepModel:
+def fit_in_two_steps(
+    model: Model, data: object, options: FitOptions, earlier: Earlier | None = None
+) -> FittedModel:
     local, products = options.get("sam_method", "local") == "local", latent_products(model)
     _refuse_request(model, data, options, local=local, products=bool(products))
     inner: dict[str, Any] = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
@@ -59,14 +82,26 @@ def fit_in_two_steps(model: Model, data: object, options: FitOptions) -> TwoStep
     problem = prepare("sem", as_factors(model, products), data, cast(FitOptions, inner))
     _refuse_problem(problem, products=bool(products))
     asked = [str(block).split("+") for block in options.get("mm_list") or ()]
-    split = Split(as_products(problem.table, products), asked)
-    plan = _plan(problem, options, local=local, products=bool(products))
-    whole = TwoSteps(Steps(split, plan, local), problem.sample)
-    draws = bootstrap(whole) if plan.bootstrap else None
-    if draws is not None:
-        options = options | {"seed": draws.seed}  # a pickle draws again
+    table, notes = with_equal_pairs(as_products(problem.table, products), asked)
+    split = Split(table, asked)
+    # Where the first step holds a variance, its error is far from independent of the factors' moments.
+    plan = _plan(problem, options, local=local, stacked=bool(products) and split.holds_variance)
     problem = replace(problem, call="sam", model=model, options=options, plan=plan, table=split.whole.table)
     problem = replace(problem, structure=split.whole.structure, constraints=split.whole.constraints)
+    return _fitted(replace(problem, notes=(*problem.notes, *notes)), Steps(split, plan, local), earlier)
+
+
+def _fitted(problem: Problem, steps: Steps, earlier: Earlier | None) -> FittedModel:
+    try:
+        whole = TwoSteps(steps, problem.sample)
+    except EstimationError as error:
+        return FailedSteps.of(problem, steps, str(error))
+    if earlier is not None and earlier.holds_for(whole):
+        return TwoStepModel(problem, whole, earlier.draws)
+    draws = bootstrap(whole) if steps.plan.bootstrap else None
+    if draws is not None:
+        # If a later release must draw again for a pickle, it makes the same draws.
+        problem = replace(problem, options=problem.options | {"seed": draws.seed})
     fitted = TwoStepModel(problem, whole, draws)
     return fitted.with_notes(fitted.diagnose())
 
@@ -112,20 +147,19 @@ def _refuse_problem(problem: Problem, *, products: bool) -> None:
         raise OptionError("Products of factors need complete rows, not missing='fiml' or sample_cov=.")
 
 
-def _plan(problem: Problem, options: FitOptions, *, local: bool, products: bool) -> Plan:
+def _plan(problem: Problem, options: FitOptions, *, local: bool, stacked: bool) -> Plan:
     plan, asked = problem.plan, options.get("se", "twostep")
     se = plan.se
     if se not in _REFITTED:
         se = "twostep"
-        if plan.middle or products:
+        if plan.middle or stacked:
             se = (
                 "local"
                 if local and asked not in ("twostep.robust", "twostep.huber.white")
                 else "twostep.robust"
             )
     tests = tuple(test for test in plan.tests if test in _TESTS)
-    if plan.small_sample and "test" not in options:
-        tests = ("standard", "mean.var.adjusted")
-    elif tests == ("standard",) and "test" not in options and problem.sample.groups[0].has_rows:
-        tests = ("standard", "satorra.bentler")
-    return replace(plan, se=se, tests=tests, flips_lead=False)
+    wanted = "sign.flip" in tests or ("test" not in options and problem.sample.groups[0].has_rows)
+    if wanted and set(tests).isdisjoint(SCALED_TESTS):
+        tests = ("standard", "satorra.bentler", *tests[1:])
+    return replace(plan, se=se, tests=tests)

@@ -54,12 +54,14 @@ class Split:
 
     def __init__(self, table: ParameterTable, asked: Sequence[Sequence[str]] | None) -> None:
         self._blocks, self._new = Blocks(table, asked), len(table)
-        self._anchors = set(_anchors(table))
+        self._anchors = {key for key in _anchors(table) if key[0] in self._blocks.factors}
         shown = set(self._shown(table))
         rows = [row._replace(free=-n) if row[:4] in shown else row for n, row in enumerate(table, 1)]
         self._table = table = renumbered(table, rows)[0]
         self._rows = [(row, self._blocks.of_row(row)) for row in table if row.op != ":="]
         self._variables = [table.variables(g + 1) for g in range(table.groups)]
+        #: Whether the first step holds a factor's variance at a value, in place of a loading.
+        self.holds_variance = any(key[1] == "~~" for key in self._anchors)
         self.released = [row for row in table if row[:4] in shown]
         self.whole = Part.of("The model", table, table.rows, self._variables)
         self.blocks = [self._block(b) for b in range(len(self._blocks.members))]
@@ -95,7 +97,7 @@ class Split:
     def _freed(self, row: Row) -> Row:
         """The row as a parameter that the whole model lacks."""
         self._new += 1
-        return row._replace(free=-self._new)
+        return row._replace(free=-self._new, exo=False)
 
     def _block(self, number: int) -> Part:
         """Its factors covary freely. As in lavaan, no residual variance may be negative."""
@@ -119,8 +121,11 @@ class Split:
                 # Factors that share indicators, as in a bifactor model, may need their fixed covariance.
                 held = written is not None and not written.free and loads[one] & loads[other]
                 rows.append(written if written and held else self._freed(Row(one, "~~", other, group)))
-            observed = tuple(name for name in whole.observed if any(name in each for each in loads.values()))
-            variables.append(Variables(observed, tuple(own), (), ()))
+            members = {*own, *(row.rhs for row in rows if row.op == "=~" and row.group == group)}
+            observed, latent = (
+                tuple(name for name in names if name in members) for names in (whole.observed, whole.latent)
+            )
+            variables.append(Variables(observed, latent, (), ()))
         return Part.of(f"The measurement block of {', '.join(factors)}", self._table, rows, variables)
 
     def _within(self, row: Row, factors: Sequence[str]) -> bool:
@@ -137,14 +142,16 @@ class Split:
         variables = []
         for group, whole in enumerate(self._variables, 1):
             own = [row for row in rows if row.group == group]
-            explained = {row.lhs for row in own if row.op == "~"}
+            explained = {row.lhs for row in own if row.op == "~"} | self._blocks.owners.keys()
             written = {frozenset((row.lhs, row.rhs)) for row in own if row.op == "~~"}
             rows += [
                 self._freed(Row(factor, "~~", name, group))
                 for factor, name in product(whole.latent, whole.exogenous)
                 if factor not in explained and frozenset((factor, name)) not in written
             ]
-            names = (*whole.latent, *(name for name in whole.observed if name not in self._blocks.owners))
+            names = tuple(
+                name for name in (*whole.latent, *whole.observed) if name not in self._blocks.owners
+            )
             variables.append(Variables(names, (), tuple(n for n in names if n not in explained), ()))
         return Part.of("The structural model", self._table, rows, variables)
 

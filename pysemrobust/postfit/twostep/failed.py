@@ -1,0 +1,63 @@
+"""What stands for a fit in two steps when one of them has no solution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from pysemrobust.errors import ConvergenceWarning, Note
+from pysemrobust.estimation.estimate import Starts, solve
+from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.postfit.twostep.model import require_member
+from pysemrobust.postfit.twostep.steps import Steps, objective
+from pysemrobust.postfit.twostep.tables import Part
+from pysemrobust.problem import Problem
+from pysemrobust.sample.observed import SampleMoments
+from pysemrobust.sample.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class FailedSteps(FittedModel):
+    """The whole model at its starting values. `fault` names the step, and says what to do."""
+
+    fault: str = ""
+
+    @classmethod
+    def of(cls, problem: Problem, steps: Steps, fault: str) -> FittedModel:
+        fitted = cls(problem, _Unsolved(steps, problem.sample), fault=fault)
+        return fitted.with_notes(fitted.diagnose())
+
+    @cached_property
+    def failure(self) -> str:
+        return f"{self.fault} The values shown are starting values."
+
+    def diagnose(self) -> Sequence[str]:
+        return (*self.problem.notes, Note(self.failure, ConvergenceWarning))
+
+    def for_member(self, name: str) -> FittedModel:
+        require_member(name)
+        return self
+
+
+class _Unsolved(Asymptotics):
+    """Its `df` are those of the test that a solution would have had."""
+
+    def __init__(self, steps: Steps, sample: SampleMoments) -> None:
+        whole, self._steps = steps.split.whole, steps
+        starts = Starts(objective(whole.structure, steps.plan, sample), whole.constraints, whole.table)
+        super().__init__(steps.plan, sample, None, replace(solve(starts, 0), converged=False))
+
+    @property
+    def parameters(self) -> int:
+        return _free(self._steps.split.whole) - len(self._steps.split.released)
+
+    @property
+    def df(self) -> int:
+        if not self._steps.local:
+            return self.moments - self.parameters
+        part = self._steps.split.structural
+        return sum(Space(each.observed, each.means).size for each in part.structure.groups) - _free(part)
+
+
+def _free(part: Part) -> int:
+    return part.structure.size - (part.constraints.equalities if part.constraints else 0)
