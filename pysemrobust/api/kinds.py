@@ -17,7 +17,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
 from pysemrobust.postfit.missing.pooled import PooledModel, pool
 from pysemrobust.postfit.missing.two_stage import TwoStageModel
-from pysemrobust.postfit.twostep.request import fit_in_two_steps, refuse_outside
+from pysemrobust.postfit.twostep.request import Earlier, fit_in_two_steps, refuse_outside
 from pysemrobust.problem import Problem, prepare
 from pysemrobust.problem.imputations import are_imputed, imputed_problems
 
@@ -37,16 +37,17 @@ class Request:
     inputs: tuple[Path, ...] = ()
 
 
-def make(request: Request, solve: Solve = fit_problem) -> FittedModel:
-    fitted = copy(_made(request.call, request.model, request.data, request.options, solve))
+def make(request: Request, solve: Solve = fit_problem, earlier: Earlier | None = None) -> FittedModel:
+    fitted = copy(_made(request, solve, earlier))
     path = request.path or fitted.problem.path
     vars(fitted)["problem"] = replace(fitted.problem, path=path, inputs=request.inputs)
     return fitted
 
 
-def _made(call: str, model: Model, data: object, options: FitOptions, solve: Solve) -> FittedModel:
+def _made(request: Request, solve: Solve, earlier: Earlier | None) -> FittedModel:
+    call, model, data, options = request.call, request.model, request.data, request.options
     if call == "sam":
-        return fit_in_two_steps(model, data, options)
+        return fit_in_two_steps(model, data, options, earlier)
     refuse_outside(model, options)
     if are_imputed(data, options):
         return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})

@@ -13,7 +13,7 @@ from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.weights import DenseWeight
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.eigenvalues import eigenvalues, penalised
-from pysemrobust.inference.fit_tests.flips import sign_flips
+from pysemrobust.inference.fit_tests.flips import Flips, sign_flips
 from pysemrobust.inference.fit_tests.mixture import chi_square_with_tail, log_pvalue
 from pysemrobust.inference.fit_tests.residual import whole_residual_test
 from pysemrobust.inference.fit_tests.traces import corrected_traces
@@ -91,8 +91,11 @@ class FitTests:
     def yuan_bentler_mplus(self) -> FitTest:
         return self._scaled(self.statistic, float(np.subtract(*self.mplus_traces)))
 
+    def flips(self) -> Flips:
+        return sign_flips(self.asymptotics)
+
     def sign_flip(self) -> FitTest:
-        flips = sign_flips(self.asymptotics)
+        flips = self.flips()
         factor = _positive(flips.mean) / self.df
         return FitTest(flips.stat / factor, self.df, flips.pvalue, factor)
 

@@ -24,6 +24,7 @@ from pysemrobust.errors import ModelWarning, Note, SemError, issue
 from pysemrobust.fitted import FittedModel, Stored, analyse, fit_problem
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
+from pysemrobust.postfit.twostep.request import Earlier
 from pysemrobust.problem import Problem
 from pysemrobust.resampling.bootstrap import Draws
 
@@ -47,6 +48,7 @@ def stored(fitted: FittedModel) -> dict[str, Any]:
         "path": problem.path and str(problem.path),
         "inputs": [str(path) for path in problem.inputs],
         "solutions": [_solution(part) for part in kinds.parts(fitted)],
+        "two_steps": _solution(fitted) if problem.call == "sam" else None,
         "seed": fitted.draws and fitted.draws.seed,
         "warnings": plain(list(fitted.notes)),
         "plan": checks.settings(fitted.plan),
@@ -132,7 +134,9 @@ def _opened(
 ) -> tuple[FittedModel, Sequence[str], Sequence[str]]:
     """The fit, its own warnings, and those on what has changed."""
     solver = _Solver(state, state["solutions"])
-    fitted = kinds.make(request, solver)
+    steps = state.get("two_steps")
+    earlier = Earlier(np.array([*steps["estimates"].values()]), _draws(steps)) if steps else None
+    fitted = kinds.make(request, solver, earlier)
     reasons, refitted = solver.reasons, bool(solver.reasons)
     if not reasons:
         reasons, changes = checks.verify(fitted, state)
@@ -167,5 +171,9 @@ class _Solver:
 def _resumed(problem: Problem, keys: Sequence[Any], solution: dict[str, Any]) -> FittedModel:
     theta = np.array([solution["estimates"][key] for key in keys])
     asymptotics = analyse(problem, Stored(theta, solution["converged"], solution["iterations"]))
-    draws = solution["draws"] and Draws(**{name: rich(value) for name, value in solution["draws"].items()})
-    return FittedModel(problem, asymptotics, draws)
+    return FittedModel(problem, asymptotics, _draws(solution))
+
+
+def _draws(solution: dict[str, Any]) -> Draws | None:
+    draws = solution["draws"]
+    return Draws(**{name: rich(value) for name, value in draws.items()}) if draws else None

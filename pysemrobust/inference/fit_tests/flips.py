@@ -146,7 +146,11 @@ def difference_flips(narrow: Asymptotics, wide: Asymptotics) -> Flips:
     scores, totals = [each.scores() for each in pair], [each.total_score() for each in pair]
     stat = float(totals[0] @ (pair[0].inverse @ totals[0]) - totals[1] @ (pair[1].inverse @ totals[1]))
     left, right = np.vstack(scores), np.vstack([pair[0].inverse @ scores[0], -(pair[1].inverse @ scores[1])])
-    design = pair[0].gamma.design
+    return product_flips(stat, left, right, pair[0].gamma.design)
+
+
+def product_flips(stat: float, left: Floats, right: Floats, design: Design) -> Flips:
+    """The test for a K that is at hand as left' right, with a column of each for every unit."""
     if design.count <= _FORMED:
         return _referred(stat, left.T @ right, design)
     product = left @ right.T
