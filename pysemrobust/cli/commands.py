@@ -129,7 +129,8 @@ def invariance(given: Mapping[str, Any]) -> int:
         steps = api.invariance(_model(given), _data(given), method=given.get("method", "default"), **options)
     forms = _steps("invariance", steps, steps.fits, notes)
     if "syntax" in given:
-        forms = forms._replace(text=lambda: steps.syntax(given["syntax"]).rstrip())
+        step = choice("syntax", given["syntax"], tuple(steps.fits))
+        forms = forms._replace(text=lambda: steps.syntax(step).rstrip())
     request.deliver(forms)
     return DONE if all(each.identified for each in steps.fits.values()) else NO_RESULT
 

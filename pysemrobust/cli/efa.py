@@ -13,7 +13,7 @@ from pysemrobust.api.exploration.result import CUTOFF, Exploration, summary_of
 from pysemrobust.cli.console import DONE, NO_RESULT, warn
 from pysemrobust.cli.flags import respell
 from pysemrobust.cli.request import Listing, checked_request, document
-from pysemrobust.cli.values import fit_options
+from pysemrobust.cli.values import fit_options, items_of
 from pysemrobust.errors import OptionError
 from pysemrobust.report.exploration import plot_format
 
@@ -25,7 +25,7 @@ def efa(given: Mapping[str, Any]) -> int:
     if "scree" in given:
         plot_format(Path(given["scree"]).suffix)
     options = fit_options({name: value for name, value in given.items() if name != "bounds"})
-    items = _words(given["ov_names"]) if "ov_names" in given else None
+    items = items_of("ov_names", given["ov_names"]) if "ov_names" in given else None
     counts = _counts(given.get("nfactors", ["1"]))
     result = explore(given.get("data"), counts, items, given.get("bounds", "pos.var"), options)
     try:
@@ -43,16 +43,15 @@ def efa(given: Mapping[str, Any]) -> int:
     return DONE if any(fit.identified for fit in result.fits.values()) else NO_RESULT
 
 
-def _words(texts: Sequence[str]) -> list[str]:
-    return [word.strip() for text in texts for word in text.split(",") if word.strip()]
-
-
 def _counts(texts: Sequence[str]) -> list[int]:
     """Numbers and ranges, as in 1,3 or 1:4."""
     counts: list[int] = []
-    for word in _words(texts):
-        if (found := re.fullmatch(r"(\d{1,4})(?:[-:](\d{1,4}))?", word)) is None:
-            raise OptionError(f"--nfactors takes numbers or a range, such as 2,3 or 1:4, not {word!r}.")
+    for word in items_of("nfactors", texts):
+        found = re.fullmatch(r"(\d{1,4})(?:[-:](\d{1,4}))?", word)
+        if found is None or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+            raise OptionError(
+                f"--nfactors takes numbers from 1 or a rising range, such as 2,3 or 1:4, not {word!r}."
+            )
         counts += range(int(found[1]), int(found[2] or found[1]) + 1)
     return counts
 

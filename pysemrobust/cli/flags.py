@@ -94,6 +94,9 @@ _KINDS = {flag.name: flag.kind for flag in _FLAGS}
 _MENTION = re.compile(
     rf"(?<![\w'\"./\\-])({'|'.join(_KINDS)})=(?![~=])(?:'([^']*)'|(True|False)\b|\[([^\]]*)\]|(?=(\w|-\d)))?"
 )
+#: The functions that the core's messages name, as the command line asks for them.
+_CALLS = {"sam": "--call sam", "robustness": "--robustness", "invariance": "invariance"}
+_CALL = re.compile(rf"(?<![\w.'\"])({'|'.join(_CALLS)})\(\)")
 
 
 def respell(message: str) -> str:
@@ -112,4 +115,4 @@ def respell(message: str) -> str:
             return f"{spelling(name)} {word if plain else repr(word)}"
         return f"{spelling(name)} " if bare else spelling(name)
 
-    return _MENTION.sub(flag, message)
+    return _CALL.sub(lambda match: _CALLS[match[1]], _MENTION.sub(flag, message))

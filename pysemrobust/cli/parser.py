@@ -106,6 +106,8 @@ def dispatch(arguments: Sequence[str] | None) -> int:
     if not words:
         tell(_ABOUT.rstrip())
         return BAD_INPUT
+    if words[0] == "help":
+        words = [*words[1:2], "--help"]
     name = words[0]
     if name in (*_HELP, "--version"):
         show(_ABOUT if name in _HELP else f"pysemrobust {__version__}\n", for_programs=False)
@@ -172,9 +174,19 @@ class _Parser(argparse.ArgumentParser):
                 named.append(f"{flag}={value}")
             elif flag in self._switches:
                 named.append(word)
+            elif takers := _commands_with(flag):
+                self.error(f"No such option: {flag}. It belongs to {', '.join(takers)}.")
             else:
                 self.error(f"No such option: {flag}.{suggest(flag, self._valued + self._switches)}")
         return named, positional
+
+
+def _commands_with(flag: str) -> list[str]:
+    return [
+        name
+        for name, command in COMMANDS.items()
+        if any(spelling(each.name) == flag for members in command.sections.values() for each in members)
+    ]
 
 
 def _settings(flag: Option) -> dict[str, Any]:

@@ -33,6 +33,8 @@ def test_json_and_csv_hold_the_same_loadings(run):
     ("flags", "message"),
     [
         (["--nfactors", "two"], "--nfactors takes numbers"),
+        (["--nfactors", "3:1"], "a rising range"),
+        (["--nfactors", "0"], "numbers from 1"),
         (["--nfactors", "4"], "--nfactors 4 is too many"),
         (["--scree", "scree.txt"], "must end in .png"),
         (["--rotation-args", "geomin_epsilon=0.1"], "makes no use of"),
