@@ -12,10 +12,16 @@ PACKAGES = ("pysemrobust", "lavaan_syntax")
 
 
 def on_config(config: MkDocsConfig) -> None:
-    """The pages come in the order of the README's table."""
-    pages = re.findall(r"^\| \[(.+?)\]\(docs/(.+?\.md)\)", README, re.MULTILINE)
+    """The pages come in the order of the README's tables, under those tables' headings."""
+    tables = re.findall(r"^\| ([^|\n]+) \| \|\n((?:\|.*\n)+)", README, re.MULTILINE)
+    sections = [{heading: _pages(rows)} for heading, rows in tables]
     reference = [{package: f"api/{package}.md"} for package in PACKAGES]
-    config.nav = [{"Home": "index.md"}, *({title: page} for title, page in pages), {"API": reference}]
+    config.nav = [{"Home": "index.md"}, *sections, {"API": reference}]
+
+
+def _pages(rows: str) -> list[dict[str, str]]:
+    links = re.findall(r"^\| \[(.+?)\]\(docs/(.+?\.md)\)", rows, re.MULTILINE)
+    return [{title: page} for title, page in links]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
