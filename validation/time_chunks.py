@@ -1,4 +1,4 @@
-"""Times reading in chunks, beside pyreadstat's own chunks, for the table in docs/files.md."""
+"""Times reading in chunks, beside pyreadstat's own chunks, for the table in docs/validation.md."""
 
 import tempfile
 import time
