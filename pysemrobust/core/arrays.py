@@ -3,6 +3,7 @@
 Everything here gives the same answer whatever the units of the rows and columns.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, Protocol, TypeAlias
 
@@ -45,7 +46,7 @@ def cholesky(matrix: Floats) -> Floats | None:
         return matrix
     factor: Floats
     factor, failed = lapack.dpotrf(matrix, lower=1, clean=1)
-    return None if failed or not np.isfinite(factor[-1, -1]) else factor
+    return None if failed or not math.isfinite(factor[-1, -1]) else factor
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:
@@ -60,7 +61,7 @@ def invert_factored(factor: Floats) -> Floats:
         return factor
     lower: Floats = lapack.dpotri(factor, lower=1)[0]
     inverse = lower + lower.T
-    np.fill_diagonal(inverse, lower.diagonal())
+    inverse.flat[:: len(lower) + 1] = lower.diagonal()
     return inverse
 
 

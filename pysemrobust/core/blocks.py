@@ -33,6 +33,7 @@ class BlockPattern:
             self.own[g, : len(place)], self.block[place], self.slot[place] = place, g, np.arange(len(place))
         self.shared = np.flatnonzero(self.block < 0)
         self.slot[self.shared] = np.arange(len(self.shared))
+        self._known: dict[bytes, Ints] = {}
 
     @classmethod
     def of(cls, columns: Sequence[Ints], size: int, links: Sequence[Ints] = ()) -> "BlockPattern":
@@ -59,19 +60,34 @@ class BlockPattern:
         if not self.blocked:
             whole = np.zeros((self.size, self.size))
             for place, matrix in pieces:
-                whole[place[:, None], place] += matrix
+                if place.tobytes() == self._everything:
+                    whole += matrix
+                else:
+                    whole[place[:, None], place] += matrix
             return whole
-        blocks, border = (
-            np.zeros((*self.own.shape, self.own.shape[1])),
-            np.zeros((self.size, len(self.shared))),
-        )
+        split = self.own.size * self.own.shape[1]
+        flat = np.zeros(split + self.size * len(self.shared) + 1)
         for place, matrix in pieces:
-            block, slot = self.block[place], self.slot[place]
-            own, common = np.flatnonzero(block >= 0), np.flatnonzero(block < 0)
-            if len(own):
-                blocks[block[own[0]], slot[own, None], slot[own]] += matrix[own[:, None], own]
-            border[place[:, None], slot[common]] += matrix[:, common]
-        return Bordered(self, blocks, border)
+            np.add.at(flat, self._destinations(place), matrix.ravel())
+        blocks, border = flat[:split], flat[split:-1]
+        return Bordered(
+            self,
+            blocks.reshape(*self.own.shape, self.own.shape[1]),
+            border.reshape(self.size, len(self.shared)),
+        )
+
+    @cached_property
+    def _everything(self) -> bytes:
+        return np.arange(self.size).tobytes()
+
+    def _destinations(self, place: Ints) -> Ints:
+        """Where a matrix over `place` goes in the blocks and the border, laid end to end, or −1."""
+        if (key := place.tobytes()) not in self._known:
+            block, slot, longest = self.block[place], self.slot[place], self.own.shape[1]
+            inside = np.where(block[:, None] >= 0, (block * longest + slot)[:, None] * longest + slot, -1)
+            border = self.own.size * longest + place[:, None] * len(self.shared) + slot
+            self._known[key] = np.where(block >= 0, inside, border).ravel()
+        return self._known[key]
 
     def split(self, rows: Floats) -> Floats:
         """The blocks' own rows of a vector or matrix, as a stack padded with zeros."""
@@ -200,7 +216,7 @@ class Bordered(BlockMatrix):
 
 
 def is_sparse(matrix: object) -> bool:
-    return sparse.issparse(matrix)
+    return not isinstance(matrix, np.ndarray) and sparse.issparse(matrix)
 
 
 def dense(matrix: Any) -> Floats:

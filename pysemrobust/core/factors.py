@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pysemrobust.core import arrays
 from pysemrobust.core.arrays import (
@@ -61,7 +62,7 @@ class _BorderedFactor:
         self.matrix, self.pattern = matrix, matrix.pattern
         lower = np.linalg.cholesky(_padded(matrix))
         self._pivots = lower.diagonal(axis1=1, axis2=2)
-        self._roots = np.linalg.inv(lower)
+        self._roots = np.array([lapack.dtrtri(own, lower=1)[0] for own in lower])
         half = self._roots @ self.pattern.split(matrix.border)
         self.spread = -self.pattern.joined(transposed(self._roots) @ half)
         self.spread[self.pattern.shared] = np.eye(len(self.pattern.shared))

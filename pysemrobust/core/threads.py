@@ -26,13 +26,14 @@ class _Limit:
     def __init__(self) -> None:
         self._lock = Lock()
         self._inside = 0
-        self._found: list[int] = []
+        self._found: list[tuple[Any, int]] = []
 
     def enter(self) -> None:
         with self._lock:
             if not self._inside:
-                self._found = [pool.get_num_threads() for pool in _pools()]
-                for pool in _pools():
+                found = [(pool, pool.get_num_threads()) for pool in _pools()]
+                self._found = [(pool, threads) for pool, threads in found if threads != 1]
+                for pool, _ in self._found:
                     pool.set_num_threads(1)
             self._inside += 1
 
@@ -40,7 +41,7 @@ class _Limit:
         with self._lock:
             self._inside -= 1
             if not self._inside:
-                for pool, threads in zip(_pools(), self._found, strict=True):
+                for pool, threads in self._found:
                     pool.set_num_threads(threads)
 
 

@@ -1,5 +1,6 @@
 """The groups' losses as one function of θ."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, unit_scale
 from pysemrobust.core.blocks import Matrix
 from pysemrobust.core.factors import restricted_inverse
+from pysemrobust.core.memo import remembered
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
 from pysemrobust.model.structure import Structure
 
@@ -19,8 +21,10 @@ class Objective:
     def __init__(self, structure: Structure, losses: Sequence[Loss], counts: Floats) -> None:
         samples = [loss.target for loss in losses]
         groups = [m.with_sample(s.mean, s.cov) for m, s in zip(structure.groups, samples, strict=True)]
-        self.structure = replace(structure, groups=tuple(groups))
-        self.shapes = [GroupDerivatives(model) for model in groups]
+        self.structure = (
+            structure if tuple(groups) == structure.groups else replace(structure, groups=tuple(groups))
+        )
+        self.shapes = _shapes(self.structure)
         self.losses, self.shares = tuple(losses), counts / counts.sum()
 
     def at(self, theta: Floats) -> "State | None":
@@ -28,7 +32,7 @@ class Objective:
         points = []
         for loss, shape in zip(self.losses, self.shapes, strict=True):
             point = loss.at(shape, shape.model.values(theta))
-            if point is None or not np.isfinite(point.value):
+            if point is None or not math.isfinite(point.value):
                 return None
             points.append(point)
         return State(self, theta, points)
@@ -51,6 +55,11 @@ class Objective:
     def rounding(self) -> float:
         """About how much rounding alone can change the value, beyond its own last digits."""
         return max(loss.rounding for loss in self.losses)
+
+
+@remembered
+def _shapes(structure: Structure) -> tuple[GroupDerivatives, ...]:
+    return tuple(GroupDerivatives(model) for model in structure.groups)
 
 
 class State:

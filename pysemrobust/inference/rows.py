@@ -11,6 +11,7 @@ from scipy import sparse
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, indicators
 from pysemrobust.core.blocks import dense, is_sparse
+from pysemrobust.core.memo import remembered
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.inference.quantities import Curve, Quantities, Range
 from pysemrobust.model.constraints import Functions
@@ -22,14 +23,25 @@ STANDARDIZATIONS = ("std.all", "std.lv", "std.nox")
 _SPARSE = 100_000
 
 
+@remembered
+def _listed(table: ParameterTable) -> tuple[int, Functions, tuple[Row, ...]]:
+    parameters = sum(1 for row in table if row.group)
+    defined = Functions([row for row in table if row.op == ":="], table)
+    return parameters, defined, (*table[:parameters], *defined.rows)
+
+
+@remembered
+def _given_and_ranges(rows: tuple[Row, ...], kind: str | None) -> tuple[Bools, Ints]:
+    given = [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in rows]
+    return np.array(given), np.array([_range(row, kind) for row in rows])
+
+
 class TableRows:
     """The parameters and the definitions of a table, which come first and last in `rows`."""
 
     def __init__(self, table: ParameterTable, structure: Structure, covariates: Sequence[Ints]) -> None:
         self.table, self.structure, self.covariates = table, structure, covariates
-        self.parameters = sum(1 for row in table if row.group)
-        self.defined = Functions([row for row in table if row.op == ":="], table)
-        self.rows: tuple[Row, ...] = (*table[: self.parameters], *self.defined.rows)
+        self.parameters, self.defined, self.rows = _listed(table)
 
     @cached_property
     def numbers(self) -> Ints:
@@ -128,10 +140,7 @@ class TableRows:
                 curve = Curve(
                     self.parameters + bent, inputs, of_inputs, lambda draws: defined.of_stack(draws)[:, bent]
                 )
-        given = np.array(
-            [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in self.rows]
-        )
-        ranges = np.array([_range(row, kind) for row in self.rows])
+        given, ranges = _given_and_ranges(self.rows, kind)
         # A fully standardised value has no units, so a variance this small is rounding.
         rounding = 1e-22 if kind == "std.all" else 0.0
         return Quantities(

@@ -13,6 +13,7 @@ import numpy as np
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
 from pysemrobust.core.blocks import BlockPattern, Matrix
+from pysemrobust.core.memo import remembered
 from pysemrobust.errors import ModelError
 from pysemrobust.model.composites import Composites
 from pysemrobust.model.levels import side_by_side
@@ -141,6 +142,16 @@ class GroupModel:
             reach = np.minimum(reach @ reach, 1)
         return None
 
+    def alike(self, other: "GroupModel") -> bool:
+        """Whether two groups of continuous variables differ only in which elements of θ they use."""
+
+        def form(model: GroupModel) -> list[bytes]:
+            arrays = (*vars(model.cells).values(), model.free, model.fixed, model.loading)
+            return [each.tobytes() for each in arrays]
+
+        plain = not (self.ordinal or self.composites or other.ordinal or other.composites)
+        return plain and self.names == other.names and form(self) == form(other)
+
     def with_sample(self, mean: Floats, cov: Floats) -> "GroupModel":
         """This model with the moments of its fixed covariates taken from a sample, or a stack of them."""
         sampled = np.flatnonzero(self.exogenous)
@@ -213,6 +224,17 @@ def build_structure(
     table: ParameterTable, observed: Sequence[Sequence[str]], ordinal: Sequence[Ordinal | None]
 ) -> Structure:
     """The cells of a table, with each group's observed variables in the order given."""
+    kinds = tuple(kind and (tuple(kind.thresholds.tolist()), kind.delta) for kind in ordinal)
+    return _structure(table, tuple(map(tuple, observed)), kinds)
+
+
+@remembered
+def _structure(
+    table: ParameterTable,
+    observed: tuple[tuple[str, ...], ...],
+    kinds: tuple[tuple[tuple[int, ...], bool] | None, ...],
+) -> Structure:
+    ordinal = [kind and Ordinal(np.array(kind[0], dtype=np.intp), kind[1]) for kind in kinds]
     table = side_by_side(table)
     rows: list[list[tuple[int, Row]]] = [[] for _ in observed]
     for position, row in enumerate(table):

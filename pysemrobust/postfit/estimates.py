@@ -12,6 +12,7 @@ from lavaan_syntax import Row, parse_constraints
 from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
 from pysemrobust.core.blocks import quadratic_forms
 from pysemrobust.core.checks import choice
+from pysemrobust.core.memo import remembered
 from pysemrobust.errors import EstimationError, OptionError, own_syntax_errors
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
@@ -35,6 +36,22 @@ def row_columns(rows: Sequence[Row]) -> dict[str, Any]:
     }
 
 
+@remembered
+def _layout(rows: tuple[Row, ...], others: tuple[str, ...]) -> tuple[list[Any], "pd.Index[str]"]:
+    """The naming columns and all the headings, in the types that pandas takes long to find for text."""
+    frame = pd.DataFrame(row_columns(rows))
+    arrays = [own.to_numpy() if isinstance(own.dtype, np.dtype) else own.array for _, own in frame.items()]
+    return arrays, pd.Index([*frame.columns, *others])
+
+
+def _frame(rows: tuple[Row, ...], columns: dict[str, Any]) -> pd.DataFrame:
+    naming, headings = _layout(rows, tuple(columns))
+    arrays = [*(each.copy() for each in naming), *columns.values()]
+    frame = pd.DataFrame(dict(enumerate(arrays)), index=pd.RangeIndex(len(rows)), copy=False)
+    frame.columns = headings.copy(deep=True)
+    return frame
+
+
 def parameter_estimates(
     fitted: FittedModel, level: float = 0.95, boot_ci_type: str | None = None, standardized: bool = False
 ) -> pd.DataFrame:
@@ -43,7 +60,7 @@ def parameter_estimates(
     columns = {"est": found.values} | _inferred(fitted, found, level, boot_ci_type)
     for kind in ("std.lv", "std.all", "std.nox") if standardized else ():
         columns[kind.replace(".", "_")] = estimates.averaged(partial(_standardized, kind=kind))
-    return pd.DataFrame(row_columns(estimates.table.rows) | columns, copy=False)
+    return _frame(estimates.table.rows, columns)
 
 
 def _standardized(estimates: Estimates, kind: str) -> Floats:
@@ -56,7 +73,7 @@ def standardized_solution(
 ) -> pd.DataFrame:
     found = fitted.estimates.quantities(choice("type", kind, STANDARDIZATIONS))
     columns = {"est_std": found.values} | _inferred(fitted, found, level, boot_ci_type)
-    return pd.DataFrame(row_columns(fitted.estimates.table.rows) | columns, copy=False)
+    return _frame(fitted.estimates.table.rows, columns)
 
 
 def _inferred(fitted: FittedModel, found: Quantities, level: float, interval: str | None) -> dict[str, Any]:

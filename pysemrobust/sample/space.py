@@ -6,11 +6,12 @@ order: the means, then the lower triangle by columns.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, Ints, generalized_inverse, outer
+from pysemrobust.core.memo import MODELS_KEPT
 
 
 def bordered(matrix: Floats, border: Floats | float, corner: float) -> Floats:
@@ -21,6 +22,15 @@ def bordered(matrix: Floats, border: Floats | float, corner: float) -> Floats:
     whole[..., :p, p] = whole[..., p, :p] = border
     whole[..., p, p] = corner
     return whole
+
+
+@lru_cache(MODELS_KEPT)
+def _layout(p: int, means: bool) -> tuple[Ints, Ints, Floats]:
+    each = np.arange(p)
+    column, row = np.nonzero(each[:, None] <= each)
+    if means:
+        row, column = np.concatenate([each, row]), np.concatenate([np.full(p, p), column])
+    return np.ascontiguousarray(row), np.ascontiguousarray(column), np.where(row == column, 0.5, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +44,7 @@ class Space:
     @cached_property
     def index(self) -> tuple[Ints, Ints]:
         """The row and the column of each element of the vector."""
-        p = self.variables
-        each = np.arange(p)
-        column, row = np.nonzero(each[:, None] <= each)
-        if self.means:
-            return np.concatenate([each, row]), np.concatenate([np.full(p, p), column])
-        return row, column
+        return _layout(self.variables, self.means)[:2]
 
     @property
     def size(self) -> int:
@@ -48,8 +53,7 @@ class Space:
     @cached_property
     def halves(self) -> Floats:
         """½ for a variance and 1 for every other moment."""
-        row, column = self.index
-        return np.where(row == column, 0.5, 1.0)
+        return _layout(self.variables, self.means)[2]
 
     def matrix(self, mean: Floats, cov: Floats) -> Floats:
         if self.origin is not None:
@@ -91,7 +95,9 @@ class Space:
 
         Ξ is the part of Υ that the constant and the `fixed` variables account for.
         """
-        explained = cov[:, fixed] @ generalized_inverse(cov[np.ix_(fixed, fixed)])[0] @ cov[fixed]
+        explained = np.zeros(cov.shape)
+        if len(fixed):
+            explained += cov[:, fixed] @ generalized_inverse(cov[np.ix_(fixed, fixed)])[0] @ cov[fixed]
         if not self.means:
             return cov, explained
         move = self.shift(mean, 1)

@@ -48,7 +48,7 @@ class Likelihood(Loss):
     def conditional_deviance(self) -> float:
         """The same with its constant, and given the fixed covariates."""
         fixed, cov = self.target.fixed, self.target.cov
-        covariates = np.linalg.slogdet(cov[np.ix_(fixed, fixed)])[1] + len(fixed)
+        covariates = np.linalg.slogdet(cov[np.ix_(fixed, fixed)])[1] + len(fixed) if len(fixed) else 0.0
         return float(self.saturated - covariates) + (len(cov) - len(fixed)) * LOG_TWO_PI
 
     def at(self, shape: GroupDerivatives, values: Floats) -> "LikelihoodState | None":
@@ -90,15 +90,18 @@ class LikelihoodState(GroupState):
         return space if space.origin is None else Space(space.variables, means=True)
 
     @cached_property
+    def _bordered_precision(self) -> Floats:
+        return self.central.normal_weight(self.implied.mean, self.precision)
+
+    @cached_property
     def _complete(self) -> NormalGeometry:
-        weight = NormalWeight.at(self.central, self.implied.mean, self.precision)
+        weight = NormalWeight(self.central, self._bordered_precision)
         return NormalGeometry(weight, self.tangent(), self.central)
 
     @cached_property
     def _slope(self) -> Floats:
         """G, such that F/2 changes by ½ tr(G dM)."""
-        first, second = self._moments
-        weight = self.precision if first is None else bordered(self.precision, 0.0, 1.0)
+        (first, second), weight = self._moments, self._bordered_precision
         return weight - weight @ (second if first is None else bordered(second, first, 1.0)) @ weight
 
     @cached_property

@@ -12,6 +12,9 @@ from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.errors import DataError, DataWarning, Note
 from pysemrobust.sample.contributions import Rows
 
+#: Copying this many numbers takes about as long as pandas does to hand over one column.
+_COLUMN_CELLS = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Key:
@@ -132,10 +135,11 @@ def take_dataset(
     notes: list[str] = []
     attrs, frame = frame.attrs, pd.DataFrame(frame, copy=False)
     frame.attrs = {}  # pandas would copy them for every column taken
+    plain = _plain_columns(frame, len(names))
     for row, name in zip(values, names, strict=True):
         for rank, part in enumerate(parts(name, columns)):
             declared = ordered if isinstance(ordered, bool) else part in ordered
-            numbers = _numbers(frame[part], part, declared, levels, notes)
+            numbers = plain[part] if part in plain else _numbers(frame[part], part, declared, levels, notes)
             row[:] = row * numbers if rank else numbers
     incomplete = _incomplete(values, names, frame.index)
     taken = {*roles.values(), *(part for name in names for part in parts(name, columns))}
@@ -173,11 +177,22 @@ def take_dataset(
     )
 
 
+def _plain_columns(frame: pd.DataFrame, wanted: int) -> dict[Any, Floats]:
+    """All the columns of a small frame of plain numbers, which pandas gives far faster at once."""
+    if frame.size > wanted * _COLUMN_CELLS or not all(map(_is_plain, frame.dtypes.tolist())):
+        return {}
+    return dict(zip(frame.columns.tolist(), frame.to_numpy(dtype=float).T, strict=True))
+
+
+def _is_plain(dtype: object) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
+
+
 def _numbers(
     column: "pd.Series[Any]", name: str, declared: bool, levels: dict[str, tuple[str, ...]], notes: list[str]
 ) -> Floats:
     dtype = column.dtype
-    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+    if _is_plain(dtype):
         return column.to_numpy(dtype=float)
     if isinstance(dtype, pd.CategoricalDtype):
         if not dtype.ordered:
