@@ -46,16 +46,18 @@ def starting_values(
     if _share_loadings(structure):
         covs = [np.average(covs, axis=0, weights=[sample.size for sample in samples])] * len(samples)
     total, count = np.zeros(structure.size), np.zeros(structure.size)
+    guess, last = None, None
     for model, sample, cov in zip(structure.groups, samples, covs, strict=True):
-        guess = _Guess(model, _rescaled(model, cov), by_marker)
-        guess.factors(averaged)
-        if model.composites:
-            weights = starting_weights(model, model.composites, guess.cov)
-            guess.free[model.composites.weights] = guess.values[model.composites.weights] = 0
-        guess.regressions(plain)
-        guess.covariances(plain)
-        if model.composites:
-            guess.values[model.composites.weights] = weights
+        if guess is None or cov is not last or not model.alike(guess.model):
+            guess, last = _Guess(model, _rescaled(model, cov), by_marker), cov
+            guess.factors(averaged)
+            if model.composites:
+                weights = starting_weights(model, model.composites, guess.cov)
+                guess.free[model.composites.weights] = guess.values[model.composites.weights] = 0
+            guess.regressions(plain)
+            guess.covariances(plain)
+            if model.composites:
+                guess.values[model.composites.weights] = weights
         if sample.thresholds:
             guess.thresholds(sample)
         numbers = model.parameter[model.free]

@@ -3,10 +3,12 @@
 import os
 import re
 import sys
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeGuard
 
 from lavaan_syntax import Model, model_from_rows, parse
+from pysemrobust.core.memo import MODELS_KEPT
 from pysemrobust.errors import ModelError, OptionError, own_syntax_errors
 from pysemrobust.io.encoding import text_file
 from pysemrobust.io.options import given_options
@@ -60,6 +62,11 @@ def read_model(
         return parse(_FENCE.sub("", text))
 
 
+@lru_cache(MODELS_KEPT)
+def _parsed(text: str) -> Model:
+    return parse(text)
+
+
 def load_model(model: "str | os.PathLike[str] | Model | pd.DataFrame") -> Model:
     """Return the model that is given as text, as a path, as lavaan's parameter table or as itself."""
     if isinstance(model, Model):
@@ -73,7 +80,7 @@ def load_model(model: "str | os.PathLike[str] | Model | pd.DataFrame") -> Model:
             f"The model must be text, a path, a Model or a parameter table, not {type(model).__name__}."
         )
     with own_syntax_errors():
-        return parse(model)
+        return _parsed(model)
 
 
 def is_parameter_table(model: object) -> "TypeGuard[pd.DataFrame]":

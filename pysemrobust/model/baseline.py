@@ -3,6 +3,7 @@
 import numpy as np
 
 from pysemrobust.core.arrays import Ints
+from pysemrobust.core.memo import remembered
 from pysemrobust.model.structure import (
     COVARIANCE,
     INTERCEPT,
@@ -23,10 +24,15 @@ def independence(structure: Structure, covariates: list[Ints], *, slopes: bool =
     Moments that are conditional on the covariates keep their slopes free. A variable at two levels has a
     variance at each, and one mean.
     """
+    return _independence(structure, tuple(tuple(own.tolist()) for own in covariates), slopes)
+
+
+@remembered
+def _independence(structure: Structure, covariates: tuple[tuple[int, ...], ...], slopes: bool) -> Structure:
     groups: list[GroupModel] = []
     size = 0
     for model, exogenous in zip(structure.groups, covariates, strict=True):
-        groups.append(_group(model, exogenous, size, slopes))
+        groups.append(_group(model, np.array(exogenous, dtype=np.intp), size, slopes))
         size += len(groups[-1].free)
     return Structure(tuple(groups), size)
 

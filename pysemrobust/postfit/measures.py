@@ -1,10 +1,13 @@
 """The tests and the fit measures of a fitted model, as tables."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pysemrobust.core.memo import MODELS_KEPT
 from pysemrobust.errors import InferenceWarning, Note, OptionError, issue, suggest
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import with_placeholders
@@ -27,7 +30,12 @@ def fit_measures(
                 raise OptionError(f"This fit has no measure {name!r}.{suggest(name, measures)}")
         measures = {name: measures[name] for name in wanted}
     issue(Note(note, InferenceWarning) for name, note in notes.items() if name in measures)
-    return pd.Series(list(measures.values()), index=list(measures), dtype=float)
+    return pd.Series(np.fromiter(measures.values(), float), index=_index(tuple(measures)).copy(deep=True))
+
+
+@lru_cache(MODELS_KEPT)
+def _index(names: tuple[str, ...]) -> "pd.Index[str]":
+    return pd.Index(list(names))
 
 
 def tests(fitted: FittedModel) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 from lavaan_syntax import CALL_DEFAULTS, Model, ParameterTable, Variables, parameter_table
 from lavaan_syntax.options import checked
 from pysemrobust.core.arrays import Ints
+from pysemrobust.core.memo import remembered
 from pysemrobust.errors import ModelWarning, Note, OptionError, listed, notes_of, own_syntax_errors
 from pysemrobust.options.checks import FitOptions, ModelOptions
 
@@ -51,13 +52,24 @@ def tabulate(model: Model, groups: int, switches: Mapping[str, Any]) -> Paramete
     if switches.get("thresholds") == {}:
         # This table only tells the variables' roles, and lacks rows that group_partial may name.
         switches = {name: value for name, value in switches.items() if name != "group_partial"}
+    others = dict(switches)
+    counts = others.pop("thresholds", None)
     with own_syntax_errors():
         try:
-            return parameter_table(model, groups, **switches)
+            return _table(model, groups, None if counts is None else tuple(counts.items()), **others)
         except ValueError as error:
             if type(error) is not ValueError:
                 raise
             raise OptionError(str(error) + "." * (not str(error).endswith("?"))) from None
+
+
+@remembered
+def _table(
+    model: Model, groups: int, counts: tuple[tuple[str, int], ...] | None, **switches: Any
+) -> ParameterTable:
+    return parameter_table(
+        model, groups, **switches, **({} if counts is None else {"thresholds": dict(counts)})
+    )
 
 
 def equal_kinds(switches: Mapping[str, Any]) -> frozenset[str]:

@@ -64,14 +64,14 @@ def data(groups, rows=60):
     ],
 )
 def test_a_fit_by_blocks_is_the_dense_one(extra, options, monkeypatch):
-    def results():
-        fit = quiet(MODEL + extra, data(16), group="site", **options)
+    def results(model):
+        fit = quiet(model, data(16), group="site", **options)
         tables = fit.parameter_estimates()[["est", "se"]], fit.standardized_solution()[["est_std", "se"]]
         return fitted_of(fit).problem.structure.pattern.blocked, *tables, fit.fit_measures(), fit.vcov()
 
-    blocked, *found = results()
+    blocked, *found = results(MODEL + extra)
     monkeypatch.setattr(blocks, "_FEW", 10**6)
-    was_blocked, *expected = results()
+    was_blocked, *expected = results(MODEL + extra + "\n# a text whose pattern is not yet kept")
     assert blocked and not was_blocked
     for mine, theirs in zip(found, expected, strict=True):
         assert_allclose(mine, theirs, rtol=1e-5, atol=1e-6)
