@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .distributions import DISTRIBUTIONS
 from .functions import BINARY, UNARY
 
 
@@ -56,6 +57,10 @@ class Expression:
                 partials[name] += weight
             elif op == "ifelse":
                 weights[operands[1 if results[operands[0]] else 2]] += weight
+            elif op in DISTRIBUTIONS:
+                slopes = DISTRIBUTIONS[op].partials([results[operand] for operand in operands])
+                for operand, slope in zip(operands, slopes, strict=True):
+                    weights[operand] += weight * slope
             elif len(operands) == 1:
                 weights[operands[0]] += weight * UNARY[op][1](results[operands[0]])
             else:
@@ -84,6 +89,8 @@ class Expression:
             elif op == "ifelse":
                 test, yes, no = (results[operand] for operand in operands)
                 results.append(test if math.isnan(test) else yes if test else no)
+            elif op in DISTRIBUTIONS:
+                results.append(DISTRIBUTIONS[op].value(*(results[operand] for operand in operands)))
             elif len(operands) == 1:
                 results.append(UNARY[op][0](results[operands[0]]))
             else:

@@ -55,6 +55,28 @@ def _plogis(x: float) -> float:
     return 1 / (1 + _exp(-x))
 
 
+def _whole(rounding: Callable[[float], int]) -> tuple[Unary, Unary]:
+    """A rounding, which is flat wherever it has a derivative."""
+    return lambda x: float(rounding(x)) if math.isfinite(x) else x, lambda x: 0.0
+
+
+def _quotient(x: float, y: float) -> float:
+    return x // y if y and math.isfinite(x) else _divide(x, y)
+
+
+def _digamma(x: float) -> float:
+    """By reflection and recurrence to 15 or more, where the asymptotic series is good to 1e-14."""
+    if x <= 0:
+        return _digamma(1 - x) - math.pi / math.tan(math.pi * x) if x % 1 else nan
+    total = 0.0
+    while x < 15:
+        total, x = total - 1 / x, x + 1
+    u = 1 / (x * x)
+    return total + math.log(x) - 0.5 / x - u * (1 / 12 - u * (1 / 120 - u * (1 / 252 - u / 240)))
+
+
+_gamma = _total(math.gamma)
+_psi = _total(_digamma)
 _exp = _total(math.exp)
 _log = _total(math.log, {0: -inf})
 _sqrt = _total(math.sqrt)
@@ -75,6 +97,12 @@ UNARY: dict[str, tuple[Unary, Unary]] = {
     "log1p": (_total(math.log1p, {-1: -inf}), lambda x: _divide(1, 1 + x)),
     "abs": (abs, lambda x: math.copysign(1, x) if x else 0.0),
     "sign": (lambda x: math.copysign(1, x) if abs(x) > 0 else x, lambda x: 0.0),
+    "floor": _whole(math.floor),
+    "ceiling": _whole(math.ceil),
+    "trunc": _whole(math.trunc),
+    "round": _whole(round),
+    "gamma": (_gamma, lambda x: _gamma(x) * _psi(x)),
+    "lgamma": (_total(math.lgamma, {0: inf}), _psi),
     "sin": (_sin, _cos),
     "cos": (_cos, lambda x: -_sin(x)),
     "tan": (_total(math.tan), lambda x: _power(_cos(x), -2)),
@@ -112,6 +140,8 @@ BINARY: dict[str, tuple[Binary, Callable[[float, float], tuple[float, float]]]] 
     "*": (operator.mul, lambda x, y: (y, x)),
     "/": (_divide, lambda x, y: (_divide(1, y), -_divide(_divide(x, y), y))),
     "^": (_power, _power_partials),
+    "%%": (lambda x, y: x % y if y else nan, lambda x, y: (1.0, -_quotient(x, y))),
+    "%/%": (_quotient, lambda x, y: (0.0, 0.0)),
     "min": (lambda x, y: y if math.isnan(y) else min(x, y), lambda x, y: (float(x <= y), float(x > y))),
     "max": (lambda x, y: y if math.isnan(y) else max(x, y), lambda x, y: (float(x >= y), float(x < y))),
     "<": _test(operator.lt),

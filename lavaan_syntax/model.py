@@ -126,17 +126,15 @@ class Model:
 
     @property
     def unsupported(self) -> tuple[str, ...]:
-        """The features used that parse, but cannot be fitted. `rv()` and `prior()` have no table either."""
+        """The features used that parse, but have no table and cannot be fitted: `rv()` and `prior()`."""
         return tuple(self.unsupported_offsets())
 
     def unsupported_offsets(self) -> dict[str, int]:
         """Where in `source` each unsupported feature first appears."""
         found: dict[str, int] = {}
         for term in self.terms:
-            if term.op == "<~":
-                found.setdefault("<~", term.offset)
             if term.modifiers is not NO_MODIFIERS:
-                for name in ("efa", "rv", "prior"):
+                for name in ("rv", "prior"):
                     if getattr(term.modifiers, name):
                         found.setdefault(f"{name}()", term.offset)
         return found

@@ -2,6 +2,7 @@
 
 import math
 
+from ..distributions import DISTRIBUTIONS
 from ..errors import suggestion
 from ..expression import Expression, Step
 from ..functions import UNARY
@@ -10,7 +11,7 @@ from ..tokens import Cursor
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
 _FOLDS = {"sum": "+", "mean": "+", "prod": "*", "min": "min", "max": "max"}
 _LOCATION_SCALE = ("pnorm", "dnorm", "qnorm", "plogis", "qlogis")
-FUNCTIONS = frozenset({*UNARY, *_FOLDS, "ifelse"})
+FUNCTIONS = frozenset({*UNARY, *_FOLDS, *DISTRIBUTIONS, "ifelse"})
 
 
 class Arithmetic:
@@ -79,8 +80,14 @@ class Arithmetic:
         return self._add(Step("number", number=value))
 
     def _product(self, signs: tuple[str, ...]) -> int:
-        result = self._signed_power()
+        result = self._remainder()
         while self.cursor.kind in signs:
+            result = self.apply(self.cursor.take(), result, self._remainder())
+        return result
+
+    def _remainder(self) -> int:
+        result = self._signed_power()
+        while self.cursor.kind in ("%%", "%/%"):
             result = self.apply(self.cursor.take(), result, self._signed_power())
         return result
 
@@ -124,6 +131,10 @@ class Arithmetic:
             if len(rest) != 2:
                 raise cursor.error("ifelse() takes a condition and two values: ifelse(a > 0, a, 0)", offset)
             return self.apply(name, first, *rest)
+        if name in DISTRIBUTIONS:
+            if len(rest) != len(shapes := DISTRIBUTIONS[name].family.shapes):
+                raise cursor.error(f"write {name}(x, {', '.join(shapes)}), with no other argument", offset)
+            return self.apply(name, first, *rest)
         if name in _FOLDS:
             for operand in rest:
                 first = self.apply(_FOLDS[name], first, operand)
@@ -132,6 +143,9 @@ class Arithmetic:
             return self.apply(name, first)
         if name == "log" and len(rest) == 1:
             return self.apply("/", self.apply("log", first), self.apply("log", rest[0]))
+        if name == "round" and len(rest) == 1:
+            unit = self.apply("^", self._number(10.0), rest[0])
+            return self.apply("/", self.apply(name, self.apply("*", first, unit)), unit)
         if name in _LOCATION_SCALE and len(rest) <= 2:
             return self._shifted(name, first, rest[0], rest[1] if rest[1:] else self._number(1.0))
         raise cursor.error(f"too many arguments for {name}()", offset)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from ..errors import ModelSyntaxError, error_at
 from ..tokens import Token, token_lines
 
-_JOINS = frozenset({*"+-*/^,?:&", "condition"})
+_JOINS = frozenset({*"+-*/^,?:&", "%%", "%/%", "condition"})
 _WANTS_MORE = _JOINS | {"(", "operator"}
 _CONTINUES = _JOINS | {")"}
+#: lavaan fits `block:` and `class:` as it does `group:`.
+_HEADERS = {"group": "group", "level": "level", "block": "group", "class": "group"}
 _MPLUS = {"by": "=~", "on": "~", "with": "~~"}
 
 
@@ -68,7 +70,7 @@ def _with_comparisons(lines: list[list[Token]]) -> Iterator[list[Token]]:
 
 
 def _is_header(line: list[Token], open_ended: bool, in_blocks: bool) -> bool:
-    if len(line) < 2 or line[1][0] != ":" or line[0][1].lower() not in ("group", "level"):
+    if len(line) < 2 or line[1][0] != ":" or line[0][1].lower() not in _HEADERS:
         return False
     # After a trailing '+', `group:age` is a product of two variables.
     product = len(line) > 2 and line[2][0] == "name"
@@ -83,7 +85,7 @@ def _header(source: str, line: list[Token]) -> Header:
         label = label[1:-1]
     if not label or ('"' in label and "'" in label):
         raise error_at(source, line[1][2], f"'{kind}:' needs a number or a name, as in '{kind}: 1'")
-    return Header(kind, label, line[0][2])
+    return Header(_HEADERS[kind], label, line[0][2])
 
 
 def _split(source: str, tokens: list[Token]) -> Statement:
@@ -104,6 +106,10 @@ def _split(source: str, tokens: list[Token]) -> Statement:
 
 def _no_operator(source: str, tokens: list[Token]) -> ModelSyntaxError:
     for index, (kind, text, offset) in enumerate(tokens):
+        if kind == "%" and index and tokens[index - 1][1] == "group":
+            message = "'group % w' makes the groups' sizes parameters, which is not supported"
+            mend = "remove the line, and write the groups' shares as numbers in ':='"
+            return error_at(source, offset, f"{message}; {mend}")
         if kind == "=":
             mend = "'=~'" if source.startswith("=-", offset) else "'=~' (a factor), '~', ':=' or '=='"
             return error_at(source, offset, f"'=' is not an operator; did you mean {mend}?")

@@ -4,8 +4,10 @@ import math
 import pickle
 
 import pytest
+from scipy import stats
 
 from lavaan_syntax import ModelSyntaxError, parameter_table, parse, parse_constraints
+from lavaan_syntax.distributions import DISTRIBUTIONS
 from lavaan_syntax.functions import UNARY
 
 AT = {"a": 0.3, "b": 1.7}
@@ -31,6 +33,13 @@ def _expression(text):
         ("qnorm(0.975, 1, 2)", 4.91992797),
         ("dnorm(1, 1, 2)", 0.19947114),
         ("plogis(qlogis(a))", 0.3),
+        ("-a %% b*2", 2.8),
+        ("2*7 %/% 2^2 + 5 %% -3", 1),
+        ("round(2.5) + round(b) + floor(-a) + ceiling(a) + trunc(-b) + round(pi, 2)", 6.14),
+        ("gamma(5) + lgamma(3)", 24.69314718),
+        ("pchisq(-1, 2) + dchisq(0, 2) + qt(0.5, 3) + pbeta(2, 1, 1)", 1.5),
+        ("pt(a, -1)", math.nan),
+        ("a %% 0", math.nan),
         ("1/0", math.inf),
         ("log(0)", -math.inf),
         ("exp(1000)", math.inf),
@@ -47,6 +56,8 @@ def test_values_are_rs(text, value):
     [
         *(f"{name}(a*b{' + 1' * (name == 'acosh')})" for name in UNARY),
         *("a^b", "(-b)^3", "2^a", "a/b - b/a", "ab*ab/(ab + a)", "abs(a - b)", "log(a, b)"),
+        *(f"{name}(a{', b' * (len(each.family.shapes) - 1)}, 9*ab)" for name, each in DISTRIBUTIONS.items()),
+        *("b %% a", "b %/% a", "gamma(-b)", "lgamma(40*b)", "pchisq(9*b, b)", "pt(-b, 3)"),
         *("min(a, b)*max(a, b^2)", "pnorm(a, b, ab)", "dnorm(a, 1, b)", "qlogis(a, b, b)"),
     ],
 )
@@ -61,9 +72,42 @@ def test_derivatives_match_differences(text):
 
 @pytest.mark.parametrize("x", [0, 1, -1, 1e308, -1e308, math.inf, -math.inf, math.nan])
 def test_no_function_raises(x):
-    for text in [*(f"{name}(a)" for name in UNARY), "a^a", "a^-3", "0^a", "1/a", "a/a"]:
+    shaped = [
+        f"{name}({first}{f', {shape}' * len(each.family.shapes)})"
+        for name, each in DISTRIBUTIONS.items()
+        for first, shape in (("a", "2"), ("0.4", "a"))
+    ]
+    for text in [
+        *(f"{name}(a)" for name in UNARY),
+        *shaped,
+        "a %% a",
+        "a %/% a",
+        "a^a",
+        "a^-3",
+        "0^a",
+        "1/a",
+        "a/a",
+    ]:
         value, partials = _expression(text).gradient({"a": x})
         assert not isinstance(value + partials["a"], complex)
+
+
+@pytest.mark.parametrize("shape", [0.4, 1, 7.5, 300, 20_000])
+@pytest.mark.parametrize(("name", "law"), [("chisq", "chi2"), ("t", "t"), ("f", "f"), ("beta", "beta")])
+def test_distributions_equal_scipys(name, law, shape):
+    shapes = (shape, 4.0)[: len(DISTRIBUTIONS["p" + name].family.shapes)]
+    known = getattr(stats, law)(*shapes)
+    for p in (1e-9, 0.03, 0.6, 0.999):
+        x = float(known.ppf(p))
+        found = [
+            DISTRIBUTIONS[kind + name].value(at, *shapes) for kind, at in zip("dpq", (x, x, p), strict=True)
+        ]
+        assert found == pytest.approx([known.pdf(x), known.cdf(x), x], rel=1e-8, abs=0)
+
+
+def test_a_noncentrality_is_refused():
+    with pytest.raises(ModelSyntaxError, match=r"write pt\(x, df\)"):
+        _expression("pt(a, 3, 1)")
 
 
 def test_linear_forms_are_recognised():

@@ -41,19 +41,31 @@ def test_pasted_text_reads_as_the_clean_text(text):
 @pytest.mark.parametrize(
     ("text", "feature"),
     [
-        ('efa("e")*f +\nefa("e")*g =~ a + b + c', "efa()"),
-        ("k <~ 1*a + b", "<~"),
+        ('efa("e")*f +\nefa("e")*g =~ a + b + c', None),
+        ("k <~ 1*a + b", None),
         ('y ~ rv("s")*x', "rv()"),
         ('y ~ prior("normal(0,1)")*x', "prior()"),
     ],
 )
 def test_unsupported_features_parse_and_are_refused_by_name(text, feature):
     model = parse(text)
-    assert model.unsupported == (feature,) and parse(str(model)) == model
-    if feature in ("rv()", "prior()"):
+    assert model.unsupported == ((feature,) if feature else ()) and parse(str(model)) == model
+    if feature:
         with pytest.raises(ModelSyntaxError) as caught:
             parameter_table(model)
         assert f"'{feature}' are not supported" in caught.value.message
+
+
+@pytest.mark.parametrize("header", ["block", "class"])
+def test_other_headers_are_those_of_groups(header):
+    text = "{0}: 1\n y ~ x\n{0}: 2\n y ~ x + z"
+    assert parse(text.format(header)) == parse(text.format("group"))
+    assert parse(f"y ~ x +\n {header}:x").observed == ("y", "x", f"{header}:x")
+
+
+def test_free_group_sizes_are_refused_by_name():
+    with pytest.raises(ModelSyntaxError, match="groups' sizes"):
+        parse("y ~ x\n group % c(a, b)*w")
 
 
 def test_recorded_models_survive_the_round_trip():
@@ -101,3 +113,10 @@ _bodies = _filled("y ~ x\n{}", _joined(_lines, "\n"))
 def test_the_text_of_a_model_parses_back_to_it(text):
     model = parse(text)
     assert parse(str(model)) == model
+
+
+def test_equal_holds_nothing_to_a_labelled_row():
+    """As lavaan 0.7-2 has it: the rows that name the same target still share their label."""
+    table = parameter_table(parse('f =~ y1 + a*y2 + equal("f=~y2")*y3 + equal("f=~y2")*y4'))
+    assert [row.free for row in table if row.op == "=~"] == [0, 1, 2, 2]
+    assert len(table.notes) == 1 and "write a*" in table.notes[0]
