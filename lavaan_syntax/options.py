@@ -40,6 +40,7 @@ class TableOptions(Switches, total=False):
         group_partial: Parameters that `group_equal` leaves free, such as "f =~ y2".
         thresholds: The number of thresholds of each ordinal variable.
         parameterization: "delta" or "theta", for ordinal variables.
+        variable_order: The order of the observed variables, if not the model's. Any others follow.
     """
 
     marker_int_zero: bool
@@ -48,6 +49,7 @@ class TableOptions(Switches, total=False):
     group_partial: Collection[str]
     thresholds: Mapping[str, int]
     parameterization: str
+    variable_order: Collection[str]
 
 
 class Settings(NamedTuple):
@@ -76,6 +78,7 @@ class Settings(NamedTuple):
     thresholds: Mapping[str, int] = MappingProxyType({})
     parameterization: str = "delta"
     auto_cov_x: bool = False
+    variable_order: tuple[str, ...] = ()
 
 
 _SEM = {
@@ -146,7 +149,7 @@ def _value(name: str, value: object) -> object:
         return bool(value)
     if name == "thresholds":
         return _threshold_counts(value)
-    if name == "group_partial":
+    if name in ("group_partial", "variable_order"):
         return _strings(name, value)
     if name == "parameterization":
         return _choice(name, str(value), ("delta", "theta"))

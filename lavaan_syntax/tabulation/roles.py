@@ -1,7 +1,7 @@
 """The part that each variable plays in the formulas of one group and level."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -52,11 +52,19 @@ def _mentions(terms: Sequence[Term]) -> list[dict[str, None]]:
     ]
 
 
-def oriented(terms: Sequence[Term]) -> Sequence[Term]:
+def _in_order(names: Iterable[str], order: Sequence[str]) -> tuple[str, ...]:
+    """The names that `order` has, as it has them, and then the others."""
+    rest = dict.fromkeys(names)
+    return tuple(dict.fromkeys([*(name for name in order if name in rest), *rest]))
+
+
+def oriented(terms: Sequence[Term], order: Sequence[str] = ()) -> Sequence[Term]:
     """The terms, with each covariance turned so that its earlier variable is on the left."""
     if not any(term.op == "~~" and term.lhs != term.rhs for term in terms):
         return terms
-    rank = {name: index for index, name in enumerate(dict.fromkeys(chain(*_mentions(terms))))}
+    latent, *others = _mentions(terms)
+    names = dict.fromkeys([*latent, *_in_order(chain(*others), order)])
+    rank = {name: index for index, name in enumerate(names)}
     return [
         replace(term, lhs=term.rhs, rhs=term.lhs)
         if term.op == "~~" and rank[term.rhs] < rank[term.lhs]
@@ -65,21 +73,27 @@ def oriented(terms: Sequence[Term]) -> Sequence[Term]:
     ]
 
 
-def find_roles(model: Model, terms: Sequence[Term], thresholds: Mapping[str, int]) -> Roles:
+def find_roles(
+    model: Model, terms: Sequence[Term], thresholds: Mapping[str, int], order: Sequence[str] = ()
+) -> Roles:
     """Classify the variables of one group's terms."""
     latent, indicators, regressed, predictors, described = _mentions(terms)
     _check_latent(model, terms, latent)
     explained = indicators | regressed
-    observed = tuple(name for name in explained | predictors | described if name not in latent)
+    observed = _in_order((name for name in explained | predictors | described if name not in latent), order)
     exogenous = {
         name: None
-        for name in predictors
+        for name in _in_order(predictors, order)
         if name not in latent and name not in explained and name not in described
     }
     endogenous = tuple(name for name in observed if name not in exogenous)
     counts = _threshold_counts(model, [term for term in terms if term.op == "|"], thresholds)
     counts = {name: counts[name] for name in endogenous if name in counts}
-    final = {name: None for name in regressed if name not in predictors and name not in indicators}
+    final = {
+        name: None
+        for name in _in_order(regressed, order)
+        if name not in predictors and name not in indicators
+    }
     return Roles(
         Variables(observed, tuple(latent), tuple(exogenous), tuple(counts)),
         endogenous,

@@ -25,15 +25,16 @@ class Section(NamedTuple):
     above: frozenset[str] = frozenset()
 
 
-def written_sections(model: Model, thresholds: Mapping[str, int]) -> list[Section]:
+def written_sections(model: Model, thresholds: Mapping[str, int], order: Sequence[str] = ()) -> list[Section]:
     """The sections that the text has, by group and then by level."""
     terms: dict[int, list[Term]] = {}
     for term in model.terms:
         terms.setdefault(term.block, []).append(term)
     places = _places(model, terms)
+    turned = {block: oriented(own, order) for block, own in terms.items()}
     sections = [
-        Section(*places[block], turned, find_roles(model, turned, thresholds))
-        for block, turned in zip(terms, map(oriented, terms.values()), strict=True)
+        Section(*places[block], own, find_roles(model, own, thresholds, order))
+        for block, own in turned.items()
     ]
     for index, section in enumerate(sections):
         if section.level == 1:

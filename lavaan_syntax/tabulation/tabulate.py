@@ -99,7 +99,7 @@ def _check_model(model: Model, groups: int) -> None:
 
 
 def _sections(model: Model, settings: Settings, groups: int) -> list[Section]:
-    written = written_sections(model, settings.thresholds)
+    written = written_sections(model, settings.thresholds, settings.variable_order)
     copies = 1 if model.block_labels else groups
     if copies * sum(row_bound(section.terms, section.roles) for section in written) > MAX_ROWS:
         raise model.error(model.terms[-1].offset, f"the model has more than {MAX_ROWS:,} parameters")

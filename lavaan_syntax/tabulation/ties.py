@@ -15,12 +15,12 @@ def tie_rows(model: Model, drafts: Sequence[Draft], settings: Settings) -> list[
     partial = _partial_names(drafts, settings.group_partial)
     if settings.group_equal:
         _tie_groups(drafts, settings.group_equal, partial)
-    _tie_labels(model, drafts)
+    notes = _tie_labels(model, drafts)
     classes: dict[str, list[Draft]] = {}
     for draft in drafts:
         if draft.tie and not draft.derived:
             classes.setdefault(draft.tie, []).append(draft)
-    notes = [note for members in classes.values() if len(members) > 1 and (note := _equate(members))]
+    notes += [note for members in classes.values() if len(members) > 1 and (note := _equate(members))]
     if partial and settings.group_equal:
         notes += _idle_partial(drafts, settings.group_equal, partial)
     return notes
@@ -78,7 +78,7 @@ def _tie_groups(drafts: Sequence[Draft], kinds: frozenset[str], partial: set[str
             draft.tie = draft.name + _level_suffix(draft)
 
 
-def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:
+def _tie_labels(model: Model, drafts: Sequence[Draft]) -> list[str]:
     """A label overrides `group_equal`. One that names a parameter, as `equal()` does, joins it."""
     references = []
     for draft in drafts:
@@ -88,15 +88,19 @@ def _tie_labels(model: Model, drafts: Sequence[Draft]) -> None:
                 draft.tie = canonical(draft.label)
                 references.append(draft)
     if not references:
-        return
+        return []
+    notes: dict[str, None] = {}
     targets = {name: draft for draft in drafts for name in (_full_name(draft), draft.plabel)}
     for draft, name in [(draft, draft.tie) for draft in references]:
         offset, target = draft.term.offset if draft.term else 0, targets.get(name)
         if target is None:
             raise model.error(offset, f"'{draft.label}' is no parameter{suggestion(name, targets)}")
         if target.label and canonical(target.label) != name:
-            raise model.error(offset, f"'{draft.label}' has the label '{target.label}'; use that label here")
-        draft.tie = target.tie = target.tie or name
+            note = f"'{draft.label}' has the label '{target.label}', so as in lavaan equal() misses it"
+            notes[f"{note}; for an equality write {target.label}* in place of equal()"] = None
+        else:
+            draft.tie = target.tie = target.tie or name
+    return list(notes)
 
 
 def _equate(members: list[Draft]) -> str:

@@ -21,6 +21,7 @@ from pysemrobust.estimation.losses.criteria import about_zero, normal_variances
 from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.conditional import regression_jacobian, regression_moments
 from pysemrobust.inference.levels import level_states
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.postfit.levels.frames import by_level, refuse_levels, with_level
@@ -72,7 +73,8 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
         fitted.for_member("standard errors of residuals")
     if se is not None and not with_errors:
         raise OptionError(f"se= does not apply to type={kind!r}. Use 'standardized', 'se' or 'table'.")
-    tables = [_table(point, g) for g, point in enumerate(asymptotics.points, 1)]
+    build = _conditional_table if fitted.plan.conditional else _table
+    tables = [build(point, g) for g, point in enumerate(asymptotics.points, 1)]
     if with_errors:
         for table, (own, whole) in zip(tables, _variances(asymptotics, _is_robust(fitted, se)), strict=True):
             # What is left of a moment that the model reproduces is rounding.
@@ -80,6 +82,9 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
             table["z"] = table["residual"] / np.where(table["se"] > 0, table["se"], np.nan)
             table["pvalue"] = 2 * ndtr(-np.abs(table["z"]))
             table["normalized"] = table["residual"] / np.sqrt(np.where(whole > 0, whole, np.nan))
+    if fitted.plan.conditional:  # the covariates' own moments are no part of the fit
+        frames = [pd.DataFrame(table) for table in tables]
+        tables = [{name: frame[name][frame["op"] != ""] for name in tables[0]} for frame in frames]
     if not column:
         order = "lhs op rhs group observed implied residual se z pvalue normalized cor_bollen cor_bentler"
         frames = [pd.DataFrame(table)[order.split()] for table in tables]
@@ -123,6 +128,28 @@ def _table(point: GroupState, group: int) -> dict[str, Any]:
     return {"lhs": lhs, "op": op, "rhs": rhs, "group": group} | table
 
 
+def _conditional_table(point: GroupState, group: int) -> dict[str, Any]:
+    """Each regression's moment in the place of the joint one. Those among covariates have no operator."""
+    sample, p = point.target, point.target.space.variables
+    if not len(sample.fixed):
+        return _table(point, group)
+    # The responses come first, then the covariates, then the constant.
+    first, second = np.sort(np.array(sample.space.index) % (p + 1), axis=0)
+    responses, names = p - len(sample.fixed), np.array([*sample.names, ""])
+    op = np.select([first >= responses, second < responses, second < p], ["", "~~", "~"], "~1")
+    own, model = (regression_moments(sample, at.mean, at.cov) for at in (sample, point.implied))
+    observed, fitted = own[first, second], model[first, second]
+    spread = np.append(sample.cov.diagonal()[responses:], 1.0) ** -0.5
+    with np.errstate(invalid="ignore"):
+        sds = [np.append(np.sqrt(each.diagonal()[:responses]), spread) for each in (own, model)]
+    scale, fitted_scale = (sd[first] * sd[second] for sd in sds)
+    bentler = (observed - fitted) / scale
+    bollen = np.where(op == "~~", observed / scale - fitted / fitted_scale, bentler) * (first != second)
+    table = {"lhs": names[first], "op": op, "rhs": names[second], "group": group}
+    table |= {"observed": observed, "implied": fitted, "residual": observed - fitted}
+    return table | {"cor_bollen": bollen, "cor_bentler": bentler}
+
+
 def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:
     sd = np.append(np.sqrt(cov.diagonal()), 1.0)
     scales: Floats = sd[row] * sd[column]
@@ -131,7 +158,11 @@ def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:
 
 def _square(table: dict[str, Any], column: str, point: GroupState) -> pd.DataFrame:
     """A variable's row has its covariances, then any slopes, its mean and its thresholds."""
-    rows = {name: i for i, name in enumerate(point.target.names[: point.target.space.variables])}
+    listed = {*table["lhs"], *table["rhs"]} - {
+        rhs for op, rhs in zip(table["op"], table["rhs"], strict=True) if op == "~"
+    }
+    names = [name for name in point.target.names[: point.target.space.variables] if name in listed]
+    rows = {name: i for i, name in enumerate(names)}
     heads = [
         {"~~": rhs, "~1": "~1"}.get(op, op + rhs) for op, rhs in zip(table["op"], table["rhs"], strict=True)
     ]
@@ -195,7 +226,7 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
                 p = len(targets[g].mean)
                 own = np.vstack([targets[g].folded(own[:p]), own[p:]])
             crossed, fitted = own @ inverse[square], own @ cov[square]
-            move = _to_zero(asymptotics.points[g])
+            move = (regression_jacobian if asymptotics.plan.conditional else _to_zero)(asymptotics.points[g])
             if move is not None:
                 whole = ((move @ _dense(asymptotics, gamma, g)) * move).sum(axis=1)
                 crossed, times, fitted, own = move @ crossed, move @ times, move @ fitted, move @ own

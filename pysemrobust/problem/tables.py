@@ -48,6 +48,11 @@ def table_switches(
     return defaults | dict(CALL_DEFAULTS[call]) | given
 
 
+def variable_order(options: FitOptions, columns: Sequence[str]) -> dict[str, Any]:
+    """The switch that `ov_order` stands for."""
+    return {"variable_order": tuple(columns)} if options.get("ov_order") == "data" else {}
+
+
 def tabulate(model: Model, groups: int, switches: Mapping[str, Any]) -> ParameterTable:
     if switches.get("thresholds") == {}:
         # This table only tells the variables' roles, and lacks rows that group_partial may name.
@@ -126,6 +131,9 @@ def idle_notes(model: Model, options: FitOptions, table: ParameterTable) -> list
         ),
         "The options on rotation have no effect without an efa() block.": (
             any(name.startswith("rotation") for name in options) and not any(row.efa for row in table)
+        ),
+        "algorithm='pairwise' has no effect: the same criterion is minimised by gradient projection.": (
+            options.get("rotation_args", {}).get("algorithm") == "pairwise"
         ),
         "marker_int_zero=True has no effect without a continuous marker and meanstructure=True.": (
             options.get("marker_int_zero")

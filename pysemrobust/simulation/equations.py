@@ -68,8 +68,10 @@ def count_groups(model: Model) -> int:
 
 def population_equations(model: Model, groups: int, standardized: bool) -> tuple[Equations, ...]:
     with own_syntax_errors():
-        for feature, offset in model.unsupported_offsets().items():
-            raise model.error(offset, f"models with '{feature}' are not supported")
+        for term in model.terms:
+            if term.op == "<~" or term.modifiers.efa:
+                feature = "efa()" if term.modifiers.efa else "<~"
+                raise model.error(term.offset, f"models with '{feature}' are not supported as populations")
         # Under theta, an ordinal variable keeps the residual variance that the text gives it.
         table = parameter_table(model, groups, meanstructure=True, fixed_x=False, parameterization="theta")
     if table.levels > 1 and model.thresholded:
