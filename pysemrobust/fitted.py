@@ -29,6 +29,7 @@ from pysemrobust.inference.components import Projection, check_declarations
 from pysemrobust.inference.covariance import planned, undefined
 from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.measures import fit_measures
+from pysemrobust.inference.monte_carlo import MonteCarloUncertainty
 from pysemrobust.inference.rows import TableRows
 from pysemrobust.inference.sample_size import small_sample_advice, small_sample_words
 from pysemrobust.inference.tests import FitTest, FitTests
@@ -185,6 +186,8 @@ class FittedModel:
             return jackknife(self.asymptotics, partial(unit_name, self.problem))
         if self.plan.se == "replicate":
             return from_replicate_weights(self.asymptotics)
+        if self.plan.monte_carlo:
+            return MonteCarloUncertainty(planned(self.asymptotics), *self.plan.monte_carlo)
         by_t = self.plan.fpc or self.plan.replication
         return Uncertainty(planned(self.asymptotics), self.problem.sample.freedom if by_t else None)
 

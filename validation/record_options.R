@@ -25,6 +25,7 @@ mimic <- paste(two, "; g ~ f + ageyr; f ~ sex")
 heywood <- "f =~ x1 + x2 + x3; g =~ x7 + x8 + x9"
 sparse <- "g =~ x4 + x5 + x6 + x1"
 case <- function(model, data = "complete", ...) list(model = model, data = data, options = list(...))
+kinds <- c("ov.var", "lv.var", "loadings", "covariances")
 family <- c("peba2", "peba5", "pols2", "pols0.5_rls", "pall_ug", "all_ug_rls")
 cases <- list(
   eigenvalues = case(two, test = c(family, "sb_ug", "ss_rls")),
@@ -51,6 +52,18 @@ cases <- list(
   bounds_positive = case(heywood, "few", bounds = "pos.var"),
   bounds_standard = case(heywood, "few", bounds = "standard"),
   bounds_wide = case(heywood, "few", bounds = "wide"),
+  bounds_own = case(heywood, "few", optim_bounds = list(lower = kinds, upper = kinds)),
+  bounds_one_side = case(paste(heywood, "; g ~ f"), "few", optim_bounds = list(
+    lower = kinds[1:2], upper = "loadings", lower.factor = c(1.05, 1), upper.factor = 1.2,
+    min.reliability.marker = 0.3, min.var.lv.endo = 0.02)),
+  ridge = case(two, ridge = TRUE, ridge_constant = 0.1),
+  ridge_covariates = case(mimic, ridge = TRUE, ridge_constant = 0.1),
+  ridge_covariates_mlm = case(mimic, ridge = TRUE, ridge_constant = 0.1, estimator = "MLM",
+                              group = "school"),
+  ridge_wls = case(two, ridge = TRUE, ridge_constant = 0.1, estimator = "WLS"),
+  order = case("x5 + x3 ~ x6 + x1; x4 ~ x6; x4 ~~ x3", ov_order = "data", estimator = "MLM"),
+  order_ordinal = case("g =~ x6 + x5 + x4; f =~ x3 + x1 + x2; g ~ sex", "ordinal", ov_order = "data",
+                       ordered = c("x6", "x2", "x4")),
   constraints = case("f =~ x1 + a*x2 + b*x3 + x4", constraints = "a == 2*b; d := ifelse(a > b, a - b, 0)"),
   covarying = case(paste(two, "; x7 ~ f + g + ageyr + sex"), auto_cov_x = TRUE),
   covarying_mlm = case(paste(two, "; x7 ~ f + g + ageyr + sex"), auto_cov_x = TRUE, estimator = "MLM",

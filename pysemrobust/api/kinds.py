@@ -14,6 +14,7 @@ from typing import TypeAlias
 from lavaan_syntax import Model
 from pysemrobust.fitted import FittedModel, fit_problem
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.settings import refuse_settings
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
 from pysemrobust.postfit.missing.pooled import PooledModel, pool
 from pysemrobust.postfit.missing.two_stage import TwoStageModel
@@ -49,7 +50,9 @@ def _made(request: Request, solve: Solve, earlier: Earlier | None) -> FittedMode
     if call == "sam":
         return fit_in_two_steps(model, data, options, earlier)
     refuse_outside(model, options)
-    if are_imputed(data, options):
+    imputed = are_imputed(data, options)
+    refuse_settings(options, imputed=imputed)
+    if imputed:
         return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})
     problem = prepare(call, model, data, options)
     if problem.plan.two_stage:

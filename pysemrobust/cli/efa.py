@@ -24,10 +24,10 @@ def efa(given: Mapping[str, Any]) -> int:
         raise OptionError("Name either the data file, or a matrix in --sample-cov.")
     if "scree" in given:
         plot_format(Path(given["scree"]).suffix)
-    options = fit_options({name: value for name, value in given.items() if name != "bounds"})
+    options = fit_options(given)
     items = items_of("ov_names", given["ov_names"]) if "ov_names" in given else None
     counts = _counts(given.get("nfactors", ["1"]))
-    result = explore(given.get("data"), counts, items, given.get("bounds", "pos.var"), options)
+    result = explore(given.get("data"), counts, items, "pos.var", options)
     try:
         forms = Listing("loadings", "Standardised Loadings", _loadings(result), "").forms(result.warnings)
         forms = forms._replace(

@@ -82,7 +82,6 @@ DESCRIPTION = (
 EXPLORATION = (
     _list("nfactors", "The numbers of factors, such as 2,3 or 1:4. Default: 1.", "NUMBERS"),
     _list("ov_names", "The items. Default: all the columns that no flag names.", "COLUMNS"),
-    Option("pos.var (the default) keeps variances from being negative; none does not.", name="bounds"),
     Option("The least loading that is shown, and kept in the CFA.", "0.3", name="cutoff", kind="real"),
     _file("scree", "Also draw the scree plot, as .png, .svg or .pdf."),
 )

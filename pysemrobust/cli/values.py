@@ -28,7 +28,7 @@ def _value(option: Option, typed: Any) -> Any:
     if option.kind == "mapping":
         return dict(_pair(option.name, item) for item in items_of(option.name, typed))
     if option.kind != "list":
-        return typed
+        return True if option.takes_truth and str(typed).lower() in ("all", "true") else typed
     if option.takes_truth and len(typed) == 1 and typed[0].lower() in _TRUTHS:
         return _TRUTHS[typed[0].lower()]
     return items_of(option.name, typed)

@@ -23,6 +23,9 @@ from pysemrobust.options.plan import Plan
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.sample import GroupMoments
 
+#: The random starts that are tried, unasked, when every other has failed.
+_OWN_SEEDS = 3
+
 
 class Starts:
     """Feasible starting states for one objective. The user's own starting values come first."""
@@ -95,10 +98,10 @@ def _of_kind(structure: Structure, kind: int, *, variances: bool = False) -> Boo
     return found
 
 
-def solve(starts: Starts, limit: int) -> Solution:
+def solve(starts: Starts, limit: int, random_starts: int = 0) -> Solution:
     """The best solution found.
 
-    A proper first one ends the search; after a failure, other starts are tried.
+    A proper first one ends the search; after a failure, other starts are tried. `random_starts` always are.
     """
     constraints = starts.constraints
     tried: list[Solution] = []
@@ -108,6 +111,9 @@ def solve(starts: Starts, limit: int) -> Solution:
                 tried.append(minimise(state, constraints, limit))
                 if _settled(tried[-1], constraints) and proper(tried[-1].state.points):
                     break
+        for seed in range(_OWN_SEEDS, _OWN_SEEDS + random_starts):
+            if (state := starts.state(plain=True, seed=seed)) is not None:
+                tried.append(minimise(state, constraints, limit))
     if not tried:
         raise ModelError(
             "No starting values give a positive definite covariance matrix that meets the constraints. "
@@ -134,7 +140,7 @@ def _attempts(starts: Starts, tried: list[Solution], limit: int) -> Iterator[Sta
     yield starts.state(plain=True)
     yield starts.state(plain=True, by_marker=True)
     yield from mirrored_starts(tried)
-    for seed in range(3):
+    for seed in range(_OWN_SEEDS):
         if (
             any(_settled(solution, starts.constraints) for solution in tried)
             or _same_value(tried)

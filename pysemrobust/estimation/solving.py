@@ -43,7 +43,7 @@ def solve_problem(problem: Problem, stored: Stored | None = None) -> Solution:
         starts = Starts(objective, constraints, problem.table, averaged)
         if not plan.do_fit and (start := starts.state()) is not None:
             return replace(minimise(start, constraints, 0), converged=False)
-        solution = solve(starts, plan.max_iterations)
+        solution = solve(starts, plan.max_iterations, plan.random_starts)
     else:
         solution = replace(minimise(start, constraints, 0), converged=stored.converged)
     solution = settle_weights(solution, plan, sample, constraints)

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, outer
+from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.sample.contributions import Contributions, Products, RowProducts
+from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import bordered
 
 
@@ -35,6 +37,27 @@ def conditional_contributions(point: GroupState) -> Contributions:
         return own
     fitted = point.target.prediction(point.implied.mean, point.implied.cov)
     return _AtFittedSlopes(own.space, own.rows, own.weights, own.origin, own.centre, own.prediction, fitted)
+
+
+def regression_moments(group: GroupMoments, mean: Floats, cov: Floats) -> Floats:
+    """A square whose responses' rows hold their residual covariances, slopes and intercept. The rest is 0."""
+    rows = np.hstack(group.given_covariates(mean, cov))
+    return np.pad(rows, ((0, len(group.fixed) + 1), (0, 0)))
+
+
+def regression_jacobian(point: GroupState) -> Floats | None:
+    """The derivatives of `regression_moments` by the joint moments, at the fitted ones.
+
+    Both are laid out as the joint moments are. A change dS of those makes one of T dS T'.
+    """
+    space, x, fitted = point.target.space, point.target.fixed, point.implied
+    if not len(x):
+        return None
+    require_matrix(space.size, space.size, "The residuals' errors", "Use type='cor'.")
+    precision, turn = np.linalg.inv(fitted.cov[np.ix_(x, x)]), np.eye(space.variables + 1)
+    turn[: x[0], x] = -fitted.cov[: x[0], x] @ precision
+    turn[np.ix_(x, x)], turn[-1, x] = precision, -precision @ fitted.mean[x]
+    return space.image(turn)
 
 
 def conditional_measures(points: Sequence[GroupState], df: int) -> dict[str, float]:

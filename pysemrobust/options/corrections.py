@@ -25,6 +25,12 @@ def refuse_corrections(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         raise OptionError(
             f"conditional_x=True of continuous data does not go with {other}. Use fixed_x=True."
         )
+    if plan.ridge and (other := _not_ridged(plan)):
+        raise OptionError(f"ridge=True changes the sample's covariances, so it does not go with {other}.")
+    own_law = plan.se in ("none", "bootstrap", "jackknife", "replicate", "robust.latent")
+    if plan.monte_carlo and (own_law or plan.fpc or plan.replication):
+        other = f"se={plan.se!r}" if own_law else "the t intervals of fpc= or replicate weights"
+        raise OptionError(f"se_def='monte.carlo' draws normal estimates, so it does not go with {other}.")
     if not plan.hessian and (plan.information != "observed" or plan.weight != "ml"):
         raise OptionError("observed_information='h1' needs ML with information='observed'.")
     if not plan.tests and (idle := {"standard_test", "scaled_test"} & options.keys()):
@@ -48,6 +54,25 @@ def _not_conditional(plan: Plan, options: FitOptions) -> str:
         "se='robust.latent'": plan.se == "robust.latent",
         "likelihood='full'": options.get("likelihood") == "full",
         "nacov=": "nacov" in options,
+    }
+    return next((choice for choice, made in choices.items() if made), "")
+
+
+def _not_ridged(plan: Plan) -> str:
+    """The first choice that takes the cases themselves to have the fitted moments."""
+    by_cases = {*YUAN_TESTS, "bollen.stine", "sign.flip"}.intersection(plan.tests)
+    choices = {
+        "ordinal variables": plan.ordinal,
+        "missing=": plan.missing != "listwise",
+        "errors made of the likelihood's scores; use estimator='MLM'": plan.middle == "scores"
+        or plan.information == "first.order",
+        f"test={min(by_cases, default='')!r}": by_cases,
+        f"se={plan.se!r}": plan.se in ("robust.latent", "jackknife", "replicate"),
+        "moments='augmented'": plan.augmented,
+        "conditional_x=True": plan.conditional,
+        "gamma_unbiased=True": plan.gamma_unbiased
+        or any(t and t.unbiased for t in map(spectral, plan.tests)),
+        "subject=": plan.subject,
     }
     return next((choice for choice, made in choices.items() if made), "")
 

@@ -13,6 +13,7 @@ from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing, with_
 from pysemrobust.options.missing import TWO_STAGE, refuse_auxiliary, with_two_stages
 from pysemrobust.options.resampled import Replication, refitted_errors, replication
 from pysemrobust.options.rotation import GEOMIN, Rotation, resolve_rotation
+from pysemrobust.options.settings import bounds_hold, monte_carlo_draws
 
 #: name: (weight, standard errors, test). An empty string leaves the choice to the design.
 _ESTIMATORS = {
@@ -100,6 +101,9 @@ class Plan:
     hessian: bool = True  # whether the observed information is the Hessian
     zero_add: tuple[float, float] = (0.5, 0.0)
     zero_keep_margins: bool = True
+    ridge: float = 0.0  # what is added to each sample variance
+    random_starts: int = 0
+    monte_carlo: tuple[int, int] | None = None  # the draws for defined parameters, and their seed
 
     @property
     def fiml(self) -> bool:
@@ -220,7 +224,10 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         reference=options.get("standard_test") or next((t for t in tests if t in stand_in), "standard"),
         scaled_statistic=options.get("scaled_test", "standard"),
         conditional=not ordinal and options.get("conditional_x", False),
-        bounds_hold=options.get("bounds") not in (True, "standard", "wide"),
+        bounds_hold=bounds_hold(options),
+        ridge=options.get("ridge_constant", 1e-5) if options.get("ridge") else 0.0,
+        random_starts=options.get("rstarts", 0),
+        monte_carlo=monte_carlo_draws(options),
         do_fit=options.get("do_fit", True),
         hessian=options.get("observed_information") != "h1",
         zero_add=cast(tuple[float, float], options.get("zero_add", (0.5, 0.0))),

@@ -13,6 +13,7 @@ from pysemrobust.core.option import Option, as_given, entries, is_whole, names, 
 from pysemrobust.io.options import READING_ELSEWHERE, ReadOptions
 from pysemrobust.options.fit_tests import RLS, SPECTRAL_NAMES
 from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
+from pysemrobust.options.settings import bound_settings, monte_carlo_settings
 from pysemrobust.options.start import starting_values
 from pysemrobust.options.two_steps import measurement_blocks
 
@@ -92,6 +93,11 @@ class EstimationOptions(TypedDict, total=False):
     se: Annotated[StandardErrors, Option(
         "The standard errors; `robust` picks the sandwich that suits the data.",
         "the estimator's, or the design's", aliases=_SE_ALIASES)]
+    se_def: Annotated[Literal["delta", "monte.carlo"], Option(
+        "How defined parameters and effects get their errors and intervals.", "`delta`")]
+    monte_carlo: Annotated[Mapping[str, Any], Option(
+        "The number of draws `R` and the `seed`, for `se_def='monte.carlo'`.", "20000 draws",
+        check=monte_carlo_settings)]
     small_sample: Annotated[bool, Option(
         "Use the errors, intervals and test that hold best with few cases or clusters: a jackknife with t "
         "intervals, and sign flips.", "false")]
@@ -136,6 +142,10 @@ class EstimationOptions(TypedDict, total=False):
     std_ov: Annotated[bool, Option(
         "Standardise the continuous variables first, in each group; fixed covariates only with ordinal data.",
         "false")]
+    ov_order: Annotated[Literal["model", "data"], Option(
+        "Whether tables list the observed variables in the model's order or in the data's.", "`model`")]
+    ridge: Annotated[bool, Option("Add a constant to each sample variance.", "false")]
+    ridge_constant: Annotated[float, Option("The constant of `ridge=True`.", "0.00001")]
     composites_cov: Annotated[Literal["fixed", "free"], Option(
         "Whether the covariances among a composite's indicators are the sample's, or are estimated.",
         "`free` with robust errors or tests, else `fixed`")]
@@ -159,7 +169,11 @@ class EstimationOptions(TypedDict, total=False):
         "from the data", check=starting_values)]
     bounds: Annotated[bool | Bounds, Option(
         "Keep variances from going negative, or also bound them and the loadings by the sample's variances.",
-        "`none`; `bounds=True` is `wide`")]
+        "`none`, but `pos.var` for `efa`; `bounds=True` is `wide`")]
+    optim_bounds: Annotated[Mapping[str, Any], Option(
+        "Bounds of one's own choice, by lavaan's names, such as `lower`, `upper` and `lower_factor`.",
+        check=bound_settings)]
+    rstarts: Annotated[int, Option("The number of further searches, from random starting values.", "0")]
     constraints: Annotated[str, Option("More lines for the model, with `==`, `<`, `>` or `:=`.")]
     zero_add: Annotated[Sequence[float] | float, Option(
         "What is added to an empty cell of a 2 by 2 table of ordinal items, and of a larger one.", "0.5, 0",

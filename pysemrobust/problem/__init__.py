@@ -22,8 +22,6 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
     model, options = with_constraints(model, options)
     for feature in model.unsupported:
-        if feature in ("<~", "efa()"):
-            continue
         raise ModelError(f"Models with {feature} can be read but not fitted. Use lavaan for this one.")
     if not model.observed:
         raise ModelError("The model has no observed variables.")

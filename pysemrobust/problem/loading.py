@@ -24,6 +24,8 @@ def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], op
     numbers = named_columns({role: options.get(role) for role in _NUMBERS if role in options})
     source.mark_identifiers(column for role, column in roles.items() if role != "sampling_weights")
     known = set(source.names)
+    if options.get("ov_order") == "data":  # a pickle holds only these columns, and must keep their order
+        names = list(dict.fromkeys([*(name for name in source.names if name in names), *names]))
     columns = [*(part for name in names for part in parts(name, known)), *roles.values(), *numbers]
     if (rows := chunk_rows(source, len(columns), bool(ordered), options)) is not None:
         from pysemrobust.sample.rows.spool import spool_dataset

@@ -15,6 +15,7 @@ from pysemrobust.problem.tables import (
     group_variables,
     table_switches,
     tabulate,
+    variable_order,
 )
 from pysemrobust.sample.given import as_options, given_groups, given_sample
 from pysemrobust.sample.observed import SampleMoments
@@ -32,7 +33,7 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
     means = given[0].mean is not None
     switches = table_switches(
         call, model, options, len(given), means=means, needed=plan.augmented, ordinal=False
-    )
+    ) | variable_order(options, given[0].names)
     table = tabulate(model, len(given), switches)
     rescale = options.get("sample_cov_rescale", not plan.unbiased)
     groups, no_rows = [], np.zeros(0, dtype=np.intp)
@@ -42,7 +43,7 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
         group = Group(
             own.label, names, covariates, positions_of(fixed, names), space, plan.unbiased, no_rows, 0
         )
-        moments = given_sample(own, group, rescale=rescale, standardise=options.get("std_ov", False))
+        moments = given_sample(own, group, rescale=rescale, standardise=plan.std_ov, ridge=plan.ridge)
         if plan.augmented:
             # The user's matrices are those of the moments about zero.
             moments = moments.augmented(centred=plan.efficient and own.nacov is None and own.wls_v is None)

@@ -38,6 +38,7 @@ from pysemrobust.problem.tables import (
     group_variables,
     table_switches,
     tabulate,
+    variable_order,
 )
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import grouping, raw
@@ -65,7 +66,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     means = "group" in options or options.get("mimic") == "mplus" or "cluster" in options
     switches = table_switches(
         call, model, options, len(labels), means=means, needed=needed, ordinal=bool(ordinal)
-    )
+    ) | variable_order(options, source.names)
     table = tabulate(model, len(labels), switches)
     moments = sum(len(each.observed) * (len(each.observed) + 3) // 2 for each in group_variables(table))
     asked = options

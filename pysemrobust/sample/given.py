@@ -137,7 +137,9 @@ def _given(label: str, moments: Moments, *others: Any) -> Given:
     return Given(label, cov, moments.mean if mean is None else mean, int(float(size)), nacov, wls_v)
 
 
-def given_sample(given: Given, group: Group, *, rescale: bool, standardise: bool) -> GivenMoments:
+def given_sample(
+    given: Given, group: Group, *, rescale: bool, standardise: bool, ridge: float = 0.0
+) -> GivenMoments:
     """The moments of a group's variables. With `rescale`, the divisor N − 1 becomes N."""
     names, means = group.names, group.space.means
     known, where = given.names, in_group(given.label)
@@ -151,7 +153,8 @@ def given_sample(given: Given, group: Group, *, rescale: bool, standardise: bool
     place = np.array([known.index(name) for name in names])
     cov = _symmetric(_numbers(given.cov.iloc[place, place], f"sample_cov={where}"), f"sample_cov={where}")
     mean = _means(given, names, place) if means else np.zeros(len(names))
-    check_moments(names, mean, cov, given.label)
+    raised = ridge * np.eye(len(names))
+    check_moments(names, mean, cov + raised, given.label)
     if standardise:
         mean, cov = 0 * mean, cov * outer(unit_scale(cov), unit_scale(cov))
     if rescale:
@@ -165,7 +168,7 @@ def given_sample(given: Given, group: Group, *, rescale: bool, standardise: bool
         count=given.size,
         size=given.size,
         mean=mean,
-        cov=cov,
+        cov=cov + raised,
         rows=np.empty((len(names), 0)),
         gamma=gamma,
         weight=weight,

@@ -15,6 +15,10 @@ OURS = {
     "effects_ordinal": {"cfi.robust"},
     # lavaan's RLS statistic is far from its own minimum where covariates are fixed.
     "eigenvalues_covariates": {"gfi", "gfi.ci.lower"},
+    # With a ridge and covariates, lavaan's log-likelihood exceeds that of its own saturated model.
+    "ridge_covariates": {"logl"},
+    # Ours counts thresholds and slopes, in either order of the variables.
+    "order_ordinal": {"crmr"},
 }
 
 

@@ -61,7 +61,7 @@ def test_each_option_is_in_one_section_and_each_alias_stands_for_a_choice():
 
 def test_every_option_of_the_parameter_table_is_offered_or_refused_by_name():
     known = {*table.ModelOptions.__annotations__, *table.LACKING}
-    assert lavaan_syntax.TableOptions.__annotations__.keys() - known == {"thresholds"}
+    assert lavaan_syntax.TableOptions.__annotations__.keys() - known == {"thresholds", "variable_order"}
 
 
 def test_the_columns_that_options_name():

@@ -18,7 +18,7 @@ from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.flips import Flips, difference_flips
 from pysemrobust.inference.tests import FitTests
 from pysemrobust.model.implied import Tangent
-from pysemrobust.options.fit_tests import second_order
+from pysemrobust.options.fit_tests import second_order, spectral
 from pysemrobust.options.plan import YUAN_TESTS, Plan
 from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
 from pysemrobust.postfit.modification.scores import robust_linear
@@ -136,6 +136,12 @@ class _Pair:
 
     def cautions(self) -> list[str]:
         notes = []
+        asked = [name for name in self.plan.tests if spectral(name)]
+        if asked:
+            notes.append(
+                f"test={asked[0]!r} applies to each fit alone: the difference is not tested by eigenvalues. "
+                "method='satorra.2000' is the nearest, as it matches their mean and variance."
+            )
         if self.theta is None:
             notes.append(
                 "The models do not seem to be nested: the one with more parameters cannot reproduce the "

@@ -11,6 +11,7 @@ from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.moments.complete import CompleteMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
+from pysemrobust.sample.moments.ridged import RidgedMoments
 from pysemrobust.sample.ordinal.tables import ZeroCells
 from pysemrobust.sample.rows.dataset import Dataset, value_text
 from pysemrobust.sample.sample import Group, GroupMoments, in_group
@@ -103,5 +104,7 @@ def summarise(
         return OrdinalMoments.of(group, rows[:, :], weights, count, categories, zeros)
     if plan.fiml:
         return IncompleteMoments.of(group, rows[:, :], weights, plan.information)
+    if plan.ridge:
+        return RidgedMoments.raised(group, rows, weights, count, plan.ridge)
     moments = CompleteMoments.of(group, rows, weights, count)
     return moments.augmented(centred=plan.efficient) if plan.augmented else moments
