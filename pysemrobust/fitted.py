@@ -16,7 +16,6 @@ from pysemrobust.errors import (
     ImproperSolutionWarning,
     InferenceWarning,
     Note,
-    OptionError,
     notes_of,
 )
 from pysemrobust.estimation.estimate import proper
@@ -39,6 +38,7 @@ from pysemrobust.inference.waves import WaveRows
 from pysemrobust.model.structure import parameter_names as parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
+from pysemrobust.problem.results import Special, kinds_of, require_result
 from pysemrobust.problem.survey import unit_name
 from pysemrobust.resampling.bootstrap import BootstrapUncertainty, Draws, bootstrap
 from pysemrobust.resampling.jackknife import jackknife
@@ -46,11 +46,6 @@ from pysemrobust.resampling.replicates import from_replicate_weights
 
 #: A parameter that keeps less than this share of its freedom under the constraints has none.
 _PINNED = 1e-10
-#: The members that need each wave's own matrices, which a panel's joint model lacks.
-_OF_SEPARATE_GROUPS = (
-    *("predict", "effects", "simple_slopes", "johnson_neyman", "plot_slopes"),
-    *("crosscheck", "to_lavaan", "to_r"),
-)
 
 
 def analyse(problem: Problem, stored: Stored | None = None) -> Asymptotics:
@@ -100,11 +95,14 @@ class FittedModel:
     def admissible(self) -> bool:
         return not self.failure and proper(self.asymptotics.points)
 
-    def with_notes(self, notes: Sequence[str]) -> Self:
-        """A copy with these warnings, which keeps what has been computed."""
+    def keeping(self, **changes: object) -> Self:
+        """A copy with other fields or cached results, which keeps the rest of what has been computed."""
         other = copy(self)
-        vars(other)["notes"] = tuple(notes)
+        vars(other).update(changes)
         return other
+
+    def with_notes(self, notes: Sequence[str]) -> Self:
+        return self.keeping(notes=tuple(notes))
 
     def diagnose(self) -> Sequence[str]:
         """What there is to warn of."""
@@ -137,15 +135,14 @@ class FittedModel:
             (title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own
         ]
 
-    def for_member(self, name: str) -> "FittedModel":
-        """What a member of `Fit`, or `compare`, works on. A kind of fit with no such result refuses it."""
-        if name in _OF_SEPARATE_GROUPS:
-            self.refuse_joint(f"{name}()")
-        return self
+    @property
+    def kinds(self) -> list[Special]:
+        return kinds_of(self.problem)
 
-    def refuse_joint(self, what: str) -> None:
-        if self.problem.joint is not None:
-            raise OptionError(f"{what} is not available with likelihood='full'. Fit without it.")
+    def for_member(self, name: str) -> "FittedModel":
+        """What a result is taken from. It is refused unless `problem.results` lists it for these `kinds`."""
+        require_result(name, self.kinds)
+        return self
 
     def require_solution(self, what: str) -> None:
         if self.failure:

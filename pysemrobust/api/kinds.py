@@ -6,7 +6,6 @@ ordinary fits that it is made of from `solve`, and list them in the same order i
 """
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +16,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.settings import refuse_settings
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
 from pysemrobust.postfit.missing.pooled import PooledModel, pool
-from pysemrobust.postfit.missing.two_stage import TwoStageModel
+from pysemrobust.postfit.missing.view import with_jackknife_advised
 from pysemrobust.postfit.twostep.request import Earlier, fit_in_two_steps, refuse_outside
 from pysemrobust.problem import Problem, prepare
 from pysemrobust.problem.imputations import are_imputed, imputed_problems
@@ -39,10 +38,9 @@ class Request:
 
 
 def make(request: Request, solve: Solve = fit_problem, earlier: Earlier | None = None) -> FittedModel:
-    fitted = copy(_made(request, solve, earlier))
+    fitted = _made(request, solve, earlier)
     path = request.path or fitted.problem.path
-    vars(fitted)["problem"] = replace(fitted.problem, path=path, inputs=request.inputs)
-    return fitted
+    return fitted.keeping(problem=replace(fitted.problem, path=path, inputs=request.inputs))
 
 
 def _made(request: Request, solve: Solve, earlier: Earlier | None) -> FittedModel:
@@ -56,7 +54,8 @@ def _made(request: Request, solve: Solve, earlier: Earlier | None) -> FittedMode
         return pool({name: solve(own) for name, own in imputed_problems(call, model, data, options).items()})
     problem = prepare(call, model, data, options)
     if problem.plan.two_stage:
-        return TwoStageModel.of(solve(problem))
+        fitted = solve(problem)
+        return fitted.with_notes(with_jackknife_advised(fitted.notes))
     return fit_with_auxiliary(problem, solve) if problem.plan.auxiliary else solve(problem)
 
 
@@ -66,7 +65,7 @@ def parts(fitted: FittedModel) -> Sequence[FittedModel]:
         return tuple(fitted.sets.values())
     if isinstance(fitted, AuxiliaryModel):
         return (fitted.joint,)
-    return (fitted,) if type(fitted) in (FittedModel, TwoStageModel) else ()
+    return (fitted,) if type(fitted) is FittedModel else ()
 
 
 def rows_of(fitted: FittedModel) -> object:

@@ -12,7 +12,7 @@ from pysemrobust.core.checks import choice, confidence_level, truth
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.rows import STANDARDIZATIONS
+from pysemrobust.postfit.effects.arguments import standardization
 from pysemrobust.report.columns import require_intervals
 from pysemrobust.report.labels import display_names
 from pysemrobust.report.table import Table, build
@@ -75,7 +75,7 @@ def table(
     if not isinstance(title, str):
         raise OptionError(f"title= must be text, not {title!r}.")
     style = Style(
-        _standardization(standardized),
+        standardization(standardized),
         truth("se", se),
         truth("ci", ci),
         truth("pvalues", pvalues),
@@ -104,12 +104,6 @@ def table(
         _require_inference(style, found.values())
         shown = display_names(list(found.values()), labels, over_file=True)
         return Table(build.parameter_table(found, parts, style, shown, more, title), inputs)
-
-
-def _standardization(given: object) -> str:
-    if isinstance(given, str):
-        return choice("standardized", given, STANDARDIZATIONS)
-    return "std.all" if truth("standardized", given) else ""
 
 
 def _named(

@@ -138,8 +138,11 @@ def test_theorem_1_warns_where_a_declared_normal_error_is_far_from_it():
     ],
 )
 def test_a_switch_is_true_or_false(method, switch):
+    fit, arguments = fitted("mediation"), ()
+    if method == "plot_slopes":
+        fit, arguments = quiet("x6 ~ x4 + x1 + x4:x1", data()), ("x6", "x4", "x1")
     with pytest.raises(psr.OptionError, match=f"{switch}= must be True or False"):
-        getattr(fitted("mediation"), method)(**{switch: "no"})
+        getattr(fit, method)(*arguments, **{switch: "no"})
 
 
 @pytest.mark.parametrize("name", [name for name in dir(psr.Fit) if not name.startswith("_")])

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pysemrobust.core.checks import truth
-from pysemrobust.postfit.levels.frames import refuse_levels
 
 if TYPE_CHECKING:
     from pysemrobust.postfit.audit.robustness import Robustness
@@ -66,7 +65,6 @@ class Diagnostics(Holder):
         """
         from pysemrobust.postfit.influence import influence
 
-        refuse_levels(self._fitted, "influence()", "se='jackknife' shows how much single clusters matter.")
         return influence(self._fitted)
 
     @computes
@@ -74,7 +72,6 @@ class Diagnostics(Holder):
         """Whether to report the ordinary (normal-theory) results or the robust ones, and why."""
         from pysemrobust.postfit.audit.findings import audit
 
-        refuse_levels(self._fitted, "robustness()", "Compare the errors of estimator='ML' and 'MLR'.")
         return audit(self._fitted)
 
     @computes

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from pysemrobust.errors import InferenceWarning, Note, OptionError, issue
+from pysemrobust.errors import InferenceWarning, Note, issue
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.measures import fit_measures
 from pysemrobust.postfit.comparison.nesting import require_comparable
+from pysemrobust.problem.results import OWN_BASELINE
 
 
 def against(fitted: FittedModel, baseline: FittedModel) -> dict[str, float]:
     """The measures, with the tests of `baseline` in the place of the independence model's."""
-    if type(fitted) is not FittedModel or type(baseline) is not FittedModel:
-        raise OptionError("baseline_model= needs two plain fits, each of one data set in one step.")
+    for each in (fitted, baseline):
+        each.for_member(OWN_BASELINE)
     own = fitted.measures
     baseline.require_solution("baseline for the fit measures")
     require_comparable(fitted, baseline, "The fit and baseline_model=")

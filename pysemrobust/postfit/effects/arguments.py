@@ -6,11 +6,24 @@ from numbers import Real
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
+from pysemrobust.core.checks import choice
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.rows import STANDARDIZATIONS
 from pysemrobust.io.names import spelt_as
 from pysemrobust.problem.nominal import Nominal, nominal_covariates
 from pysemrobust.sample.levels.layout import plain_name
+
+
+def standardization(given: object) -> str:
+    """The kind that `standardized=` asks for, or ""."""
+    if isinstance(given, bool | np.bool_):
+        return "std.all" if given else ""
+    try:
+        return choice("standardized", given, STANDARDIZATIONS)
+    except OptionError:
+        kinds = ", ".join(STANDARDIZATIONS)
+        raise OptionError(f"standardized= must be True or False, or one of {kinds}, not {given!r}.") from None
 
 
 def nominals(fitted: FittedModel) -> Mapping[str, Nominal]:

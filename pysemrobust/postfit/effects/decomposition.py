@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Bools, Floats
-from pysemrobust.core.checks import choice
 from pysemrobust.errors import InferenceWarning, ModelError, ModelWarning, Note, OptionError, issue, listed
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.rows import STANDARDIZATIONS, scaled_variables
+from pysemrobust.inference.rows import scaled_variables
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import PATH, GroupModel
 from pysemrobust.postfit.effects import arguments
+from pysemrobust.postfit.effects.arguments import standardization
 from pysemrobust.sample.levels.layout import level_of, plain_name
 
 _KINDS = ("direct", "indirect", "total")
@@ -152,7 +152,7 @@ def effects(
     boot_ci_type: str | None,
 ) -> pd.DataFrame:
     fitted.require_solution("effects")
-    kind = _standardisation(standardized)
+    kind = standardization(standardized) or None
     outcomes = arguments.variables(fitted, "outcome", outcome)
     causes = arguments.variables(fitted, "cause", cause)
     held = arguments.held_values(fitted, "given", given)
@@ -181,12 +181,6 @@ def effects(
     frame = pd.concat(frames, ignore_index=True)
     frame = frame if fitted.plan.two_level else frame.drop(columns="level")
     return frame if paths else frame.drop(columns="through")
-
-
-def _standardisation(given: object) -> str | None:
-    if isinstance(given, bool | np.bool_):
-        return "std.all" if given else None
-    return choice("standardized", given, STANDARDIZATIONS)
 
 
 def _frame(

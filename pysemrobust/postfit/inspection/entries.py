@@ -15,9 +15,10 @@ from pysemrobust.postfit import measures
 from pysemrobust.postfit.estimates import r_squared
 from pysemrobust.postfit.inspection import cases, matrices, moments, parameters
 from pysemrobust.postfit.inspection.view import GroupView, correlations
-from pysemrobust.postfit.levels.inspection import of_levels, require_entry
+from pysemrobust.postfit.levels.inspection import of_levels
 from pysemrobust.postfit.levels.scores import intraclass_correlations
 from pysemrobust.postfit.modification.indices import modification_indices
+from pysemrobust.problem import results
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,6 @@ def by_group(names: str, give: Callable[[GroupView], Any], *, solved: bool = Fal
 
     def each(fitted: FittedModel) -> Any:
         name = names.split()[0]
-        fitted.refuse_joint(f"inspect({name!r})")
-        if fitted.plan.two_level:
-            require_entry(name)
         found = [give(GroupView(fitted, g)) for g in range(len(fitted.estimates.points))]
         if fitted.plan.two_level:
             found = [of_levels(name, own) for own in found]
@@ -203,4 +201,4 @@ def inspect(fitted: FittedModel, what: object) -> Any:
         raise OptionError(f"inspect() has no {what!r}.{suggest(name, ENTRIES)} It has {known}.")
     if entry.solved:
         fitted.require_solution(repr(what))
-    return entry.give(fitted.for_member(f"inspect {entry.names[0]}"))
+    return entry.give(fitted.for_member(results.entry(entry.names[0])))

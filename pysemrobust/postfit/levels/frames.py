@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-from pysemrobust.errors import OptionError
-from pysemrobust.fitted import FittedModel
 from pysemrobust.sample.levels.layout import level_of, plain_name
 
 
@@ -32,8 +30,3 @@ def by_level(matrix: pd.DataFrame) -> pd.DataFrame:
         parts.append(part.rename(index=plain_name, columns=plain_name))
     stacked = pd.concat(parts, keys=(1, 2), names=["level", "variable"])
     return stacked[sorted(stacked.columns, key=lambda name: name == "~1")]
-
-
-def refuse_levels(fitted: FittedModel, what: str, mend: str = "") -> None:
-    if fitted.plan.two_level:
-        raise OptionError(f"{what} does not cover two-level models. {mend}".strip())

@@ -4,24 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from pysemrobust.errors import OptionError
 from pysemrobust.sample.levels.layout import level_of, plain_name
 
-#: The entries, by their first names, that are labelled by variables, and those that know no levels.
-_BY_VARIABLE = (
-    "free partable est se std std.lv std.nox se.std theta theta.cor lambda psi beta nu alpha sampstat "
-    "sampstat.std implied resid cov.lv cor.lv mean.lv cov.ov cor.ov mean.ov cov.all cor.all vy"
-)
+#: The entries, by their first names, that know no levels. The others are labelled by variables.
 _WHOLE = (
     "icc rsquare case.idx nobs norig nclusters cluster.size cluster.sizes ncluster.size "
     "average.cluster.size cluster.id cluster.idx cluster.label"
 )
 _LEVELS = {"within": 1, "between": 2}
-
-
-def require_entry(name: str) -> None:
-    if name not in (*_BY_VARIABLE.split(), *_WHOLE.split()):
-        raise OptionError(f"inspect({name!r}) is not available for a two-level model.")
 
 
 def of_levels(name: str, value: Any) -> Any:

@@ -21,10 +21,10 @@ from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.baseline import independence
 from pysemrobust.model.structure import GroupModel, Structure
-from pysemrobust.postfit.missing import members
 from pysemrobust.postfit.missing.view import View, objective_of
 from pysemrobust.problem import Problem
 from pysemrobust.problem.missing import with_correlates
+from pysemrobust.problem.results import entry
 
 _KIND = "for a fit with auxiliary="
 #: These would count the auxiliary variables' own moments and parameters.
@@ -88,17 +88,15 @@ class AuxiliaryModel(FittedModel):
     @cached_property
     def measures(self) -> Mapping[str, float]:
         self.require_solution("fit measures")
-        joint = self.joint.with_notes(())
-        vars(joint)["baseline"] = self.baseline
+        joint = self.joint.keeping(baseline=self.baseline)
         found = {
             name: value for name, value in joint.measures.items() if not name.startswith(_JOINT_MEASURES)
         }
         return found | residual_measures(self.asymptotics) | {"npar": self.asymptotics.parameters}
 
     def for_member(self, name: str) -> FittedModel:
-        if name in members.NOT_WITH_AUXILIARY:
-            members.refuse(name, f"{_KIND}.")
-        if name in ("modification_indices", "inspect mi"):  # The candidates are read off the table.
+        super().for_member(name)
+        if name in ("modification_indices", entry("mi")):  # The candidates are read off the table.
             return replace(self.joint, problem=replace(self.joint.problem, table=self.problem.table))
         return self.joint if name in ("score_test", "compare") else self
 

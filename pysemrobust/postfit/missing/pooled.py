@@ -20,11 +20,11 @@ from pysemrobust.estimation.solving import solve_baseline
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
-from pysemrobust.postfit.missing import members
 from pysemrobust.postfit.missing.estimates import PooledEstimates, PooledUncertainty
 from pysemrobust.postfit.missing.tests import PooledTests, pooled_measures
 from pysemrobust.postfit.missing.view import View, objective_of, with_jackknife_advised
 from pysemrobust.problem.imputations import named, stacked_sample
+from pysemrobust.problem.results import Special
 
 _KIND = "for a fit that is pooled over imputed data sets"
 _STACKED_STEPS = 250
@@ -171,10 +171,9 @@ class PooledModel(FittedModel):
             facts.append(("Tests of fit", "D2" if self.tests.stacked is None else "D4"))
         return [("Multiple imputation", facts)]
 
-    def for_member(self, name: str) -> FittedModel:
-        if name not in members.POOLED:
-            members.refuse(name, f"{_KIND}. Fit each set by itself to see its own.")
-        return self
+    @property
+    def kinds(self) -> list[Special]:
+        return [Special.POOLED, *super().kinds]
 
     def frames(self) -> object:
         """The sets as they were given: a list, or stacked."""

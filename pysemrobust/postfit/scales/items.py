@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Bools, Floats, Ints
-from pysemrobust.errors import OptionError
-from pysemrobust.fitted import FittedModel
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import GroupModel
 
@@ -25,12 +23,6 @@ class Scale:
     items: Ints
     direct: bool = False
     simple: bool = False
-
-
-def require_plain(fitted: FittedModel, what: str) -> None:
-    fitted.refuse_joint(what)
-    if fitted.plan.two_level:
-        raise OptionError(f"{what} is not available for a two-level model.")
 
 
 def loading_pattern(model: GroupModel) -> Bools:

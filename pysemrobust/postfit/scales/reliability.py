@@ -25,9 +25,9 @@ from pysemrobust.postfit.scales.items import (
     by_group,
     common_covariance,
     loading_pattern,
-    require_plain,
     scales_of,
 )
+from pysemrobust.problem.results import TOTAL_RELIABILITY
 from pysemrobust.sample.descriptive import pairwise_covariance
 from pysemrobust.sample.ordinal.normal import bivariate_cdf
 from pysemrobust.sample.sample import in_group
@@ -36,9 +36,8 @@ from pysemrobust.sample.sample import in_group
 def reliability(
     fitted: FittedModel, level: float, interval: str | None, *, total: bool, obs_var: bool, ord_scale: bool
 ) -> pd.DataFrame:
-    fitted.refuse_joint("reliability()")
     if total:
-        require_plain(fitted, "reliability(total=True)")
+        fitted.for_member(TOTAL_RELIABILITY)
     fitted.require_solution("reliabilities")
     estimates, frames, notes = fitted.estimates, [], []
     for g, point in enumerate(estimates.points):

@@ -9,12 +9,11 @@ from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.errors import ModelError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
-from pysemrobust.postfit.scales.items import by_group, require_plain, scales_of
+from pysemrobust.postfit.scales.items import by_group, scales_of
 from pysemrobust.sample.sample import in_group
 
 
 def htmt(fitted: FittedModel, *, htmt2: bool) -> pd.DataFrame:
-    require_plain(fitted, "htmt()")
     return by_group([_of_group(point, htmt2) for point in fitted.estimates.points])
 
 

@@ -241,7 +241,7 @@ def test_nothing_is_taken_from_one_set():
     for member in ("predict", "influence", "gamma", "robustness", "score_test", "to_lavaan"):
         with pytest.raises(psr.OptionError, match=rf"{member}\(\) is not available"):
             getattr(fit, member)()
-    with pytest.raises(psr.OptionError, match="residuals' standard errors"):
+    with pytest.raises(psr.OptionError, match="with standard errors is not available"):
         fit.residuals("standardized")
     with pytest.raises(psr.DataError, match="only one is pooled"):
         psr.compare(fit, psr.cfa(TWO, imputed()[0], orthogonal=True))
