@@ -24,7 +24,8 @@ from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.conditional import regression_jacobian, regression_moments
 from pysemrobust.inference.levels import level_states
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.postfit.levels.frames import by_level, refuse_levels, with_level
+from pysemrobust.postfit.levels.frames import by_level, with_level
+from pysemrobust.problem.results import RESIDUAL_ERRORS
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.levels import TwoLevelMoments
@@ -70,7 +71,7 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
     column, asymptotics = _COLUMNS[choice("type", kind, list(_COLUMNS))], fitted.asymptotics
     with_errors = column in ("", "se", "z", "normalized")
     if with_errors:
-        fitted.for_member("standard errors of residuals")
+        fitted.for_member(RESIDUAL_ERRORS)
     if se is not None and not with_errors:
         raise OptionError(f"se= does not apply to type={kind!r}. Use 'standardized', 'se' or 'table'.")
     build = _conditional_table if fitted.plan.conditional else _table
@@ -290,7 +291,6 @@ def _times_gamma(
 def gamma(fitted: FittedModel) -> pd.DataFrame:
     """With several groups, the block for g and h is √(N_g N_h) times the covariance of their moments."""
     asymptotics, observed = fitted.asymptotics, fitted.asymptotics.observed
-    refuse_levels(fitted, "gamma()")
     if not observed.has_gamma:
         raise OptionError("Γ needs the rows of the data, not sample_cov= alone.")
     groups = list(range(len(asymptotics.points)))

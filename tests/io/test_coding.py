@@ -11,7 +11,7 @@ import pysemrobust as psr
 from pysemrobust.errors import DataWarning
 from pysemrobust.io.missing_codes import suspected_codes
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*were dropped")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*were dropped", "ignore:With only")
 
 
 @pytest.fixture

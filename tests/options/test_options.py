@@ -6,14 +6,14 @@ import pytest
 import threadpoolctl
 
 import pysemrobust as psr
-from pysemrobust.api import fitting
+from pysemrobust.api import kinds
 from pysemrobust.core import limits, threads
 from tests.samples import ITEMS, TWO, data, quiet
 
 REFUSED = [
     ({"estimater": "MLM"}, "Did you mean 'estimator'"),
     ({"group.equal": ["loadings"]}, "Did you mean 'group_equal'"),
-    ({"start": "simple"}, "start= is an option of lavaan that pysemrobust lacks. Leave it out"),
+    ({"ridge": True}, "ridge= is an option of lavaan that pysemrobust lacks. Leave it out"),
     ({"optim.method": "BFGS"}, "optim.method= is an option of lavaan"),
     ({"iseed": 1}, "lavaan that pysemrobust lacks. Did you mean 'seed'"),
     ({"check.start": False}, "Did you mean 'check_start'"),
@@ -92,8 +92,8 @@ def test_small_fits_use_one_thread_and_restore_the_users_setting(monkeypatch):
         during.append(counts())
         return prepare(*arguments, **more)
 
-    during, prepare = [], fitting.prepare
-    monkeypatch.setattr(fitting, "prepare", watched)
+    during, prepare = [], kinds.prepare
+    monkeypatch.setattr(kinds, "prepare", watched)
     counts()  # loads the libraries, so that the limit below reaches them
     with threadpoolctl.threadpool_limits(2):
         if counts() != {2}:

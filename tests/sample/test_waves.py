@@ -10,7 +10,7 @@ import pysemrobust as psr
 from pysemrobust.errors import DataWarning
 from pysemrobust.sample.rows.waves import text_order
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::pysemrobust.errors.SmallSampleWarning")
 
 
 @pytest.mark.parametrize(

@@ -194,7 +194,7 @@ def test_what_takes_a_fit_for_one_step_is_refused():
         lambda: fit.residuals("standardized"),
         lambda: psr.compare(fit, quiet(THREE, data())),
     ):
-        with pytest.raises(psr.OptionError, match="A fit from sam"):
+        with pytest.raises(psr.OptionError, match="a fit from sam"):
             action()
 
 

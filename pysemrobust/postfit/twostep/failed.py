@@ -8,7 +8,6 @@ from pysemrobust.errors import ConvergenceWarning, Note
 from pysemrobust.estimation.estimate import Starts, solve
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.postfit.twostep.model import require_member
 from pysemrobust.postfit.twostep.steps import Steps, objective
 from pysemrobust.postfit.twostep.tables import Part
 from pysemrobust.problem import Problem
@@ -33,10 +32,6 @@ class FailedSteps(FittedModel):
 
     def diagnose(self) -> Sequence[str]:
         return (*self.problem.notes, Note(self.failure, ConvergenceWarning))
-
-    def for_member(self, name: str) -> FittedModel:
-        require_member(name)
-        return self
 
 
 class _Unsolved(Asymptotics):

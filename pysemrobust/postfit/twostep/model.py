@@ -20,12 +20,6 @@ from pysemrobust.postfit.twostep.products import latent_products
 from pysemrobust.postfit.twostep.tests import StackedTests
 from pysemrobust.sample.sample import in_group
 
-#: What needs only the estimates, their uncertainty, or the tests. Everything else is refused.
-_MEMBERS = frozenset(
-    """parameter_estimates standardized_solution fit_measures tests vcov r_squared wald implied residuals
-    gamma predict summary to_json diagram to_html effects simple_slopes johnson_neyman plot_slopes
-    reliability htmt""".split()  # noqa: SIM905
-)
 #: The measures of a likelihood of the data, which that of the factors' moments is not.
 _OF_LIKELIHOOD = ("logl", "unrestricted.logl", "aic", "bic", "bic2")
 _ERRORS = {
@@ -35,12 +29,6 @@ _ERRORS = {
 }
 _WITH_PRODUCTS = "Casewise covariances of the factors' moments, plus the first step's under normality"
 _REFITS = "Both steps are repeated in each draw"
-
-
-def require_member(name: str) -> None:
-    if name not in _MEMBERS:
-        what = name if " " in name else f"{name}()"
-        raise OptionError(f"A fit from sam() gives no {what}, which would take it for one step. Use sem().")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +44,7 @@ class TwoStepModel(FittedModel):
     def for_member(self, name: str) -> FittedModel:
         if name == "predict" and latent_products(self.problem.model):
             raise OptionError("predict() does not go with products of factors. Score a cfa() of the factors.")
-        require_member(name)
-        return self
+        return super().for_member(name)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
