@@ -22,7 +22,6 @@ from pysemrobust.core.arrays import (
     invert_definite,
     outer,
     run_starts,
-    transposed,
 )
 from pysemrobust.errors import EstimationError
 from pysemrobust.sample.patterns import Completion
@@ -33,7 +32,7 @@ FEW_MOMENTS = 2500
 #: The vectors that are taken at once.
 _BATCH = 32
 #: The relative length of a solved system's residual.
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
 _ROUNDS = 500
 _PROBES = 96
 
@@ -110,22 +109,46 @@ class PatternInformation:
         assert inverted is not None
         return inverted[0]
 
+    @cached_property
+    def _weight(self) -> Floats:
+        return bordered(self.completion.precision, 0.0, 1.0)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Where each element of the bordered matrix is in the vector. The corner is one past its end."""
+        return self.space.unvector(np.arange(-self.space.size, 0.0)).astype(np.intp) + self.space.size
+
+    def _matrices(self, vectors: Floats) -> Floats:
+        """The columns as bordered matrices, which are stacked along the last axis from here on."""
+        return np.vstack([vectors, np.zeros(vectors.shape[1])]).take(self._places, axis=0)
+
     def _times(self, vectors: Floats) -> Floats:
-        completion, space, p = self.completion, self.space, self.space.variables
-        weight = bordered(completion.precision, 0.0, 1.0)
-        change = space.unvector(vectors.T)[:, :p]
-        right = change @ weight
-        pulled = completion.precision @ right
-        by_variable = np.ascontiguousarray(pulled.transpose(1, 2, 0))
+        change = self._matrices(vectors)
+        seen = _between(self._weight, self._seen(change, _between(self._weight, change)))
+        return seen[self.space.index] * self.space.halves[:, None]
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        completion = self.completion
         if self.observed:
-            half = right @ bordered(completion.second, completion.first, 1.0) - self._of_cases(by_variable)
-            half[..., :p] -= (change[..., :p] + self._of_patterns(by_variable)) / 2
+            return bordered(completion.second, completion.first, 1.0) @ self._weight
+        return np.eye(self.space.variables) - completion.uncertainty @ completion.precision
+
+    def _seen(self, change: Floats, pulled: Floats) -> Floats:
+        """The change to which complete rows' information would do what this one does to `change`."""
+        p = self.space.variables
+        half = np.zeros(change.shape)
+        lost = self._of_patterns(pulled)
+        if self.observed:
+            np.matmul(self._mixing, change[:p], out=half[:p])
+            self._take_cases(half, pulled)
+            lost += change[:p, :p]
         else:
-            half = change - completion.uncertainty @ pulled @ bordered(self._cov, 0.0, 1.0)
-            half[..., :p] -= (change[..., :p] - self._of_patterns(by_variable)) / 2
-        whole = np.zeros((len(half), p + 1, p + 1))
-        whole[:, :p] = completion.precision @ half @ weight
-        return (space.vector(whole + transposed(whole)) * space.halves).T
+            half[:p] = (self._mixing @ change[:p].reshape(p, -1)).reshape(p, p + 1, -1)
+            lost = change[:p, :p] - lost
+        seen: Floats = half + half.swapaxes(0, 1)
+        seen[:p, :p] -= lost
+        return seen
 
     @cached_property
     def _gaps(self) -> tuple[list[slice], Ints, sparse.csr_array]:
@@ -145,62 +168,92 @@ class PatternInformation:
         ends = np.searchsorted(variables, np.arange(self.space.variables + 1))
         return [slice(*ends[j : j + 2]) for j in range(self.space.variables)], cases, covariances
 
-    def _of_cases(self, pulled: Floats) -> Floats:
-        """The mean of C X z z', for each case's conditional covariance C and completed row z."""
-        runs, cases, covariances = self._gaps
-        rows = np.vstack([self.completion.filled, np.ones(self.completion.filled.shape[1])]).T.copy()
-        spread = covariances @ np.vstack(
-            [rows[cases[run]] @ own for run, own in zip(runs, pulled, strict=True)]
-        )
-        return np.stack([spread[run].T @ rows[cases[run]] for run in runs], axis=1)
+    @cached_property
+    def _rows(self) -> Floats:
+        """The completed rows with a constant, as (cases, variables)."""
+        filled = self.completion.filled
+        return np.vstack([filled, np.ones(filled.shape[1])]).T.copy()
 
-    def _of_patterns(self, pulled: Floats) -> Floats:
-        """The mean of C X C."""
-        patterns, p, count = self.completion.patterns, self.space.variables, pulled.shape[-1]
-        total = np.zeros((p * p, count))
+    def _take_cases(self, half: Floats, pulled: Floats) -> None:
+        """Subtract the mean of C X z z', for each case's conditional covariance C and completed row z."""
+        (runs, cases, covariances), rows = self._gaps, self._rows
+        spread = covariances @ np.vstack([rows[cases[run]] @ pulled[j] for j, run in enumerate(runs)])
+        for j, run in enumerate(runs):
+            half[j] -= rows[cases[run]].T @ spread[run]
+
+    @cached_property
+    def _scatters(self) -> list[tuple[Floats, Ints, Ints, sparse.csr_array]]:
+        """For some patterns each: their C, its cells, the distinct cells, and what sums into those."""
+        patterns, order, found = self.completion.patterns, self.space.variables + 1, []
         for batch, conditional in zip(patterns.batches, self.completion.conditional, strict=True):
             lost = batch.missing.shape[1]
             for part in blocks(len(conditional), lost * lost, least=1):
-                rows, columns, own = (
-                    batch.missing[part, :, None],
-                    batch.missing[part, None, :],
-                    conditional[part],
-                )
-                block = own[:, None] @ pulled[rows, columns]
-                block = own @ block.reshape(len(own), lost, -1)
-                cells = (rows * p + columns).ravel()
+                cells = batch.missing[part, :, None] * order + batch.missing[part, None, :]
+                distinct, rows = np.unique(cells.ravel(), return_inverse=True)
                 shares = np.repeat(patterns.totals[batch.patterns[part]], lost * lost)
-                scatter = sparse.csc_array((shares, cells, np.arange(len(cells) + 1)), (p * p, len(cells)))
-                total += scatter @ block.reshape(-1, count)
-        return total.T.reshape(count, p, p)
+                scatter = sparse.csr_array((shares, (rows, np.arange(cells.size))))
+                found.append((conditional[part], cells, distinct, scatter))
+        return found
 
-    def _complete_inverse(self, vectors: Floats) -> Floats:
-        """What the inverse would be if no value were missing."""
-        space, cov = self.space, bordered(self._cov, 0.0, 1.0)
-        return (space.vector(cov @ space.unvector(vectors.T / space.halves) @ cov) * self.kept).T
+    def _of_patterns(self, pulled: Floats) -> Floats:
+        """The mean of C X C."""
+        flat = pulled.reshape(-1, pulled.shape[-1])
+        total = np.zeros(flat.shape)
+        for own, cells, distinct, scatter in self._scatters:
+            block = own[:, None] @ flat.take(cells, axis=0)
+            total[distinct] += scatter @ (own @ block.reshape(*own.shape[:2], -1)).reshape(cells.size, -1)
+        return total.reshape(pulled.shape)[:-1, :-1]
+
+    def _guided(self, left: Floats) -> tuple[Floats, Floats]:
+        """The step that complete rows would take for a residual, and that step between two weights."""
+        pulled = _between(self._weight, left)
+        if self.kept.all():
+            return left, pulled
+        kept = self._matrices(self.kept[:, None])
+        step = _between(bordered(self._cov, 0.0, 1.0), pulled * kept) * kept
+        return step, _between(self._weight, step)
 
     def _solve(self, vectors: Floats) -> Floats:
-        """Conjugate gradients for all columns at once, preconditioned by the complete rows' inverse."""
-        kept = self.kept[:, None]
-        solution, left = np.zeros_like(vectors), vectors * kept
-        direction = self._complete_inverse(left)
-        length = first = (left * direction).sum(axis=0)
+        """Conjugate gradients for all columns at once, preconditioned by the complete rows' inverse.
+
+        Residuals are held times that inverse, which leaves three products of matrices to a round.
+        """
+        right = self._matrices(vectors * (self.kept / self.space.halves)[:, None])
+        left = _between(bordered(self._cov, 0.0, 1.0), right)
+        direction, pulled = (each.copy() for each in self._guided(left))
+        solution = np.zeros(left.shape)
+        length = first = _dots(left, pulled)
         for _ in range(_ROUNDS):
-            if (length <= _TOLERANCE**2 * first).all():
-                return solution
-            product = self._times(direction) * kept
-            curvature = (direction * product).sum(axis=0)
+            product = self._seen(direction, pulled)
+            curvature = _dots(pulled, product)
             if (curvature < 0).any():
                 break
             step = length / np.where(curvature > 0, curvature, np.inf)
             solution += step * direction
-            left -= step * product
-            guided, previous = self._complete_inverse(left), length
-            length = (left * guided).sum(axis=0)
-            direction = guided + length / np.where(previous > 0, previous, np.inf) * direction
+            product *= step
+            left -= product
+            guided, guided_pull = self._guided(left)
+            length, previous = _dots(left, guided_pull), length
+            if (length <= _TOLERANCE**2 * first).all():
+                found: Floats = (solution + guided)[self.space.index]
+                return found
+            ratio = length / np.where(previous > 0, previous, np.inf)
+            for own, added in ((direction, guided), (pulled, guided_pull)):
+                own *= ratio
+                own += added
         raise EstimationError(
             "The saturated model's information is singular. Drop the least covered variables."
         )
+
+
+def _between(matrix: Floats, stack: Floats) -> Floats:
+    """M X M for a symmetric M and each X along the last axis."""
+    return matrix @ (matrix @ stack.reshape(len(stack), -1)).reshape(stack.shape)
+
+
+def _dots(left: Floats, right: Floats) -> Floats:
+    dots: Floats = np.einsum("ijn,ijn->n", left, right)
+    return dots
 
 
 def inverse_over(matrix: Floats, kept: Bools) -> Floats:

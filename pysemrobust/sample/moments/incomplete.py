@@ -8,9 +8,10 @@ import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.errors import DataError, InferenceWarning, listed, notes_of
-from pysemrobust.sample.contributions import LikelihoodScores
+from pysemrobust.sample.contributions import Contributions, LikelihoodScores
 from pysemrobust.sample.design import Independent
 from pysemrobust.sample.information import GivenInformation, Information, PatternInformation
+from pysemrobust.sample.moments.solved import Solved
 from pysemrobust.sample.patterns import Completion, Patterns
 from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group, stacked_moments
 from pysemrobust.sample.totals import CaseTotals
@@ -22,10 +23,20 @@ class IncompleteMoments(GroupMoments):
 
     patterns: Patterns
     information: str = "observed"
+    #: Whether long work shows a bar, as the option has it.
+    progress: bool | None = False
 
     @classmethod
-    def of(cls, group: Group, rows: Floats, weights: Floats | None, information: str) -> Self:
-        return cls._of(group, Patterns(rows, weights), weights, rows.shape[1], information, None)
+    def of(
+        cls,
+        group: Group,
+        rows: Floats,
+        weights: Floats | None,
+        information: str,
+        progress: bool | None = False,
+    ) -> Self:
+        found = cls._of(group, Patterns(rows, weights), weights, rows.shape[1], information, None)
+        return replace(found, progress=progress)
 
     def reweighted(self, weights: Floats, count: int) -> Self:
         start = (self.mean, self.cov)
@@ -133,5 +144,9 @@ class IncompleteMoments(GroupMoments):
         return GivenInformation(totals.gamma(), self.kept)
 
     @cached_property
-    def contributions(self) -> LikelihoodScores:
-        return LikelihoodScores(self.completion, self.weights, self.saturated_information.solve)
+    def contributions(self) -> Contributions:
+        return self.once(LikelihoodScores(self.completion, self.weights, self.saturated_information.solve))
+
+    def once(self, source: Contributions) -> Contributions:
+        """Contributions that the saturated information solves for, kept if that is slow."""
+        return source if self.saturated_information.small else Solved(source, self.progress)
