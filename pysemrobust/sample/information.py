@@ -146,8 +146,9 @@ class PatternInformation:
         else:
             half[:p] = (self._mixing @ change[:p].reshape(p, -1)).reshape(p, p + 1, -1)
             lost = change[:p, :p] - lost
+        lost /= 2
+        half[:p, :p] -= lost
         seen: Floats = half + half.swapaxes(0, 1)
-        seen[:p, :p] -= lost
         return seen
 
     @cached_property

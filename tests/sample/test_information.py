@@ -59,5 +59,5 @@ def test_each_case_is_solved_once_under_a_progress_bar(monkeypatch, capsys):
     monkeypatch.setattr(complete, "FEW_MOMENTS", 0)
     monkeypatch.setattr(information.PatternInformation, "_solve", counted)
     fit = fitted(TWO, pupils("holes"), missing="fiml", estimator="MLR", progress=True)
-    assert sum(counts) <= fit.fit_measures()["ntotal"] == sum(counts)
+    assert fit.fit_measures()["ntotal"] == sum(counts)
     assert "influences" in capsys.readouterr().err
