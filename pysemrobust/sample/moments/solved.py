@@ -8,7 +8,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, blocks
 from pysemrobust.core.parallel import progress_bar
 from pysemrobust.sample.contributions import Contributions, Rows, Vectors
-from pysemrobust.sample.rows.spool import Spool
+from pysemrobust.sample.spool import Spool
 
 #: The most numbers of one group that stay in memory (128 MB). More go to a temporary file.
 _HELD = 16_000_000
