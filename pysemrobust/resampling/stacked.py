@@ -35,8 +35,8 @@ _LAST_STEP = 1e-9
 _FAR = 0.05
 #: Secant steps go on while each one's squared length is less than this share of the last but one's.
 _SECANT_PROGRESS = 0.3
-#: The longest first one.
-_SECANT_REACH = 0.02
+#: After a first one longer than this, Newton's method is the quicker way on from steps this short.
+_SECANT_REACH, _HANDOVER = 0.02, 1e-4
 #: They end when the next is expected to be this far below the tolerance, since their progress is uneven.
 _SECANT_MARGIN = 30
 #: With more moments of incomplete rows than this, a stack's steps cost more than the optimiser's.
@@ -168,6 +168,7 @@ class _Search:
         self.stack, self.groups, self.shares = stack, groups, shares
         self.shapes = [GroupDerivatives(model) for model in stack.structure.groups]
         self.theta = np.tile(stack.start, (len(shares), 1))
+        self.lengths = np.full(len(shares), np.inf)  # of each one's last step
         self.cells = [
             shape.model.with_sample(own.mean, own.cov).values(self.theta)
             for shape, own in zip(self.shapes, groups, strict=True)
@@ -213,8 +214,8 @@ class _Search:
         secants, states = Secants(self.stack.inverse), self._at(active, unmoved=True)
         values, gradients = states.value, states.gradient
         unsettled = np.ones(len(active), dtype=bool)
-        last = np.full(len(active), _SECANT_REACH / _SECANT_PROGRESS)
-        older = last
+        last = older = np.full(len(active), 1 / _SECANT_PROGRESS)
+        least = np.where(secants.steps(gradients)[1] > _SECANT_REACH, _HANDOVER, 0.0)
         for _ in range(rounds):
             moves, lengths = secants.steps(gradients)
             quick = lengths < _SECANT_PROGRESS * older
@@ -222,7 +223,9 @@ class _Search:
             expected = lengths * np.maximum(lengths / last, last / older)
             done = quick & (_SECANT_MARGIN * expected < TOLERANCE)
             unsettled[active[done]] = False
-            if not len(going := np.flatnonzero(quick & ~done)):
+            near = quick & (lengths < least[active])
+            self.lengths[active[near]] = lengths[near]
+            if not len(going := np.flatnonzero(quick & ~done & ~near)):
                 break
             states = self._at(active[going])
             gained = states.value <= values[going] + _ROUNDING
@@ -235,7 +238,7 @@ class _Search:
         return np.flatnonzero(unsettled)
 
     def _descend(self, active: Ints, rounds: int) -> None:
-        best, lengths = np.full((2, len(self.theta)), np.inf)
+        best, lengths = np.full(len(self.theta), np.inf), self.lengths
         moves = np.zeros_like(self.theta)
         for _ in range(rounds):
             if not len(active):
