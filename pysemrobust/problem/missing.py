@@ -56,7 +56,8 @@ def first_stage(
     whole = widened(group, plan.auxiliary)
     rows = np.vstack([values, data.take(group.positions, plan.auxiliary)[:, :]]) if plan.auxiliary else values
     require_rows(whole, rows)
-    first = IncompleteMoments.of(whole, rows, weights, plan.information if plan.fiml else "observed")
+    kind = plan.information if plan.fiml else "observed"
+    first = IncompleteMoments.of(whole, rows, weights, kind, plan.progress)
     # FIML can do without a covariance of the model's own, but a second stage would fit its arbitrary value.
     apart = np.triu(first.coverage == 0)
     apart[:, : len(group.names) if plan.fiml else 0] = False

@@ -10,7 +10,7 @@ import pytest
 
 import pysemrobust as psr
 from pysemrobust.problem import loading
-from pysemrobust.sample.rows import spool
+from pysemrobust.sample import spool
 from tests.report.gallery import fitted
 from tests.samples import EXAMPLES, ITEMS, TWO, data, quiet
 

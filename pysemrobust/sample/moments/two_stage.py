@@ -65,9 +65,10 @@ class TwoStageMoments(GroupMoments):
             size = self.first.space.size
             require_matrix(size, size, "missing='two.stage'", "missing='fiml' needs no such matrix.")
             return StoredVectors(information.inverse[np.ix_(places, places)], self.size)
-        return _Influences(
+        influences = _Influences(
             self.first.completion, self.weights, lambda scores: information.solve(scores)[places], len(places)
         )
+        return self.first.once(influences)
 
 
 @dataclass(frozen=True, eq=False)

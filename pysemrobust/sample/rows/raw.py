@@ -103,7 +103,7 @@ def summarise(
         zeros = ZeroCells(*plan.zero_add, plan.zero_keep_margins)
         return OrdinalMoments.of(group, rows[:, :], weights, count, categories, zeros)
     if plan.fiml:
-        return IncompleteMoments.of(group, rows[:, :], weights, plan.information)
+        return IncompleteMoments.of(group, rows[:, :], weights, plan.information, plan.progress)
     if plan.ridge:
         return RidgedMoments.raised(group, rows, weights, count, plan.ridge)
     moments = CompleteMoments.of(group, rows, weights, count)
