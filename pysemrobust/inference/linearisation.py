@@ -208,8 +208,12 @@ class Linearisation:
 
     def _by_totals(self, gamma: Gamma, part: Sequence[int], inverse: Floats) -> float:
         require_matrix(gamma.moments(part), gamma.units(part), *_SECOND_ORDER)
-        totals = np.hstack(list(gamma.of(part).moment_totals()))
-        gram, scores = self._gram(part, totals), self.pull(part, totals)
+        totals, weights = gamma.of(part).root(), tuple(self.geometries[g].weight for g in part)
+        if (gram := gamma.grams.get((part[0], weights))) is None:
+            gram = self._gram(part, totals)
+            if gamma.is_costly:
+                gamma.grams[part[0], weights] = gram
+        scores = self.pull(part, totals)
         return float(np.vdot(gram, gram) - 2 * np.vdot(inverse, scores @ gram @ scores.T))
 
     def _by_cases(self, gamma: Gamma, group: int, inverse: Floats) -> float:

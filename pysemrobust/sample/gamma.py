@@ -1,5 +1,6 @@
 """Γ, the covariance matrix of the sample moments times N, under a design."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -31,6 +32,8 @@ class Gamma:
         self.parts = [groups] if self.design.crosses_groups else [[g] for g in groups]
         self._formed: dict[tuple[int, ...], Floats] = {}
         self._diagonals: dict[int, Floats] = {}
+        #: The Gram matrices of costly totals under some groups' weights, which a baseline needs again.
+        self.grams: dict[tuple[int, object], Floats] = {}
 
     @classmethod
     def of_matrices(cls, matrices: Sequence[Floats], sizes: Floats) -> "Gamma":
@@ -69,6 +72,13 @@ class Gamma:
     def is_held(self, part: Sequence[int]) -> bool:
         """Whether a part's `matrix` is the best way to it: it is formed, or saves many costly passes."""
         return self.is_formed(part) or self._worth_forming
+
+    def require_second_order(self, job: str, mend: str) -> None:
+        """Refuse now if there is no room for each part, or for its totals where those are fewer."""
+        shapes = [(self.moments(part), min(self.moments(part), self.units(part))) for part in self.parts]
+        *others, largest = sorted(shapes, key=math.prod)
+        kept = sum(columns**2 for _, columns in others)
+        require_matrix(*largest, job, mend, copies=4 + kept // max(math.prod(largest), 1))
 
     def matrix(self, part: Sequence[int], job: str = "Γ", mend: str = "Use estimator='MLM'.") -> Floats:
         """One part, or one group's diagonal block."""

@@ -83,17 +83,25 @@ class CaseTotals:
         size = sum(source.size for source in self.contributions)
         return self.totals(lambda _, cases: cases.dense(), self.positions(), size)
 
+    def root(self) -> Floats:
+        """The `moment_totals` as one matrix, whose cross-product is Γ: (moments, units)."""
+        root, filled = np.empty((sum(source.size for source in self.contributions), self.design.count)), 0
+        for block in self.moment_totals():
+            root[:, filled : filled + block.shape[1]] = block
+            filled += block.shape[1]
+        return root[:, :filled]
+
     def cross_product(self, image: Image, columns: Sequence[Ints], width: int) -> Floats:
         """The sum of t t' over the units' centred totals t of an image: (width, width)."""
         if self.design.crosses_groups or not self.design.casewise:
-            return _sum_of_squares(((block, 1.0) for block in self.totals(image, columns, width)), width)
+            return sum_of_squares(((block, 1.0) for block in self.totals(image, columns, width)), width)
 
         def own(group: int) -> Floats:
             size = len(columns[group])
             pieces = (
                 (image(group, cases), self.factors(group, rows)) for rows, cases in self.cases(group, size)
             )
-            return _sum_of_squares(pieces, size)
+            return sum_of_squares(pieces, size)
 
         if len(columns) == 1 and np.array_equal(columns[0], np.arange(width)):
             return own(0)
@@ -115,7 +123,7 @@ class CaseTotals:
         return self.cross_product(lambda _, cases: cases.dense(), columns, int(columns[-1][-1]) + 1)
 
 
-def _sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) -> Floats:
+def sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) -> Floats:
     """The sum of X X' over blocks X of (width, cases), each with a factor for all its cases or for each."""
     total = np.zeros((width, width))
     for values, factors in pieces:

@@ -9,6 +9,7 @@ from pysemrobust.core.arrays import Bools, Floats, blocks
 from pysemrobust.sample.contributions import Cases, Products
 from pysemrobust.sample.information import Information
 from pysemrobust.sample.space import Space
+from pysemrobust.sample.totals import sum_of_squares
 
 
 class Weight(Protocol):
@@ -53,8 +54,9 @@ class DiagonalWeight(ByVectors):
     def inner(self, left: Cases, right: Cases) -> Floats:
         if left is not right or (self.diagonal < 0).any():
             return super().inner(left, right)
-        rooted = left.dense().T * np.sqrt(self.diagonal)
-        return rooted @ rooted.T  # a symmetric product costs half
+        vectors, root = left.dense(), np.sqrt(self.diagonal)
+        count = vectors.shape[1]
+        return sum_of_squares(((vectors[each].T, root[each]) for each in blocks(len(root), count)), count)
 
     def trace(self, gamma: Floats) -> float:
         return float(gamma.diagonal() @ self.diagonal)

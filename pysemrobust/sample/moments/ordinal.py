@@ -54,6 +54,7 @@ class OrdinalMoments(GroupMoments):
                 cases[:, p:] if len(given) else None,
                 relative,
                 zeros,
+                group.latent if isinstance(group, OrdinalMoments) else None,
             )
         except DataError as error:
             raise DataError(f"In group {group.label!r}: {error}" if group.label else str(error)) from None

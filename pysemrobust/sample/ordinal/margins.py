@@ -201,8 +201,11 @@ def standardise(x: Array, weights: Array) -> Cases:
     return Cases(weights, (x - centre) / scale, centre, scale)
 
 
-def fit_margin(y: Array, categories: int, name: str, cases: Cases) -> Margin:
-    """Fit one column to the cases that have it. `categories` is 0 for a continuous column."""
+def fit_margin(y: Array, categories: int, name: str, cases: Cases, start: Array | None = None) -> Margin:
+    """Fit one column to the cases that have it. `categories` is 0 for a continuous column.
+
+    A probit regression begins at any `start`.
+    """
     seen = ~np.isnan(y)
     weights = cases.weights * seen
     present = y[weights > 0]
@@ -213,7 +216,7 @@ def fit_margin(y: Array, categories: int, name: str, cases: Cases) -> Margin:
     if cases.x.size:
         _check_covariates(cases.x, weights, name)
     if categories:
-        return _fit_probit(np.where(seen, y, categories).astype(np.intp), categories, name, cases)
+        return _fit_probit(np.where(seen, y, categories).astype(np.intp), categories, name, cases, start)
     return _fit_linear(np.where(seen, y, 0.0), seen, name, cases)
 
 
@@ -247,11 +250,12 @@ def _fit_linear(y: Array, seen: NDArray[np.bool_], name: str, cases: Cases) -> L
     return Linear(name, cases, seen, np.append(coefficients / scale, 1.0), residuals / scale, centre, scale)
 
 
-def _fit_probit(codes: Index, categories: int, name: str, cases: Cases) -> Probit:
+def _fit_probit(codes: Index, categories: int, name: str, cases: Cases, start: Array | None) -> Probit:
     totals = np.bincount(codes, cases.weights, categories)[:categories]
     if not totals.all():
         raise DataError(f"Category {totals.argmin() + 1} of {name!r} has no weight. Merge it with another.")
-    start = np.append(ndtri(totals.cumsum()[:-1] / totals.sum()), np.zeros(cases.x.shape[1]))
+    if start is None or not cases.x.size:
+        start = np.append(ndtri(totals.cumsum()[:-1] / totals.sum()), np.zeros(cases.x.shape[1]))
     probit = Probit(name, cases, codes < categories, start, codes, categories)
     return _maximise(probit) if cases.x.size else probit
 

@@ -11,6 +11,9 @@ from pysemrobust.sample.ordinal.normal import Array, Index
 from pysemrobust.sample.ordinal.pairs import BOUND, PEARSON_BOUND, Batch, CaseBatch, case_batches
 from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, TableBatch, ZeroCells, table_batches
 
+#: The largest |ρ| from which a search starts.
+_WIDEST_START = 0.95
+
 
 @dataclass(frozen=True, eq=False)
 class LatentMoments:
@@ -31,6 +34,7 @@ class LatentMoments:
     vector: Array
     _margins: Sequence[Margin] = field(repr=False)
     _batches: Sequence[TableBatch | CaseBatch] = field(repr=False)
+    _corrections: Array = field(repr=False)
 
     def contributions(self, rows: slice = ALL) -> Array:
         """Return C (rows, m), each case's influence on `vector`, not multiplied by its weight w.
@@ -90,22 +94,27 @@ def latent_moments(
     x: Array | None = None,
     weights: Array | None = None,
     zeros: ZeroCells = USUAL_ZEROS,
+    like: LatentMoments | None = None,
 ) -> LatentMoments:
     """Fit each column by ML, then each pair's correlation given those fits.
 
     `y` is (n, p), with NaN for a missing value, which is left out pair by pair. Column j holds the codes
     0 to `categories[j]` − 1, or is continuous if that is 0. `x` (n, k) holds complete covariates, on which
-    every column is regressed. `weights` are sampling weights with a mean of about 1.
+    every column is regressed. `weights` are sampling weights with a mean of about 1. The searches start
+    from what was found for `like`, which is of the same columns under other weights.
     """
     n = len(y)
     weights = np.ones(n) if weights is None else np.asarray(weights, dtype=float)
     cases = standardise(np.empty((n, 0)) if x is None else np.asarray(x, dtype=float), weights)
     columns = np.ascontiguousarray(y.T, dtype=float)
+    starts = [margin.parameters for margin in like._margins] if like else [None] * len(columns)
     margins = [
-        fit_margin(column, int(size), name, cases)
-        for column, size, name in zip(columns, categories, names, strict=True)
+        fit_margin(column, int(size), name, cases, own)
+        for column, size, name, own in zip(columns, categories, names, starts, strict=True)
     ]
-    start = _rough_correlations(margins)
+    rough = _rough_correlations(margins)
+    # A rough correlation follows a change of weights closely, and its error hardly changes.
+    start = np.clip(rough + like._corrections, -_WIDEST_START, _WIDEST_START) if like else rough
     batches: list[TableBatch | CaseBatch] = [
         *table_batches(margins, start, zeros),
         *case_batches(margins, start),
@@ -114,7 +123,7 @@ def latent_moments(
     for batch in batches:
         correlation[batch.first, batch.second] = correlation[batch.second, batch.first] = batch.rho
     _refuse_duplicates(correlation, margins)
-    return _assemble(margins, batches, correlation)
+    return _assemble(margins, batches, correlation, rough)
 
 
 def _rough_correlations(margins: Sequence[Margin]) -> Array:
@@ -127,7 +136,9 @@ def _rough_correlations(margins: Sequence[Margin]) -> Array:
         raise DataError(f"{first!r} and {second!r} are never observed together. Drop one from the model.")
     residuals = np.array([margin.residuals() * root for margin in margins])
     moments = residuals @ residuals.T / overlap
-    return np.asarray(np.clip(moments / np.outer(np.diag(moments), np.diag(moments)), -0.95, 0.95))
+    return np.asarray(
+        np.clip(moments / np.outer(np.diag(moments), np.diag(moments)), -_WIDEST_START, _WIDEST_START)
+    )
 
 
 def _refuse_duplicates(correlation: Array, margins: Sequence[Margin]) -> None:
@@ -154,7 +165,7 @@ def _places(margins: Sequence[Margin]) -> Iterator[Index]:
 
 
 def _assemble(
-    margins: Sequence[Margin], batches: Sequence[TableBatch | CaseBatch], correlation: Array
+    margins: Sequence[Margin], batches: Sequence[TableBatch | CaseBatch], correlation: Array, rough: Array
 ) -> LatentMoments:
     p, k = len(margins), len(margins[0].cases.scale)
     mean, slopes, scale, thresholds = np.zeros(p), np.empty((p, k)), np.ones(p), []
@@ -170,7 +181,9 @@ def _assemble(
     cov = correlation * np.outer(scale, scale)
     vector = np.concatenate([univariate, cov[np.triu_indices(p, 1)]])
     notes = tuple(note for batch in batches for note in _notes(batch))
-    return LatentMoments(tuple(thresholds), mean, slopes, cov, notes, vector, margins, batches)
+    return LatentMoments(
+        tuple(thresholds), mean, slopes, cov, notes, vector, margins, batches, correlation - rough
+    )
 
 
 def _notes(batch: Batch) -> Iterator[str]:
