@@ -20,6 +20,7 @@ from pysemrobust.estimation.losses.weights import (
     Weight,
 )
 from pysemrobust.model.structure import Structure
+from pysemrobust.options.fit_tests import second_order
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
@@ -39,19 +40,14 @@ def require_memory(plan: Plan, sample: SampleMoments, structure: Structure) -> N
     """Refuse, before any work, what will need a matrix that is too large."""
     for group, model in zip(sample.groups, structure.groups, strict=True):
         _require_memory(plan, len(group.vector), len(model.free))
+    if plan.ordinal and plan.scaled_test and second_order(plan.scaled_test):
+        sample.gamma.require_second_order("The robust fit of ordinal data", "estimator='WLSM' needs none.")
 
 
 def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
     if plan.weight == "wls":
         require_matrix(
             moments, moments, "WLS", f"estimator={'WLSM' if plan.ordinal else 'MLM'!r} needs no such matrix."
-        )
-    if plan.ordinal and plan.scaled_test:
-        require_matrix(
-            moments,
-            moments,
-            "The robust fit of ordinal data",
-            "ordered=False with estimator='MLM' needs none.",
         )
     if plan.fiml and plan.information == "first.order":
         require_matrix(moments, moments, "FIML with first-order information", "estimator='MLR' needs none.")
