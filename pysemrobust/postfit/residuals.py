@@ -121,12 +121,16 @@ def _table(point: GroupState, group: int) -> dict[str, Any]:
     bollen = np.where(np.array(op) == "~~", central[0] / own - central[1] / model, bentler)
     table = {"observed": observed, "implied": fitted, "residual": observed - fitted}
     table |= {"cor_bollen": bollen * (row != column), "cor_bentler": bentler}
-    if not sample.coverage.all():
-        unseen = ~point.target.kept & ~space.among(point.target.fixed)
-        table |= {
-            name: np.where(unseen, np.nan, values) for name, values in table.items() if name != "implied"
-        }
-    return {"lhs": lhs, "op": op, "rhs": rhs, "group": group} | table
+    return {"lhs": lhs, "op": op, "rhs": rhs, "group": group} | _where_seen(table, point)
+
+
+def _where_seen(table: dict[str, Floats], point: GroupState) -> dict[str, Floats]:
+    """A pair that no case has observed has only its implied moment."""
+    sample = point.target
+    if sample.coverage.all():
+        return table
+    unseen = ~sample.kept & ~sample.space.among(sample.fixed)
+    return {name: own if name == "implied" else np.where(unseen, np.nan, own) for name, own in table.items()}
 
 
 def _conditional_table(point: GroupState, group: int) -> dict[str, Any]:
@@ -146,9 +150,9 @@ def _conditional_table(point: GroupState, group: int) -> dict[str, Any]:
     scale, fitted_scale = (sd[first] * sd[second] for sd in sds)
     bentler = (observed - fitted) / scale
     bollen = np.where(op == "~~", observed / scale - fitted / fitted_scale, bentler) * (first != second)
-    table = {"lhs": names[first], "op": op, "rhs": names[second], "group": group}
-    table |= {"observed": observed, "implied": fitted, "residual": observed - fitted}
-    return table | {"cor_bollen": bollen, "cor_bentler": bentler}
+    table = {"observed": observed, "implied": fitted, "residual": observed - fitted}
+    table |= {"cor_bollen": bollen, "cor_bentler": bentler}
+    return {"lhs": names[first], "op": op, "rhs": names[second], "group": group} | _where_seen(table, point)
 
 
 def _scales(cov: Floats, row: Ints, column: Ints) -> Floats:

@@ -70,11 +70,11 @@ def tabulate(model: Model, groups: int, switches: Mapping[str, Any]) -> Paramete
 
 @remembered
 def _table(
-    model: Model, groups: int, counts: tuple[tuple[str, int], ...] | None, **switches: Any
+    model: Model, /, groups: int, counts: tuple[tuple[str, int], ...] | None, **switches: Any
 ) -> ParameterTable:
-    return parameter_table(
-        model, groups, **switches, **({} if counts is None else {"thresholds": dict(counts)})
-    )
+    if counts is not None:
+        switches["thresholds"] = dict(counts)
+    return parameter_table(model, groups, **switches)
 
 
 def equal_kinds(switches: Mapping[str, Any]) -> frozenset[str]:

@@ -34,6 +34,7 @@ def test_a_ridge_is_added_to_a_rescaled_matrix():
     fit = quiet(ONE, sample_cov=cov, sample_nobs=20, ridge=True, ridge_constant=0.5)
     wanted = [1, 0.563, 0.718, 0.530, 1.014, 1.569, 1.313, 1.568, 0.781]
     np.testing.assert_allclose(fit.parameter_estimates()["est"], wanted, atol=6e-4)
+    assert "Ridge" in str(fit.summary())
 
 
 def test_a_ridge_admits_singular_data_and_enters_every_draw():
@@ -116,3 +117,9 @@ def test_what_has_no_effect_is_warned_of():
 def test_what_cannot_be_honoured_is_refused(options, message):
     with pytest.raises(psr.OptionError, match=message):
         psr.cfa(ONE, frame("ordinal"), **options)
+
+
+def test_a_pair_that_no_case_has_gets_no_conditional_residual():
+    rows = data().assign(x2=data()["x2"][:150], x3=data()["x3"][150:])
+    fit = quiet(ONE + "; f ~ sex", rows, conditional_x=True, missing="fiml")
+    assert fit.residuals().isna().sum().to_dict() == {"x1": 0, "x2": 1, "x3": 1, "x4": 0, "~1": 0, "~sex": 0}
