@@ -131,9 +131,9 @@ class FittedModel:
             *self.problem.remedy,
         ]
         rotation = rotation_facts(self.asymptotics.solution)
-        return rotation + [
-            (title, own) for title, own in (("Attrition", attrition), ("Inference", facts)) if own
-        ]
+        ridge = [("Added to each sample variance", f"{self.plan.ridge:g}")] if self.plan.ridge else []
+        titled = (("Ridge", ridge), ("Attrition", attrition), ("Inference", facts))
+        return rotation + [(title, own) for title, own in titled if own]
 
     @property
     def kinds(self) -> list[Special]:
