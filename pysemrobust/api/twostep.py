@@ -20,8 +20,8 @@ def sam(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fi
         **options: `sam_method`, `mm_list`, and those of `sem` that suit two steps.
 
     Returns:
-        The fit, whose standard errors count both steps. If a step has no solution, a warning names it, and the
-        fit has not converged.
+        The fit, whose standard errors count both steps. If a step has no solution, a warning names it, and
+        the fit has not converged.
 
     Examples:
         >>> model = "f =~ x1 + x2 + x3; g =~ x4 + x5 + x6; x9 ~ f + g + f:g"

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pysemrobust.resampling.refits import Refitter
 
 import pysemrobust as psr
 from pysemrobust.api.fit import fitted_of
 from pysemrobust.cli import main
+from pysemrobust.resampling.refits import Refitter
 from pysemrobust.sample.observed import SampleMoments
 from tests.samples import EXAMPLES, ITEMS, THREE, TWO, by_name, data, quiet
 
@@ -81,7 +81,7 @@ SATURATED = THREE + "speed ~ visual + textual + ageyr; textual ~ visual + ageyr"
         (SATURATED, "holzinger.csv", {"std_lv": True, "mm_list": ["visual+speed", "textual"]}),
         (SATURATED, "holzinger.csv", {"group": "school", "group_equal": "loadings"}),
         (PATHS, "holzinger.csv", {"sam_method": "global"}),
-        (HIGHER + "ageyr ~ g + g:g", "holzinger.csv", {"std_lv": True}),
+        (HIGHER + "ageyr ~ g + g:g", "holzinger.csv", {}),
     ],
 )
 def test_a_cases_influence_is_the_derivative_of_both_steps_by_its_weight(model, name, options):

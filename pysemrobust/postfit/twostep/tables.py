@@ -54,7 +54,7 @@ class Split:
 
     def __init__(self, table: ParameterTable, asked: Sequence[Sequence[str]] | None) -> None:
         self._blocks, self._new = Blocks(table, asked), len(table)
-        self._anchors = {key for key in _anchors(table) if key[0] in self._blocks.factors}
+        self._anchors = set(_anchors(table, self._blocks))
         shown = set(self._shown(table))
         rows = [row._replace(free=-n) if row[:4] in shown else row for n, row in enumerate(table, 1)]
         self._table = table = renumbered(table, rows)[0]
@@ -156,16 +156,17 @@ class Split:
         return Part.of("The structural model", self._table, rows, variables)
 
 
-def _anchors(table: ParameterTable) -> Iterator[tuple[object, ...]]:
+def _anchors(table: ParameterTable, blocks: Blocks) -> Iterator[tuple[object, ...]]:
     """The fixed variances and means of factors that no loading or intercept gives a scale or an origin."""
     rows = {row[:4]: row for row in table if row.group}
     factors: dict[tuple[str, int], list[Row]] = {}
     for row in table:
-        if row.op == "=~":
+        if row.op == "=~" and row.lhs in blocks.factors:
             factors.setdefault((row.lhs, row.group), []).append(row)
     first: dict[int, Row] = {}
     for (name, group), loadings in factors.items():
-        intercepts = [rows[key] for row in loadings if (key := (row.rhs, "~1", "", group)) in rows]
+        items = [item for item in table.variables(group).observed if name in blocks.owners.get(item, ())]
+        intercepts = [rows[key] for item in items if (key := (item, "~1", "", group)) in rows]
         for key, own in (((name, "~~", name, group), loadings), ((name, "~1", "", group), intercepts)):
             fixed = any(not row.free and (row.value or row.op == "~1") for row in own)
             tied = any(row.free in first and first[row.free] not in own for row in own)
