@@ -23,6 +23,8 @@ _SAFE_PIVOT = 1e-7
 BLOCK_CELLS = 100_000
 #: Matrices of up to this order are inverted faster all at once than by LAPACK in turn.
 SWEPT_SIZE = 14
+#: Up to this order, a whole product of the inverse factors costs less than filling in a triangle.
+_SMALL_ORDER = 200
 
 
 def transposed(matrix: Floats) -> Floats:
@@ -59,6 +61,9 @@ def invert_factored(factor: Floats) -> Floats:
     """(L L')⁻¹ for a lower Cholesky factor L."""
     if not factor.size:
         return factor
+    if len(factor) <= _SMALL_ORDER:
+        root: Floats = lapack.dtrtri(factor, lower=1)[0]
+        return root.T @ root
     lower: Floats = lapack.dpotri(factor, lower=1)[0]
     inverse = lower + lower.T
     inverse.flat[:: len(lower) + 1] = lower.diagonal()
@@ -70,7 +75,7 @@ def invert_definite(matrix: Floats) -> tuple[Floats, float] | None:
     factor = cholesky(matrix)
     if factor is None:
         return None
-    return invert_factored(factor), 2 * float(np.log(factor.diagonal()).sum())
+    return invert_factored(factor), 2 * sum(map(math.log, factor.diagonal().tolist()))
 
 
 def solve_each(matrices: Floats, right: Floats) -> tuple[Floats, Floats]:
@@ -93,7 +98,7 @@ def invert_each(matrices: Floats) -> tuple[Floats, Any] | None:
         return invert_definite(matrices)
     size = matrices.shape[-1]
     inverses, pivots = swept(matrices) if size <= SWEPT_SIZE else _inverted_in_turn(matrices)
-    safe = (pivots > _SAFE_PIVOT * np.abs(matrices.diagonal(axis1=1, axis2=2))).all(axis=1)
+    safe = np.asarray((pivots > _SAFE_PIVOT * np.abs(matrices.diagonal(axis1=1, axis2=2))).all(axis=1))
     inverses[~safe] = np.eye(size)
     return inverses, np.log(np.where(safe[:, None], pivots, np.nan)).sum(axis=1)
 

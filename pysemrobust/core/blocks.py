@@ -241,7 +241,8 @@ def rescaled(matrix: Matrix, scale: Floats, diagonal: Floats | float = 0.0) -> M
     """diag(scale) × matrix × diag(scale) + diag(diagonal), of a dense or a bordered matrix."""
     if not isinstance(matrix, Bordered):
         scaled = dense(matrix) * outer(scale, scale)
-        scaled.flat[:: len(scale) + 1] += diagonal
+        if isinstance(diagonal, np.ndarray) or diagonal:
+            scaled.flat[:: len(scale) + 1] += diagonal
         return scaled
     pattern, added = matrix.pattern, np.broadcast_to(diagonal, scale.shape)
     own = pattern.split(scale)

@@ -43,7 +43,7 @@ class _DenseFactor:
 
     @property
     def least_pivot(self) -> float:
-        return float(self.lower.diagonal().min(initial=np.inf)) ** 2
+        return float(min(self.lower.diagonal().tolist(), default=np.inf)) ** 2
 
     def solve(self, right: Floats) -> Floats:
         return solve_factored(self.lower, right)

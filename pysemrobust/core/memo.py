@@ -1,8 +1,9 @@
 """Results that depend on the model alone, which every replication of a simulation asks for again."""
 
+import sys
 from collections.abc import Callable, Hashable
 from functools import lru_cache, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 S = TypeVar("S")
 P = ParamSpec("P")
@@ -40,3 +41,20 @@ def remembered(function: Callable[Concatenate[S, P], T]) -> Callable[Concatenate
         return kept(_Itself(first), *args, **kwargs)  # type: ignore[arg-type]
 
     return wrapped
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property:
+        """The standard one without its lock, as from Python 3.12, for the many states of a search."""
+
+        def __init__(self, function: Callable[[Any], Any]) -> None:
+            self.function, self.__doc__ = function, function.__doc__
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            value = instance.__dict__[self.function.__name__] = self.function(instance)
+            return value

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -39,7 +40,7 @@ class Option:
     choices: tuple[str, ...] = ()
     takes_truth: bool = False
 
-    @property
+    @cached_property
     def spellings(self) -> dict[str, str]:
         """Each word that is accepted, and the one that checked options hold for it."""
         words = (re.sub("[-_]", ".", word.lower()) for word in self.choices)

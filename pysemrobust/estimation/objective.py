@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, unit_scale
 from pysemrobust.core.blocks import Matrix
 from pysemrobust.core.factors import restricted_inverse
-from pysemrobust.core.memo import remembered
+from pysemrobust.core.memo import cached_property, remembered
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
 from pysemrobust.model.structure import Structure
 

@@ -169,10 +169,12 @@ class _Search:
     def _advance(self, step: _Step) -> float:
         """Move along the step as far as it pays, and return the share of it that was taken."""
         state, constraints = self.state, self.constraints
-        need = 2 * np.abs(step.multipliers)
-        self.penalty = np.maximum(need, (self.penalty + need) / 2)
-        merit = state.value + self.penalty @ step.violation
-        slope = min(state.gradient @ step.direction - self.penalty @ step.violation, 0.0)
+        owed = 0.0
+        if constraints is not None:
+            need = 2 * np.abs(step.multipliers)
+            self.penalty = np.maximum(need, (self.penalty + need) / 2)
+            owed = float(self.penalty @ step.violation)
+        merit, slope = state.value + owed, min(float(state.gradient @ step.direction) - owed, 0.0)
         # So near the minimum the quadratic model is better than the function's own last digits.
         near = step.length < 1e-9 * self.objective.unit
         allowance = self.objective.rounding + 1e-14 * abs(merit) + near * 1e-11 * self.objective.unit

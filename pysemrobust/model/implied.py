@@ -14,13 +14,14 @@ So no Jacobian or Kronecker product is needed. Arrays may have leading axes, to 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import matrix_balance
 
 from pysemrobust.core.arrays import Floats, Ints, indicators, outer, transposed
+from pysemrobust.core.memo import MODELS_KEPT
 from pysemrobust.model.composites import Composites, Matrices
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, Cells, GroupModel
 from pysemrobust.sample.space import Space
@@ -145,9 +146,14 @@ def _entries(matrices: Matrices, cells: Cells) -> Floats:
     return entries
 
 
+@lru_cache(MODELS_KEPT)
+def _identity(order: int) -> Floats:
+    return np.eye(order)
+
+
 def _total_effects(paths: Floats, doublings: int | None) -> Floats:
     """(I − A)⁻¹. Without loops it is (I + A)(I + A²)(I + A⁴)…, which no choice of units can upset."""
-    identity = np.eye(paths.shape[-1])
+    identity = _identity(paths.shape[-1])
     if doublings is None:
         return _invert_balanced(identity - paths)
     effects, power = identity + paths, paths

@@ -120,6 +120,10 @@ class GroupModel:
 
     def values(self, theta: Floats) -> Floats:
         """Every cell's value, for one θ or a stack."""
+        if theta.ndim == 1:
+            own = self.fixed.copy()
+            own[self.free] = theta[self.parameter[self.free]]
+            return own
         values = np.empty((*theta.shape[:-1], len(self.parameter)))
         values[...] = self.fixed
         values[..., self.free] = theta[..., self.parameter[self.free]]
@@ -154,7 +158,7 @@ class GroupModel:
 
     def with_sample(self, mean: Floats, cov: Floats) -> "GroupModel":
         """This model with the moments of its fixed covariates taken from a sample, or a stack of them."""
-        sampled = np.flatnonzero(self.exogenous)
+        sampled = self.exogenous.nonzero()[0]
         if self.composites is not None:
             sampled = np.append(sampled, self.composites.held)
         if not len(sampled):
@@ -202,7 +206,7 @@ class Structure:
 
     def sum_matrices(self, matrices: Iterable[Floats], weights: Floats) -> Matrix:
         """The weighted sum over θ of the groups' matrices over their free cells."""
-        terms = zip(self.groups, matrices, weights, strict=True)
+        terms = zip(self.groups, matrices, weights.tolist(), strict=True)
         return self.pattern.total(
             (group.parameters, weight * group.fold_square(own)) for group, own, weight in terms
         )
@@ -224,7 +228,7 @@ def build_structure(
     table: ParameterTable, observed: Sequence[Sequence[str]], ordinal: Sequence[Ordinal | None]
 ) -> Structure:
     """The cells of a table, with each group's observed variables in the order given."""
-    kinds = tuple(kind and (tuple(kind.thresholds.tolist()), kind.delta) for kind in ordinal)
+    kinds = tuple(None if kind is None else (tuple(kind.thresholds.tolist()), kind.delta) for kind in ordinal)
     return _structure(table, tuple(map(tuple, observed)), kinds)
 
 

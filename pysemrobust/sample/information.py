@@ -6,7 +6,7 @@ a product with it is cheap, systems are solved by conjugate gradients, and no ma
 is formed unless it is small.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -183,7 +183,7 @@ class PatternInformation:
             half[j] -= rows[cases[run]].T @ spread[run]
 
     @cached_property
-    def _scatters(self) -> list[tuple[Floats, Ints, Ints, sparse.csr_array]]:
+    def _scatters(self) -> Sequence[tuple[Floats, Ints, Ints, sparse.csr_array]]:
         """For some patterns each: their C, its cells, the distinct cells, and what sums into those."""
         patterns, order, found = self.completion.patterns, self.space.variables + 1, []
         for batch, conditional in zip(patterns.batches, self.completion.conditional, strict=True):
@@ -210,7 +210,7 @@ class PatternInformation:
         pulled = _between(self._weight, left)
         if self.kept.all():
             return left, pulled
-        kept = self._matrices(self.kept[:, None])
+        kept = self._matrices(self.kept[:, None].astype(float))
         step = _between(bordered(self._cov, 0.0, 1.0), pulled * kept) * kept
         return step, _between(self._weight, step)
 

@@ -24,6 +24,13 @@ def test_a_result_is_kept_for_the_same_object_and_equal_arguments_alone():
     assert calls == [1, 1, True, 2]
 
 
+def test_tables_are_the_same_without_the_constructor_of_pandas_3(monkeypatch):
+    fit = psr.sem(MODEL, sample(1))
+    expected = fit.parameter_estimates()
+    monkeypatch.delattr(pd.api, "internals", raising=False)
+    assert_frame_equal(fit.parameter_estimates(), expected, check_exact=True)
+
+
 def test_an_earlier_fit_and_changes_to_its_tables_leave_no_trace():
     fresh = psr.sem(MODEL + "\n# never parsed before", sample(2), estimator="MLM")
     for options in ({"std_lv": True}, {"meanstructure": True}, {}):

@@ -5,12 +5,12 @@ The value, the gradient and the second derivatives may be taken for a stack of s
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, inner, invert_each, outer, transposed
+from pysemrobust.core.memo import cached_property
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState, Loss
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Weight

@@ -130,12 +130,14 @@ def take_dataset(
     frame: pd.DataFrame, names: Sequence[str], roles: Mapping[str, str], ordered: Collection[str] | bool
 ) -> Dataset:
     """Copy the variables `names`, and the columns in `roles`. `ordered` names those declared ordinal."""
-    values, columns = np.empty((len(names), len(frame))), set(frame.columns.tolist())
+    headings = frame.columns.tolist()
+    values, columns = np.empty((len(names), len(frame))), set(headings)
     levels: dict[str, tuple[str, ...]] = {}
     notes: list[str] = []
-    attrs, frame = frame.attrs, pd.DataFrame(frame, copy=False)
-    frame.attrs = {}  # pandas would copy them for every column taken
-    plain = _plain_columns(frame, len(names))
+    if (attrs := frame.attrs) or type(frame) is not pd.DataFrame:
+        frame = pd.DataFrame(frame, copy=False)
+        frame.attrs = {}  # pandas would copy them for every column taken
+    plain = _plain_columns(frame, headings, len(names))
     for row, name in zip(values, names, strict=True):
         for rank, part in enumerate(parts(name, columns)):
             declared = ordered if isinstance(ordered, bool) else part in ordered
@@ -177,11 +179,11 @@ def take_dataset(
     )
 
 
-def _plain_columns(frame: pd.DataFrame, wanted: int) -> dict[Any, Floats]:
+def _plain_columns(frame: pd.DataFrame, headings: Sequence[Any], wanted: int) -> dict[Any, Floats]:
     """All the columns of a small frame of plain numbers, which pandas gives far faster at once."""
-    if frame.size > wanted * _COLUMN_CELLS or not all(map(_is_plain, frame.dtypes.tolist())):
+    if len(frame) * len(headings) > wanted * _COLUMN_CELLS or not all(map(_is_plain, frame.dtypes.tolist())):
         return {}
-    return dict(zip(frame.columns.tolist(), frame.to_numpy(dtype=float).T, strict=True))
+    return dict(zip(headings, frame.to_numpy(dtype=float).T, strict=True))
 
 
 def _is_plain(dtype: object) -> bool:
