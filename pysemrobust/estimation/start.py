@@ -5,6 +5,7 @@ latent variables. Regressions on that matrix give the paths and the residual var
 intercepts.
 """
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -117,21 +118,22 @@ class _Guess:
     def _factor(self, factor: int, cells: Ints, averaged: bool) -> None:
         rows, free, given = self.cells.row[cells], self.free[cells], self.values[cells]
         block = self.cov[rows]
-        sd = np.sqrt(block[:, rows].diagonal())
-        standard = _principal_axis(block[:, rows] / outer(sd, sd))
+        among = block.take(rows, axis=1)
+        sd = np.sqrt(among.diagonal())
+        standard = _principal_axis(among / outer(sd, sd))
         if self.by_marker:
             first = int(free.argmin())
             standard = (block[first, rows] / (sd[first] * sd * 0.9)).clip(-0.9, 0.9)
         if len(rows) == 1 and self.fixed_variance[rows[0]] >= 0:
             standard[0] = np.sqrt(max(1 - self.fixed_variance[rows[0]] / sd[0] ** 2, 0.1))
-        if shared := self.sharing[rows].max() > 1:
+        if shared := max(self.sharing[rows].tolist()) > 1:
             standard /= np.sqrt(self.sharing[rows])
         self.overlapping[factor] = shared and self.sharing[rows].min() > 1
         loadings = standard * sd
         if not free.all():
             marker = given * ~free / sd
             scale = standard @ marker / (marker @ marker)
-            scale = np.copysign(max(abs(scale), 0.01 / np.abs(marker).max()), scale)
+            scale = math.copysign(max(abs(scale), 0.01 / max(map(abs, marker.tolist()))), scale)
         elif averaged:
             scale = np.copysign(max(abs(loadings.mean()), 0.01 * np.abs(loadings).mean()), loadings.mean())
         else:
@@ -148,7 +150,7 @@ class _Guess:
         cells = self.cells
         paths = cells.kind == PATH
         wanted = paths & self.free & ~self.model.loading
-        for target in () if plain else np.unique(cells.row[wanted]):
+        for target in () if plain else sorted(set(cells.row[wanted].tolist())):
             own, others = wanted & (cells.row == target), paths & ~wanted & (cells.row == target)
             sources = cells.column[own]
             right = (
@@ -193,12 +195,13 @@ def _principal_axis(correlation: Floats) -> Floats:
     if len(correlation) == 1:
         return np.array([0.8])
     reduced = correlation.copy()
-    np.fill_diagonal(reduced, 0.0)
+    diagonal = reduced.reshape(-1)[:: len(reduced) + 1]
+    diagonal[:] = 0.0
     communality = np.abs(reduced).max(axis=1)
     for _ in range(2):
-        np.fill_diagonal(reduced, communality)
+        diagonal[:] = communality
         values, vectors, _ = lapack.dsyev(reduced)
-        loadings: Floats = vectors[:, -1] * np.sqrt(max(values[-1], 0.01))
+        loadings: Floats = vectors[:, -1] * math.sqrt(max(values[-1], 0.01))
         communality = np.minimum(loadings * loadings, 0.9)
     bounded: Floats = np.copysign(np.sqrt(np.maximum(communality, 1e-4)), loadings)
     return bounded

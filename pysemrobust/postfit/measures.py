@@ -30,7 +30,9 @@ def fit_measures(
                 raise OptionError(f"This fit has no measure {name!r}.{suggest(name, measures)}")
         measures = {name: measures[name] for name in wanted}
     issue(Note(note, InferenceWarning) for name, note in notes.items() if name in measures)
-    return pd.Series(np.fromiter(measures.values(), float), index=_index(tuple(measures)).copy(deep=True))
+    return pd.Series(
+        np.fromiter(measures.values(), float), index=_index(tuple(measures)).copy(deep=True), copy=False
+    )
 
 
 @lru_cache(MODELS_KEPT)

@@ -134,5 +134,7 @@ def sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) 
             blas.dsyrk(scale, block.T if turned else block, 1.0, total.T, trans=turned, overwrite_c=True)
     for part in blocks(width, width, least=_MIRRORED):
         total[: part.start, part] = total[part, : part.start].T
-        total[part, part] += np.tril(total[part, part], -1).T
+        own = total[part, part]
+        own += own.T.copy()
+        np.einsum("ii->i", own)[...] /= 2
     return total

@@ -5,12 +5,12 @@ are those of F/2 by the group's free cells.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, invert_definite
+from pysemrobust.core.memo import cached_property
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, geometry
 from pysemrobust.estimation.losses.weights import NormalWeight, Weight

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, blocks, transposed
+from pysemrobust.core.memo import cached_property
 from pysemrobust.estimation.losses.weights import DiagonalWeight, NormalWeight, Weight, sandwiched
 from pysemrobust.model.implied import Tangent
 from pysemrobust.sample.contributions import Cases, Completed, Products
