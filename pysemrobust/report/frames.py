@@ -30,6 +30,8 @@ def frame_text(title: str, frame: pd.DataFrame, note: str) -> str:
 
     rows = [[label, *(text(*cell) for cell in cells)] for label, cells in _rows(frame)]
     header = [*map(str, frame.columns[1:])] if rows else []
+    if rows and frame.columns[0] in ("group", "level"):
+        rows = [[f"{frame.columns[0]} {label}", *cells] for label, *cells in rows]
     return as_text([Block(f"{title}:", rows, header, [note], label_width=12, cell_width=8)])
 
 

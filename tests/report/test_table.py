@@ -161,7 +161,7 @@ def test_a_bootstrap_p_value_claims_no_more_than_its_draws_show():
         ({"show": "fit", "ci": True}, "ci= does not apply"),
         ({"show": "loadings", "measures": "aic"}, "needs 'fit'"),
         ({"measures": "aicc"}, "Did you mean 'aic'"),
-        ({"standardized": "no"}, "standardized='no' is not available"),
+        ({"standardized": "no"}, "standardized= must be True or False, or one of"),
         ({"stars": "no"}, "True or False"),
         ({"digits": -1}, "whole number"),
         ({"level": 0.9}, "Add ci=True"),

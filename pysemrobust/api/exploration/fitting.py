@@ -18,6 +18,7 @@ from pysemrobust.errors import (
     OptionError,
     SemWarning,
     issue,
+    listed,
     notes_of,
 )
 from pysemrobust.estimation.rotation.sets import most_factors
@@ -81,7 +82,8 @@ def explore(
     if counts[-1] > most_factors(len(items)):
         raise ModelError(
             f"nfactors={counts[-1]} is too many: {len(items)} items identify at most "
-            f"{most_factors(len(items))} factors. Ask for fewer, or add items."
+            f"{most_factors(len(items))} factors. The items are {listed(chosen)}. "
+            "Ask for fewer, or list more columns in ov_names=."
         )
     path, inputs = None, existing_files([data, given.get("sample_cov")])
     if isinstance(data, str | os.PathLike):

@@ -77,10 +77,9 @@ def advice(rows: pd.DataFrame, *, test_holds: bool, test_differs: bool, obstacle
             "it by more than chance, so the data go against what the ordinary results rest on."
         )
     if holding < count:
-        return (
-            f"{robust} For {count - holding} of the {count} parameters {_ORDINARY} can be wrong in data "
-            f"like these. For the other {holding} either will do."
-        )
+        which = f"{count - holding} of the {count}" if holding else f"all {count}"
+        rest = f" For the other {holding} either will do." if holding else ""
+        return f"{robust} For {which} parameters {_ORDINARY} can be wrong in data like these.{rest}"
     if not test_holds:
         return f"{robust} The ordinary standard errors would do as well, but not the ordinary chi-square."
     return "Report either the ordinary or the robust results: in this model neither needs normal data."

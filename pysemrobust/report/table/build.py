@@ -80,7 +80,7 @@ def step_table(steps: pd.DataFrame, fits: Mapping[str, FittedModel], digits: int
     if "chisq_scaled" in steps and steps["chisq_scaled"].isna().all():
         steps = steps.drop(columns="chisq_scaled")
     # An adjusted test has degrees of freedom of its own.
-    if scaled := [each.test(each.plan.scaled_test) for each in fits.values() if each.plan.scaled_test]:
+    if scaled := [each.test(name) for each in fits.values() if (name := each.plan.leading_test)]:
         steps = steps.assign(
             chisq_scaled=[test.stat for test in scaled], df_scaled=[test.df for test in scaled]
         )

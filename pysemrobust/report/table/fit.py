@@ -8,6 +8,7 @@ import pandas as pd
 
 from pysemrobust.errors import OptionError, suggest
 from pysemrobust.fitted import FittedModel
+from pysemrobust.options.fit_tests import spectral
 from pysemrobust.report.table.grid import Cell, Line, degrees, interval, p_value, rounded
 
 #: Journals give fit indices three decimals, whatever the estimates have.
@@ -50,6 +51,9 @@ def fit_cells(fitted: FittedModel, digits: int, more: Sequence[str]) -> dict[str
     }
     if "bollen.stine" in fitted.plan.tests:
         cells["p (Bollen–Stine)"] = _share_of_draws(fitted)
+    for name in fitted.plan.tests:
+        if (spectral(name) or name == "sign.flip") and name != fitted.plan.leading_test:
+            cells[f"p ({name})"] = p_value(fitted.test(name).pvalue)
     cells |= {name.upper(): _cell(name, measure(name, index), digits) for name in ("cfi", "tli", "rmsea")}
     limits = measure("rmsea.ci.lower", index), measure("rmsea.ci.upper", index)
     cells["RMSEA 90% CI"] = interval(*limits, _INDEX_DECIMALS, bounded=True)

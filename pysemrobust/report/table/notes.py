@@ -30,9 +30,19 @@ def of_each(fits: Mapping[str, FittedModel], *tellers: Callable[[FittedModel], l
     return sentences + [f"{', '.join(names)}: {text}." for text, names in rest.items() if text]
 
 
+def _stated(fitted: FittedModel) -> dict[str, str]:
+    return dict(line for _, lines in facts(fitted) for line in lines)
+
+
 def estimation(fitted: FittedModel) -> list[str]:
-    plan, stated = fitted.plan, dict(line for _, lines in facts(fitted) for line in lines)
+    plan, stated = fitted.plan, _stated(fitted)
     sentences = [f"N = {stated['Number of observations']}", f"estimated by {plan.estimator}"]
+    if rotation := dict(dict(fitted.methods).get("Rotation", ())).get("Method"):
+        sentences.append(f"rotation: {rotation}")
+    if plan.two_level:
+        sentences[-1] += " at two levels"
+    if fitted.problem.joint is not None:
+        sentences[-1] += ", with the joint likelihood of the waves"
     if fitted.problem.call == "sam":
         sentences[-1] += f" in two steps ({stated['Method'].lower()} structural after measurement)"
     if treatment := stated.get("Treatment"):
@@ -41,27 +51,48 @@ def estimation(fitted: FittedModel) -> list[str]:
         sentences.append(f"auxiliary variables: {auxiliary}")
     if sets := stated.get("Imputed data sets"):
         sentences.append(f"{sets} imputed data sets are pooled by Rubin's rules")
-    design = {
-        "clusters": plan.cluster,
-        "strata": plan.strata,
-        "weights": plan.sampling_weights,
-        "subjects": plan.subject,
-    }
-    if named := [f"{role} ({column})" for role, column in design.items() if column]:
-        sentences.append(f"the design has {', '.join(named)}")
+    sentences += _design(fitted, stated)
     if not fitted.admissible:
         sentences.append("there is NO SOLUTION" if fitted.failure else "the solution is IMPROPER")
     return sentences
 
 
+def _design(fitted: FittedModel, stated: Mapping[str, str]) -> list[str]:
+    plan, parts = fitted.plan, []
+    for role, column in (("clusters", plan.cluster), ("strata", plan.strata), ("subjects", plan.subject)):
+        if column:
+            parts.append(f"{stated.get(f'Number of {role} [{column}]', '')} {role} ({column})".lstrip())
+    for role, column in (("weights", plan.sampling_weights), ("a finite population", plan.fpc)):
+        if column:
+            parts.append(f"{role} ({column})")
+    sentences = [f"the design has {', '.join(parts)}"] if parts else []
+    if plan.subpopulation:
+        sentences.append(f"a subpopulation ({plan.subpopulation}) is fitted")
+    if fitted.problem.remedy and fitted.problem.joint is None:
+        sentences.append("rows are weighted by the inverse of their chance of staying in the panel")
+    return sentences
+
+
+def _t_freedom(fitted: FittedModel, stated: Mapping[str, str]) -> str:
+    """The degrees of freedom of t, or "" where the quantiles are normal."""
+    if "Imputed data sets" in stated:
+        return "Barnard and Rubin's"
+    if fitted.plan.small_sample:
+        return "Satterthwaite's"
+    return "" if (df := fitted.uncertainty.df) is None else f"{df:g}"
+
+
 def errors(fitted: FittedModel, style: Style) -> list[str]:
     if fitted.plan.se == "none":
         return []
-    stated = dict(line for _, lines in facts(fitted) for line in lines)
+    stated = _stated(fitted)
     kind = stated["Standard errors"]
     text = "conventional" if fitted.plan.se == "standard" else kind[0].lower() + kind[1:]
     if fitted.plan.se != "bootstrap" or fitted.draws is None:
-        return [f"standard errors are {text}"]
+        sentences = [f"standard errors are {text}"]
+        if freedom := _t_freedom(fitted, stated):
+            sentences.append(f"tests and intervals use t on {freedom} degrees of freedom")
+        return sentences
     sentences = [f"standard errors are from {fitted.draws.requested - fitted.draws.failed} bootstrap draws"]
     if style.ci:
         sentences.append(f"intervals are the bootstrap's {bootstrap_intervals(style.boot_ci_type)}")
@@ -69,10 +100,17 @@ def errors(fitted: FittedModel, style: Style) -> list[str]:
 
 
 def tests(fitted: FittedModel) -> list[str]:
-    plan = fitted.plan
+    plan, sentences = fitted.plan, []
+    if plan.tests and not fitted.asymptotics.df:
+        return ["the model is saturated, so its fit is not tested"]
     if plan.scaled_test:
-        return [f"the χ² is scaled ({plan.leading_test})", f"CFI, TLI and RMSEA are {index_kind(fitted)}"]
-    return [] if plan.reference == "standard" else [f"the χ² is that of {plan.reference}"]
+        how = ", and its p is from sign flips" if plan.flips_lead else f" ({plan.leading_test})"
+        sentences += [f"the χ² is scaled{how}", f"CFI, TLI and RMSEA are {index_kind(fitted)}"]
+    elif plan.reference != "standard":
+        sentences.append(f"the χ² is that of {plan.reference}")
+    if rule := _stated(fitted).get("Tests of fit"):
+        sentences.append(f"the test of fit is pooled by {rule}")
+    return sentences
 
 
 def scale(style: Style) -> str:
@@ -87,6 +125,8 @@ def of_steps(steps: pd.DataFrame) -> list[str]:
         sentences.append(
             f"χ² is {own}; Δχ² is the scaled difference ({scaled[0]}), not that of the χ² shown."
         )
+        if scaled[0].startswith("sign.flip"):
+            sentences.append("Its p is from sign flips.")
     elif "chisq_scaled" in steps:
         sentences.append("χ² is scaled; Δχ² is not.")
     if "indices" in steps and (kind := steps["indices"].iloc[0]) != "standard":
