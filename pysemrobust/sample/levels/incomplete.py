@@ -75,6 +75,14 @@ def _invert_among(matrices: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     return inverted[0] * pairs, inverted[1]
 
 
+def _axes(matrices: Floats) -> tuple[Floats, Floats]:
+    """R and the values with R diag(values) R' = each symmetric matrix, found free of its units."""
+    sizes = np.sqrt(np.abs(np.diagonal(matrices, axis1=1, axis2=2)))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    values, vectors = np.linalg.eigh(matrices / (sizes[:, :, None] * sizes[:, None, :]))
+    return sizes[:, :, None] * vectors, values
+
+
 def _times(matrices: Floats, vectors: Floats) -> Floats:
     product: Floats = (matrices @ vectors[:, :, None])[:, :, 0]
     return product
@@ -160,15 +168,20 @@ class IncompleteDensity(Density):
         counted, lost, _, _ = self._by_pattern
         within = trace_form(low, low, self.precisions, counted - 2 * lost)
         crossed, linked, counts = np.zeros((low.size, high.size)), self.precisions @ self.link, data.counts
+        shrinkage = self._shrinkage(slice(None))
+        # With C = R diag(values) R', a cluster's pairs of rows add a weighted square of one matrix.
+        roots, values = _axes(shrinkage @ self.between)
+        factors = values[:, high.index[0]] * values[:, high.index[1]] / (2 * high.halves)
         for j in np.flatnonzero(data.weights).tolist():
             cells = slice(counts.indptr[j], counts.indptr[j + 1])
-            own, shrinkage = linked[counts.indices[cells]], self._shrinkage(j)
-            form, left = (
-                trace_form(low, high, own * counts.data[cells, None, None], own),
-                shrinkage @ self.between,
-            )
-            within += form @ high.kronecker(left, left * (data.weights[j] / 2)) @ form.T
-            crossed += form @ high.image(shrinkage) * data.weights[j]
+            own = linked[counts.indices[cells]] @ roots[j]
+            form = trace_form(low, high, own * counts.data[cells, None, None], own)
+            within += form * (factors[j] * data.weights[j]) @ form.T
+        owner = np.repeat(np.arange(len(data.weights)), np.diff(counts.indptr))
+        for cells in blocks(len(owner), linked[0].size):
+            own = linked[counts.indices[cells]] @ shrinkage[owner[cells]]
+            shares = counts.data[cells] * data.weights[owner[cells]]
+            crossed += trace_form(low, high, own * shares[:, None, None], own)
         matrix = np.zeros((self.levels.space.size,) * 2)
         matrix[first[:, None], first] = within
         matrix[first[:, None], second], matrix[second[:, None], first] = crossed, crossed.T
@@ -178,11 +191,16 @@ class IncompleteDensity(Density):
 
     def information(self, *, observed: bool) -> Floats:
         """With u = dμ + dV α, the Hessian is u'V⁻¹u − `_traces`; its expectation, dμ'V⁻¹dμ + `_traces`."""
-        squares = self._squares()
         if observed:
-            return (squares - self._traces) / self.clusters.total
-        matrix, means = self._traces.copy(), slice(0, len(self.levels.names))
-        matrix[means, means] = squares[means, means]
+            return (self._squares() - self._traces) / self.clusters.total
+        (lower, upper), weights, matrix = self.levels.parts, self.clusters.weights, self._traces.copy()
+        reach = self.link.T @ self.totals
+        moved = transposed(self._shrinkage(slice(None))) @ reach * weights[:, None, None]
+        lost = np.tensordot(moved, self.between @ reach, ((0, 1), (0, 1)))
+        matrix[lower, lower] = np.tensordot(weights, self.totals, 1) - lost
+        matrix[upper, lower] = moved.sum(axis=0)
+        matrix[lower, upper] = matrix[upper, lower].T
+        matrix[upper, upper] = np.tensordot(weights, self.inverses, 1)
         return matrix / self.clusters.total
 
     def _squares(self) -> Floats:
