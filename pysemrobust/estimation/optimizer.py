@@ -187,7 +187,7 @@ class _Search:
             if trial is not None:
                 value = trial.value
                 if constraints is not None:
-                    value += self.penalty @ constraints.violation(constraints.values(theta))
+                    value += float(self.penalty @ constraints.violation(constraints.values(theta)))
                 if value <= merit + 1e-2 * share * slope + allowance:
                     self.state = trial
                     return share
