@@ -26,8 +26,10 @@ _INFLUENTIAL = 12
 class Jackknife(UnitScheme):
     """Draw u lacks unit u. Under a design, the rest of its pool is raised to make up for it."""
 
-    def __init__(self, sample: SampleMoments, plan: Plan) -> None:
+    def __init__(self, sample: SampleMoments, plan: Plan, namer: Callable[[int], str]) -> None:
+        """`namer` gives the words for a unit."""
         super().__init__(sample, plan)
+        self.namer = namer
         if (self.sizes == 1).any() and plan.lonely_psu in ("adjust", "average"):
             raise OptionError(
                 f"The jackknife cannot leave out a stratum's only cluster, as lonely_psu={plan.lonely_psu!r} "
@@ -43,26 +45,17 @@ class Jackknife(UnitScheme):
         raised = (self.sizes / np.maximum(self.sizes - 1, 1))[self.pools]
         return self.of_copies(groups, copies, np.where(self.pools == self.pools[numbers, None], raised, 1.0))
 
-
-class _Named(Jackknife):
-    """The same, with a way to name a unit to the user."""
-
-    namer: Callable[[int], str] | None = None
-
     def __getstate__(self) -> dict[str, object]:
         """Workers need no names."""
         return vars(self) | {"namer": None}
 
     def describe(self, numbers: Sequence[int]) -> str:
-        assert self.namer is not None
         return f"without {listed([self.namer(number) for number in numbers], 4)}"
 
 
 def jackknife(asymptotics: Asymptotics, namer: Callable[[int], str]) -> ReplicateUncertainty:
-    """`namer` gives the words for a unit."""
     sample, plan = asymptotics.observed, asymptotics.plan
-    scheme, steps = _Named(sample, plan), LinearSteps(asymptotics)
-    scheme.namer = namer
+    scheme, steps = Jackknife(sample, plan, namer), LinearSteps(asymptotics)
     refitter = Refitter(asymptotics, scheme)
     chosen = _chosen(steps, np.flatnonzero(scheme.scales > 0), stacks=refitter.stack is not None)
     kind = SmallSampleUncertainty if plan.small_sample else ReplicateUncertainty
