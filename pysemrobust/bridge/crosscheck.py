@@ -13,7 +13,8 @@ from pysemrobust.bridge.pairs import Pair, Pairing, difference_pairs
 from pysemrobust.bridge.r.session import r_session
 from pysemrobust.bridge.refit import Refit, warn
 from pysemrobust.bridge.report import AGREES, COLUMNS, DIFFERS, EXPLAINED, NOT_COMPARED, CrossCheck
-from pysemrobust.errors import SemWarning
+from pysemrobust.bridge.translation.standins import side_by_side
+from pysemrobust.errors import OptionError, SemWarning
 from pysemrobust.fitted import FittedModel
 
 __all__ = ["CrossCheck", "check_against_lavaan"]
@@ -26,7 +27,9 @@ _RESTARTED = (
 
 def check_against_lavaan(fitted: FittedModel, nested: FittedModel | None, method: str) -> CrossCheck:
     """One fit's results beside lavaan's; and with `nested`, the test of their difference by `method`."""
-    fits = [fitted] if nested is None else [fitted, nested]
+    fits = [side_by_side(each) for each in (fitted, nested) if each is not None]
+    if not all(each.plan.do_fit for each in fits):
+        raise OptionError("A fit with do_fit=False has no estimates to cross-check. Leave that option out.")
     with r_session() as session, warnings.catch_warnings():
         warnings.simplefilter("ignore", SemWarning)  # those of our own methods, which the user has not called
         refits = [Refit(session, each, draws=False) for each in fits]
@@ -52,7 +55,8 @@ def _obstacle(fitted: FittedModel, refit: Refit) -> str:
 def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
     """Where lavaan stops short of the minimum or at another one, let it search further: by itself, first."""
     pairing = Pairing(fitted, refit)
-    if pairing.ask((gaps.ESTIMATE,), "converged") is not None and pairing.distance() > 0.05:
+    steerable = refit.call.function != "sam" and pairing.ask((gaps.ESTIMATE,), "converged") is not None
+    if steerable and pairing.distance() > 0.05:
         refit.polish()
         if pairing.distance() > 1:
             refit.retry()
@@ -61,6 +65,7 @@ def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
             refit.polish()
             refit.call.notes.append(_RESTARTED)
     refit.add_sandwich()
+    refit.add_baseline()
     return pairing
 
 

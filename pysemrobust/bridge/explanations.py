@@ -117,14 +117,15 @@ def _observed_gls(pairing: Pairing, pairs: Pairs) -> Corrected:
 def _rounded_indices(pairing: Pairing, pairs: Pairs) -> Corrected:
     refit = pairing.refit
     differing = {pair.name for pair in pairs.values() if pair.section in INDICES and pair.excess > 1}
-    if pairing.fitted.plan.weight != "ml" or not 0 < len(differing) <= _MOST_INDICES:
+    plan = pairing.fitted.plan
+    if plan.weight != "ml" or plan.two_level or not 0 < len(differing) <= _MOST_INDICES:
         return
     cause = "lavaan's index lost digits to rounding. Computed stably from lavaan's own matrices, it agrees."
     for key in by_key(refit.ask("modification"), "mi"):
         index, change = (pairs.get((section, pairing.name(key))) for section in (INDEX, CHANGE))
         if index and change and index.name in differing and index.theirs and change.theirs:
             try:
-                information = float(refit.ask("remaining_information", refit.call.arguments, *key)[0])
+                information = float(refit.ask("remaining_information", refit.call.arguments, *key[:4])[0])
             except LavaanError:
                 continue  # the difference stands
             if information > 0:

@@ -17,6 +17,7 @@ LIKELIHOODS = r"(unrestricted\.)?logl|aic|bic2?"
 ERRORS: Scope = {SE: ".*", STANDARDIZED_SE: ".*"}
 INDICES: Scope = {INDEX: ".*", CHANGE: ".*"}
 SCALED_MEASURES: Scope = {MEASURE: r".*(scaled|robust|scaling\.factor).*"}
+ROBUST_INDICES: Scope = {MEASURE: r".*\.robust"}
 #: The tests that rest on fourth moments or on scores, and what is made of them.
 ROBUST_TESTS: Scope = SCALED_MEASURES | {
     TEST: r"(?!standard |browne\.residual\.nt|lisrel\.c1 |lisrel\.c2\.nt ).*",

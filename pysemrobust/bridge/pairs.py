@@ -14,6 +14,7 @@ from pysemrobust.bridge.r.values import Frame
 from pysemrobust.bridge.refit import Refit
 from pysemrobust.bridge.translation.estimator import LISREL_TESTS
 from pysemrobust.bridge.translation.limits import incomparable
+from pysemrobust.bridge.translation.standins import WideModel
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import SemError
@@ -22,10 +23,13 @@ from pysemrobust.inference.covariance import distribution_free, normal_theory
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.comparison.difference import default_method, difference
 from pysemrobust.postfit.comparison.nesting import require_comparable
+from pysemrobust.postfit.levels.scores import level_scores
+from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel
 from pysemrobust.postfit.modification import indices as modification
 from pysemrobust.postfit.prediction import scores
 
-Key = tuple[str, str, str, int]
+#: lhs, op, rhs, group and level. The level is 0 in a model of one.
+Key = tuple[str, str, str, int, int]
 
 #: (absolute, relative). In the first four the absolute part counts in the parameter's own `units`.
 TOLERANCES = {
@@ -81,14 +85,15 @@ def by_key(table: Any, column: str) -> dict[Key, float]:
     if column not in table:
         return {}
     found = {}
-    for lhs, op, rhs, group, value in zip(
-        *(table[c] for c in ("lhs", "op", "rhs", "group", column)), strict=True
+    levels = table["level"] if "level" in table else np.zeros(len(table["lhs"]))
+    for lhs, op, rhs, group, value, level in zip(
+        *(table[c] for c in ("lhs", "op", "rhs", "group", column)), levels, strict=True
     ):
         if op == ":=":
-            found[lhs, op, "", 0] = float(value)
+            found[lhs, op, "", 0, 0] = float(value)
         elif op not in ("==", "<", ">"):
             first, second = sorted((lhs, rhs)) if op == "~~" else (lhs, rhs)
-            found[first, op, second, int(group)] = float(value)
+            found[first, op, second, int(group), int(level)] = float(value)
     return found
 
 
@@ -112,7 +117,7 @@ class Pairing:
 
     def ask(self, sections: tuple[str, ...], function: str, *arguments: object) -> Any:
         """lavaan's answer, or None if it has none or the sections are not compared."""
-        if all(any(gap.scope.get(section) == ".*" for gap in self.gaps) for section in sections):
+        if all(map(self._is_left_out, sections)):
             return None
         try:
             return self.refit.ask(function, *arguments)
@@ -120,11 +125,14 @@ class Pairing:
             self.gaps.append(Gap(dict.fromkeys(sections, ".*"), str(error)))
             return None
 
+    def _is_left_out(self, section: str) -> bool:
+        return any(gap.scope.get(section) == ".*" for gap in self.gaps)
+
     def name(self, key: Key) -> str:
-        lhs, op, rhs, group = key
+        lhs, op, rhs, group, level = key
         labels = [each.label for each in self.fitted.problem.sample.groups]
         where = f" [{labels[group - 1]}]" if len(labels) > 1 and 0 < group <= len(labels) else ""
-        return f"{lhs} {op} {rhs}".rstrip() + where
+        return f"{lhs} {op} {rhs}".rstrip() + where + (f" [level {level}]" if level else "")
 
     @cached_property
     def _units(self) -> dict[Key, float]:
@@ -133,6 +141,8 @@ class Pairing:
         A row without one, such as a parameter at its bound, takes a fraction of the free ones' instead.
         """
         asymptotics, ordinal = self.fitted.asymptotics, self.fitted.plan.ordinal
+        if isinstance(self.fitted, AuxiliaryModel):
+            return Pairing(self.fitted.joint, self.refit)._units
         cov = np.nan_to_num(dense((distribution_free if ordinal else normal_theory)(asymptotics)))
         jacobian = np.nan_to_num(dense(self.fitted.reported.estimated(asymptotics.points).jacobian))
         alone = asymptotics.expected.information.diagonal().clip(min=1e-300) ** -0.5
@@ -148,19 +158,23 @@ class Pairing:
             mine, other = ours.get(key), theirs.get(key)
             if not mine and not other:  # fixed at zero, or left out, on both sides
                 continue
+            if mine is None and (key[0] in self.refit.call.hidden or key[2] in self.refit.call.hidden):
+                continue
             yield pair(section, self.name(key), mine, other, units.get(key, 1.0))
 
     def distance(self) -> float:
         """The largest difference in an estimate, as a multiple of its tolerance."""
         ours, theirs = by_key(self._own_estimates, "est"), by_key(self.refit.ask("estimates"), "est")
         found = self._rows(gaps.ESTIMATE, ours, theirs, self._units)
-        return max((each.excess for each in found if math.isfinite(each.excess)), default=0.0)
+        compared = (each for each in found if not reason_for(self.gaps, gaps.ESTIMATE, each.name))
+        return max((each.excess for each in compared if math.isfinite(each.excess)), default=0.0)
 
     def starting_values(self) -> Frame:
         """This fit's estimates, for lavaan to start from."""
         table = self._own_estimates
         names = {column: table[column].tolist() for column in ("lhs", "op", "rhs")}
-        return Frame({**names, **{column: table[column].to_numpy(float) for column in ("group", "est")}})
+        numbers = [column for column in ("group", "level", "est") if column in table]
+        return Frame({**names, **{column: table[column].to_numpy(float) for column in numbers}})
 
     def _estimates(self) -> Iterator[Pair]:
         ours, theirs = self._own_estimates, self.refit.ask("estimates")
@@ -169,8 +183,11 @@ class Pairing:
             yield from self._rows(gaps.SE, by_key(ours, "se"), by_key(theirs, "se"), self._units)
 
     def _standardized(self) -> Iterator[Pair]:
-        ours = estimates.standardized_solution(self.fitted)
-        theirs = self.ask((gaps.STANDARDIZED, gaps.STANDARDIZED_SE), "standardized") or {}
+        ours, errors = (
+            estimates.standardized_solution(self.fitted),
+            not self._is_left_out(gaps.STANDARDIZED_SE),
+        )
+        theirs = self.ask((gaps.STANDARDIZED, gaps.STANDARDIZED_SE), "standardized", errors) or {}
         yield from self._rows(gaps.STANDARDIZED, by_key(ours, "est_std"), by_key(theirs, "est.std"), {})
         if self.fitted.plan.se != "none":
             yield from self._rows(gaps.STANDARDIZED_SE, by_key(ours, "se"), by_key(theirs, "se"), {})
@@ -194,9 +211,14 @@ class Pairing:
             yield pair(gaps.MEASURE, name, ours.get(name), theirs.get(name))
 
     def _indices(self) -> Iterator[Pair]:
-        if not self.fitted.asymptotics.df:
+        if not self.fitted.asymptotics.df or self.fitted.problem.call == "sam":
             return
-        ours = modification.modification_indices(self.fitted, False, 0.0, None)
+        if isinstance(self.fitted, WideModel):
+            yield pair(gaps.INDEX, "all", None, None)
+            return
+        ours = modification.modification_indices(
+            self.fitted.for_member("modification_indices"), False, 0.0, None
+        )
         theirs = self.ask((gaps.INDEX, gaps.CHANGE), "modification") or {}
         if not self.fitted.admissible and any(
             "starting values imply" in text for text in self.refit.warnings
@@ -218,6 +240,12 @@ class Pairing:
         problem, positions = self.fitted.problem, call.positions
         if not problem.model.latent or positions is None or problem.plan.ordinal or problem.data is None:
             return
+        if self._is_left_out(gaps.SCORE):
+            yield from (pair(gaps.SCORE, factor, None, None) for factor in problem.model.latent)
+            return
+        if problem.plan.two_level:
+            yield from self._level_scores()
+            return
         for method in ("regression", "Bartlett"):
             try:
                 ours = scores.predict(self.fitted, None, method)
@@ -231,15 +259,33 @@ class Pairing:
                 if ours is None or theirs is None:
                     yield pair(gaps.SCORE, name, None, None)
                     continue
-                other = np.full(len(problem.data.index), np.nan)
-                for group in theirs.values():
-                    if factor in group["scores"]:
-                        rows, values = positions[group["rows"].astype(int) - 1], group["scores"][factor]
-                        if weights is not None:
-                            mean = group["means"][factor]
-                            values = mean + (values - mean) / np.sqrt(weights[rows])
-                        other[rows] = values
-                yield _furthest(name, ours[factor].to_numpy(), other)
+                yield _furthest(name, ours[factor].to_numpy(), self._by_row(theirs, factor, weights))
+
+    def _level_scores(self) -> Iterator[Pair]:
+        table, data = self.fitted.problem.table, self.fitted.problem.data
+        assert data is not None
+        for level in (level for level in (1, 2) if table.variables(1, level).latent):
+            ours = level_scores(self.fitted, None, "regression", level)
+            if level == 2:
+                ours = ours.iloc[data.keys["cluster"].codes]
+            theirs = self.ask((gaps.SCORE,), "level_scores", level) or {}
+            for factor in ours:
+                yield _furthest(
+                    f"{factor} [level {level}]", ours[factor].to_numpy(), self._by_row(theirs, str(factor))
+                )
+
+    def _by_row(self, theirs: Any, factor: str, weights: Floats | None = None) -> Floats:
+        data, positions = self.fitted.problem.data, self.refit.call.positions
+        assert data is not None and positions is not None
+        found = np.full(len(data.index), np.nan)
+        for group in theirs.values():
+            if factor in group["scores"]:
+                rows, values = positions[group["rows"].astype(int) - 1], group["scores"][factor]
+                if weights is not None:
+                    mean = group["means"][factor]
+                    values = mean + (values - mean) / np.sqrt(weights[rows])
+                found[rows] = values
+        return found
 
 
 def difference_pairs(first: Pairing, second: Pairing, method: str) -> Iterator[Pair]:

@@ -11,6 +11,7 @@ from pysemrobust.bridge.r.values import Frame
 from pysemrobust.bridge.releases import release_of, untested
 from pysemrobust.bridge.translation import inputs
 from pysemrobust.bridge.translation.call import Call
+from pysemrobust.bridge.translation.standins import side_by_side
 from pysemrobust.bridge.translation.translate import translate
 from pysemrobust.fitted import FittedModel
 
@@ -57,6 +58,11 @@ class Refit:
         if self.call.waves:
             self.fit = self._run("by_subject", self.fit, self.call.waves)
 
+    def add_baseline(self) -> None:
+        """Give the fit the call's own baseline model, if it has one."""
+        if self.call.baseline and self.converged:
+            self.fit = self._run("with_baseline", self.fit, self.call.baseline, self.call.arguments)
+
     def tests(self) -> dict[str, Any]:
         found: dict[str, Any] = self.ask("tests")
         if not self.call.second:
@@ -69,7 +75,8 @@ class Refit:
 def to_lavaan(fitted: FittedModel) -> Any:
     """lavaan's own fit of the same model, rows and options. What it cannot repeat is warned of."""
     with r_session() as session:
-        refit = Refit(session, fitted, draws=True)
+        refit = Refit(session, side_by_side(fitted), draws=True)
+        refit.add_baseline()
         wrapped = session.wrapped(refit.fit)
     warn([*(f"Left out of lavaan's fit: {reason}" for reason in left_out(refit.call)), *refit.warnings])
     warn(untested(session.lavaan_version))

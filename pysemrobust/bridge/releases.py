@@ -18,18 +18,24 @@ _EM_TOLERANCE, _EM_STEPS = 1e-9, 20000
 @dataclass(frozen=True, eq=False)
 class Release:
     name: str
-    #: Arguments that make it do as pysemrobust does: always, under FIML, for continuous variables, and under
-    #: mimic="Mplus".
+    #: Arguments that make it do as pysemrobust does: always, under FIML, for continuous variables, under
+    #: mimic="Mplus", and at two levels.
     always: Mapping[str, Value] = field(default_factory=dict)
     for_fiml: Mapping[str, Value] = field(default_factory=dict)
     for_continuous: Mapping[str, Value] = field(default_factory=dict)
     for_mplus: Mapping[str, Value] = field(default_factory=dict)
+    for_levels: Mapping[str, Value] = field(default_factory=dict)
+    #: The features of `translation.options.features` that it does not have, or not as they are today.
+    lacking: frozenset[str] = frozenset()
 
     # The model
     keeps_intercepts_with_equal_thresholds: bool = False
     keeps_markers_fixed: bool = False  # although group.partial names them
     misreads_labels_with_gaps: bool = False
     intercept_switches_add_means: bool = False
+    dots_rotation_arguments: bool = False
+    #: The options of the model that it lacks, so that it is given every parameter written out.
+    unknown_switches: tuple[str, ...] = ()
 
     # Estimates and inference
     lacks_normal_sandwich: bool = False
@@ -53,12 +59,20 @@ class Release:
 
 
 _EM_OF_SIX: Mapping[str, Value] = {"em.h1.tol": _EM_TOLERANCE, "em.h1.iter.max": _EM_STEPS}
+_EM_OF_SEVEN: Mapping[str, Value] = {"em.h1.args": {"tol": _EM_TOLERANCE, "max_iter": _EM_STEPS}}
+COMPOSITES, TWO_STEPS, TWO_STAGES, LEVELS = "composites", "sam()", "two stages", "two levels"
+NEW_TESTS, STANDARD_TEST, ROTATION = "the eigenvalue and corrected tests", "standard_test=", "efa() blocks"
+_NEW_IN_SEVEN = frozenset({COMPOSITES, TWO_STEPS, NEW_TESTS})
 
 #: The releases that are tested, oldest first.
 RELEASES = (
     Release(
         "0.6-14",
         for_fiml=_EM_OF_SIX,
+        for_levels=_EM_OF_SIX,
+        lacking=_NEW_IN_SEVEN | {STANDARD_TEST},
+        dots_rotation_arguments=True,
+        unknown_switches=("auto_cov_x", "marker_int_zero"),
         keeps_intercepts_with_equal_thresholds=True,
         keeps_markers_fixed=True,
         misreads_labels_with_gaps=True,
@@ -72,6 +86,10 @@ RELEASES = (
     Release(
         "0.6-21",
         for_fiml=_EM_OF_SIX,
+        for_levels=_EM_OF_SIX,
+        lacking=_NEW_IN_SEVEN,
+        dots_rotation_arguments=True,
+        unknown_switches=("auto_cov_x",),
         lacks_weighted_gamma=True,
         takes_covariates_as_complete=True,
         weighs_factor_scores=True,
@@ -79,7 +97,8 @@ RELEASES = (
     Release(
         "0.7-2",
         always={"bad.marker.crit": 0},
-        for_fiml={"em.h1.args": {"tol": _EM_TOLERANCE, "max_iter": _EM_STEPS}},
+        for_fiml=_EM_OF_SEVEN,
+        for_levels={**_EM_OF_SEVEN, "optim.fix.saturated": False, "fit.by.level": False},
         for_continuous={"ordered": False},
         for_mplus={"rmsea.scaled.mplus": False},
         intercept_switches_add_means=True,

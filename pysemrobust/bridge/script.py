@@ -1,6 +1,7 @@
 """A fit as an R script with its data beside it. Writing it needs no R."""
 
 import os
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -9,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, Value, storable
-from pysemrobust.bridge.releases import RELEASES, first_version
+from pysemrobust.bridge.releases import RELEASES, Release, first_version
 from pysemrobust.bridge.translation import inputs
 from pysemrobust.bridge.translation.call import Call
+from pysemrobust.bridge.translation.options import why_too_old
+from pysemrobust.bridge.translation.standins import side_by_side
 from pysemrobust.bridge.translation.translate import translate
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
@@ -39,8 +42,11 @@ beside <- function(name) {
   c(places[file.exists(places)], name)[1]
 }
 """
-_TAIL = """
-fit <- do.call(fitter, arguments)
+_BASELINE = """\
+# The auxiliary variables keep their parameters in the baseline model.
+arguments$model <- {model}
+fit@external$baseline.model <- do.call("lavaan", modifyList(arguments, list(se = "none")))"""
+_TAIL = """\
 print(summary(fit, fit.measures = {measures}, standardized = TRUE))
 """
 
@@ -49,12 +55,16 @@ def to_r(fitted: FittedModel, path: str | os.PathLike[str]) -> tuple[Path, ...]:
     """Write the script to `path`, and any rows to a CSV file beside it. Return both, the script first."""
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".r":
         raise OptionError(f"to_r needs the name of an R script, such as 'analysis.R', not {path!r}.")
+    fitted = side_by_side(fitted)
     script, data = Path(path).expanduser(), inputs.dataset(fitted.problem)
     rows = script.with_name(f"{script.stem}_data.csv")
-    calls = [translate(fitted, data, release, draws=True) for release in RELEASES]
+    able = [release for release in RELEASES if not why_too_old(fitted.problem, release)]
+    calls = [translate(fitted, data, release, draws=True) for release in able]
     current = calls[-1]
     frame = current.arguments.get("data")
     parts = [_HEAD, *_remarks(current)]
+    if reason := why_too_old(fitted.problem, RELEASES[0]):
+        parts.append(f"if ({_is_before(able[0])}) stop({_string(reason)})\n")
     if not str(current.arguments["model"]).isascii():
         parts.append(_UNICODE)
     if isinstance(frame, Frame):
@@ -64,7 +74,9 @@ def to_r(fitted: FittedModel, path: str | os.PathLike[str]) -> tuple[Path, ...]:
         f"fitter <- {_string(current.function)}",
         f"arguments <- {_arguments(current.arguments)}",
         *(line for later, call in pairwise(reversed(calls)) for line in _branch(call, later)),
-        _TAIL.format(measures=_literal(bool(fitted.plan.tests))),
+        "\nfit <- do.call(fitter, arguments)",
+        *([_BASELINE.format(model=_string(current.baseline, lines=True))] if current.baseline else []),
+        _TAIL.format(measures=_literal(bool(fitted.plan.tests) and fitted.plan.do_fit)),
     ]
     files = {script: "\n".join(parts)} | ({rows: _csv(frame)} if isinstance(frame, Frame) else {})
     for target in files:
@@ -98,9 +110,13 @@ def _branch(call: Call, later: Call) -> Iterator[str]:
             lines.append(f"arguments[[{_string(name)}]] <- {text}")
     known = (*later.notes, *(f"Left out: {gap.reason}" for gap in later.gaps))
     if lines:
-        yield f'if (packageVersion("lavaan") < "{".".join(map(str, first_version(later.release)))}") {{'
+        yield f"if ({_is_before(later.release)}) {{"
         yield textwrap.indent("\n".join([*_remarks(call, known)[:-1], *lines]), "  ")
         yield "}"
+
+
+def _is_before(release: Release) -> str:
+    return f'packageVersion("lavaan") < "{".".join(map(str, first_version(release)))}"'
 
 
 def _arguments(arguments: Mapping[str, Value]) -> str:
@@ -122,19 +138,23 @@ def _literal(value: Value) -> str:
         case list():
             return f"list({', '.join(map(_literal, value))})"
         case Mapping():
-            return f"list({', '.join(f'{name} = {_literal(item)}' for name, item in value.items())})"
+            return f"list({', '.join(f'{_name(name)} = {_literal(item)}' for name, item in value.items())})"
         case Array(values, names):
             numbers = textwrap.fill(
                 ", ".join(map(_number, values.T.ravel().tolist())), 100, break_on_hyphens=False
             )
             numbers = f"c(\n{textwrap.indent(numbers, '  ')}\n)"
             if values.ndim == 1:
-                return f"setNames({numbers}, {_literal(names)})"
+                return f"setNames({numbers}, {_literal(names)})" if names else numbers
             sides = f", dimnames = rep(list({_literal(names)}), 2)" if names else ""
             return f"matrix({numbers}, nrow = {len(values)}{sides})"
         case int() | float():
             return _number(value)
     raise TypeError(f"{type(value).__name__} has no literal in R.")
+
+
+def _name(name: str) -> str:
+    return name if re.fullmatch(r"[a-z]+([._][a-z]+)+", name) else _string(name)
 
 
 def _number(value: float) -> str:

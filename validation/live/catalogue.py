@@ -3,8 +3,9 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
-from tests.samples import TWO, data
+from tests.samples import EXAMPLES, TWO, data
 
 LABELLED = "visual =~ x1 + a*x2 + b*x3\ntextual =~ x4 + x5 + x6\n"
 COVARIATES = "textual =~ x4 + x5 + x6\ntextual ~ c*x1 + ageyr\nx2 ~ d*textual + x1\nindirect := c*d"
@@ -29,6 +30,19 @@ def frame(name):
         return data("growth.csv")
     if name == "mixed":
         return frame("ordinal").assign(x1=data()["x1"])
+    if name == "pupils":
+        return pd.read_csv(EXAMPLES.parent / "tests/levels/pupils.csv")
+    if name == "paths":
+        return data().assign(x5=frame("ordinal")["x5"], x6=frame("ordinal")["x6"])
+    if name in ("few", "few ordinal"):
+        return data()[:40] if name == "few" else data("ordinal")[:70]
+    if name == "empty":
+        rows = data("ordinal")
+        return rows[(rows["x3"] != 1) | (rows["school"] == "Pasteur")]
+    if name == "survey":
+        rows, rng = frame("complete"), np.random.default_rng(2)
+        replicates = {f"rep{j}": rows["weight"] * rng.exponential(size=len(rows)) for j in range(20)}
+        return rows.assign(share=0.2, older=1 * (rows["ageyr"] > 12), **replicates)
     rows = data("holzinger.csv" if name == "complete" else name)
     rng, numbers = np.random.default_rng(1), rows.groupby("school").cumcount()
     return rows.assign(

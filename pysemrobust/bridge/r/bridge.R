@@ -57,17 +57,24 @@ as_frame <- function(columns, names) {
   structure(columns, names = names, class = "data.frame", row.names = seq_along(columns[[1]]))
 }
 
-as_array <- function(numbers, square, names) {
+as_array <- function(numbers, rows, names) {
   if (!length(names)) names <- NULL
-  if (!square) return(structure(numbers, names = names))
-  matrix(numbers, nrow = sqrt(length(numbers)), dimnames = if (length(names)) list(names, names))
+  if (!rows) return(structure(numbers, names = names))
+  matrix(numbers, nrow = rows, dimnames = if (length(names)) list(names, names))
 }
 
 # ---- Fitting
 
 # lavaan reads its own name from the call and evaluates it again, so it is called by name from its namespace.
 fit_model <- function(call, arguments) {
+  if (!is.null(arguments[["rotation.args"]])) set.seed(1) # for the rotation's random starts
   do.call(call, arguments, envir = new.env(parent = asNamespace("lavaan")))
+}
+
+with_baseline <- function(fit, model, arguments) {
+  arguments[c("model", "se")] <- list(model, "none")
+  fit@external$baseline.model <- fit_model("lavaan", arguments)
+  fit
 }
 
 converged <- function(fit) isTRUE(lavaan::lavInspect(fit, "converged"))
@@ -101,7 +108,8 @@ retry <- function(fit, call, arguments) {
 restart <- function(fit, call, arguments, estimates) {
   key <- function(table) {
     swap <- table$op == "~~" & table$lhs > table$rhs
-    paste(ifelse(swap, table$rhs, table$lhs), table$op, ifelse(swap, table$lhs, table$rhs), table$group)
+    level <- if (fit@Data@nlevels > 1) table$level
+    paste(ifelse(swap, table$rhs, table$lhs), table$op, ifelse(swap, table$lhs, table$rhs), table$group, level)
   }
   start <- lavaan::parTable(fit)
   given <- estimates$est[match(key(start), key(estimates))]
@@ -143,25 +151,37 @@ with_covariance <- function(fit, covariance) {
 
 # ---- Results, as lists of plain vectors
 
-columns <- function(table, wanted) {
+# `blocks` are those of the table's rows, for a table that does not show them.
+columns <- function(fit, table, wanted, blocks = table$block) {
   table <- as.data.frame(table)
+  levels <- fit@Data@nlevels
   if (is.null(table$group)) table$group <- rep(1, nrow(table))
   if (is.character(table$group)) table$group <- match(table$group, unique(table$group))
-  lapply(as.list(table[intersect(c("lhs", "op", "rhs", "group", wanted), names(table))]), plain)
+  if (levels > 1) {
+    table$level <- (blocks - 1) %% levels + 1
+    table$group <- (blocks - 1) %/% levels + 1
+  }
+  lapply(as.list(table[intersect(c("lhs", "op", "rhs", "group", "level", wanted), names(table))]), plain)
 }
 
 plain <- function(x) if (is.character(x)) enc2utf8(x) else as.double(x)
 
 named <- function(x) list(name = enc2utf8(names(x)), value = as.double(x))
 
-estimates <- function(fit) columns(lavaan::parameterEstimates(fit, ci = FALSE), c("est", "se"))
+estimates <- function(fit) {
+  columns(fit, lavaan::parameterEstimates(fit, ci = FALSE, remove.step1 = FALSE), c("est", "se"))
+}
 
-standardized <- function(fit) columns(lavaan::standardizedSolution(fit, ci = FALSE), c("est.std", "se"))
+standardized <- function(fit, errors) {
+  rows <- lavaan::parTable(fit)
+  blocks <- rows$block[!rows$op %in% c("==", "<", ">")]
+  columns(fit, lavaan::standardizedSolution(fit, se = errors, ci = FALSE), c("est.std", "se"), blocks)
+}
 
 # The indices do not depend on `se`, but for a sandwich 0.7 asks again for the rows, which a matrix lacks.
 modification <- function(fit) {
   fit@Options$se <- "standard"
-  columns(lavaan::modindices(fit, standardized = FALSE), c("mi", "epc"))
+  columns(fit, lavaan::modindices(fit, standardized = FALSE), c("mi", "epc"))
 }
 
 # The information on a fixed parameter that the others leave, on which its index rests. lavaan takes it as a
@@ -215,6 +235,19 @@ scores <- function(fit, method, call = NULL, arguments = NULL) {
     own <- unclass(own)
     list(rows = as.double(numbers), scores = lapply(asplit(own, 2), as.double), means = as.list(unclass(centre)))
   }, found, rows, means)
+  structure(groups, names = seq_along(groups))
+}
+
+# The scores of one level, by row of the data. Each row has its cluster's scores of level 2.
+level_scores <- function(fit, level) {
+  found <- lavaan::lavPredict(fit, level = level)
+  if (!is.list(found)) found <- list(found)
+  each <- function(what) lavaan::lavInspect(fit, what, drop.list.single.group = FALSE)
+  groups <- Map(function(own, numbers, clusters) {
+    own <- unclass(own)
+    if (level == 2) own <- own[clusters, , drop = FALSE]
+    list(rows = as.double(numbers), scores = lapply(asplit(own, 2), as.double))
+  }, found, each("case.idx"), lapply(fit@Data@Lp, function(own) own$cluster.idx[[2]]))
   structure(groups, names = seq_along(groups))
 }
 

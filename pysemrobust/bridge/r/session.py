@@ -113,7 +113,8 @@ class Session:
                 sent = r.baseenv["list"](*map(self._column, columns.values()))
                 return made["as_frame"](sent, self._column(list(columns)))
             case Array(values, names):
-                return made["as_array"](self._column(values.T.ravel()), values.ndim == 2, self._column(names))
+                rows = len(values) if values.ndim == 2 else 0
+                return made["as_array"](self._column(values.T.ravel()), self._send(rows), self._column(names))
         return value
 
     def _column(self, column: Column) -> Any:

@@ -35,7 +35,7 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """A vector or a square matrix, with the same `names`, if any, along each side."""
+    """A vector or a matrix, with the same `names`, if any, along each side."""
 
     values: Floats
     names: tuple[str, ...] = ()

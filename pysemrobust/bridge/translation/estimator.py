@@ -19,6 +19,7 @@ from pysemrobust.bridge.translation import inputs
 from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.conventions import add_conventions, give_weight
 from pysemrobust.fitted import FittedModel
+from pysemrobust.options.fit_tests import spectral
 from pysemrobust.options.plan import SATORRA_TESTS, SCALED_TESTS, YUAN_TESTS
 from pysemrobust.problem import Problem
 from pysemrobust.sample.rows.dataset import Dataset
@@ -48,6 +49,8 @@ def add_estimator(call: Call, fitted: FittedModel, data: Dataset | None, *, draw
             )
     if data is not None and not draws:
         _waves(call, fitted, data)
+    _refitted(call, fitted)
+    _corrections(call, fitted)
     _design(call, fitted)
     _weights(call, fitted)
     add_conventions(call, fitted, data)
@@ -70,6 +73,8 @@ def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     """Name the weight, the standard errors and the tests, less those that lavaan cannot give."""
     plan, arguments = fitted.plan, call.arguments
     se = plan.se if _is_compared(call, SE, "") and not call.waves else "none"
+    if plan.two_stage and se.startswith("robust."):
+        se = plan.missing
     if se == "robust.sem.nt" and not _has_normal_sandwich(call, fitted):
         se = "robust.sem"
     if se == "standard" and "NACOV" in arguments and plan.middle == "normal":
@@ -99,6 +104,32 @@ def _state_inference(call: Call, fitted: FittedModel, *, draws: bool) -> None:
     arguments["test"] = tests
 
 
+def _refitted(call: Call, fitted: FittedModel) -> None:
+    plan = fitted.plan
+    if plan.se == "jackknife":
+        call.lacks(ERRORS, "lavaan has no jackknife.")
+    if "sign.flip" in plan.tests:
+        scope = tests_named("sign.flip")
+        if plan.flips_lead:
+            scope |= {MEASURE: r"(chisq|df|pvalue)\.scaled|chisq\.scaling\.factor", DIFFERENCE: ".*"}
+        call.lacks(scope, "lavaan has no sign-flip test.")
+
+
+def _corrections(call: Call, fitted: FittedModel) -> None:
+    plan, problem = fitted.plan, fitted.problem
+    if plan.weight != "ml" or plan.missing != "listwise":
+        by_eigenvalues = [test for test in plan.tests if spectral(test)]
+        _lacks_tests(call, fitted, by_eigenvalues, "lavaan has this test for ML of complete data only.")
+    if plan.gamma_unbiased and any(
+        len(inputs.fixed_covariates(problem, each)) for each in problem.sample.groups
+    ):
+        del call.arguments["gamma.unbiased"]
+        scope = ROBUST_TESTS | (ERRORS if plan.middle == "moments" or plan.weight == "wls" else {})
+        call.lacks(scope, "lavaan has no unbiased Γ with fixed covariates.")
+        if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
+            give_weight(call, fitted, "the unbiased Γ")
+
+
 def _waves(call: Call, fitted: FittedModel, data: Dataset) -> None:
     """lavaan has no correlated samples, but under plain ML their sandwich can be made of its matrices."""
     plan, problem = fitted.plan, fitted.problem
@@ -119,10 +150,16 @@ def _design(call: Call, fitted: FittedModel) -> None:
     plan, design = fitted.plan, fitted.problem.sample.design
     if plan.se == "robust.latent":
         call.lacks(ERRORS, "lavaan does not have the standard errors of se='robust.latent'.")
-    if design is None:
+    if design is None or (plan.two_level and plan.strata is None and plan.fpc is None):
         return
     if plan.strata is not None:
         reason = "lavaan has no strata."
+    elif plan.replication is not None:
+        reason = "lavaan has no replicate weights."
+    elif plan.fpc is not None:
+        reason = "lavaan has no finite population correction (fpc=)."
+    elif plan.subpopulation is not None and plan.subject is None:
+        reason = "lavaan was given the subpopulation's rows, and cannot count the clusters outside it."
     elif plan.subject is not None:
         reason = "lavaan has no correlated samples (subject=)."
     elif design.spans_groups:
@@ -138,7 +175,8 @@ def _design(call: Call, fitted: FittedModel) -> None:
         elif others := [test for test in plan.tests if test not in _CLUSTER_TESTS]:
             _lacks_tests(call, fitted, others, "lavaan does not have this test for clusters.")
         return
-    _without_clusters(call, fitted.problem)
+    if not plan.two_level:
+        _without_clusters(call, fitted.problem)
     sandwich = plan.middle in ("moments", "scores") and not call.waves
     call.lacks(ROBUST_TESTS | (ERRORS if sandwich else {}), reason)
     if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):

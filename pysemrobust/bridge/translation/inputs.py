@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.bridge.r.values import Array, Column, Factor, Frame, Value
-from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import open_source
 from pysemrobust.problem import Problem
 from pysemrobust.problem.loading import load
 from pysemrobust.sample.given import given_groups
+from pysemrobust.sample.levels.layout import plain_name
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.rows.dataset import Dataset, value_text
 from pysemrobust.sample.sample import GroupMoments
@@ -33,14 +34,21 @@ def _columns(data: Dataset) -> dict[str, Floats]:
 def group_numbers(problem: Problem, data: Dataset) -> Ints:
     """Each row's group, from 0 in the order fitted, or −1 if it is in none."""
     if (key := data.keys.get("group")) is None:
-        return np.zeros(len(data.index), dtype=np.intp)
+        return np.where(_in_population(problem, data), 0, -1)
     # The fit chose the groups and their order. Where two values share a label, it added the value.
     places = {group.label: g for g, group in enumerate(problem.sample.groups)}
     numbers = np.full(len(key.values) + 1, -1, dtype=np.intp)
     for code, value in enumerate(key.values):
         label = key.label(code)
         numbers[code] = places.get(f"{label} ({value!r})", places.get(label, -1))
-    return numbers[key.codes]
+    return np.where(_in_population(problem, data), numbers[key.codes], -1)
+
+
+def _in_population(problem: Problem, data: Dataset) -> Bools:
+    if (name := problem.plan.subpopulation) is None:
+        return np.ones(len(data.index), dtype=bool)
+    inside: Bools = data.design_numbers[name] == 1
+    return inside
 
 
 def fixed_covariates(problem: Problem, group: GroupMoments) -> Ints:
@@ -53,6 +61,8 @@ def ordinal_names(problem: Problem) -> tuple[str, ...]:
 
 def unobserved_pairs(problem: Problem) -> int:
     """The pairs of variables that no row has together, summed over the groups."""
+    if problem.plan.two_level:
+        return 0
     return sum(int((group.coverage == 0).sum()) // 2 for group in problem.sample.groups)
 
 
@@ -73,14 +83,15 @@ def rows(problem: Problem, data: Dataset) -> tuple[Frame, Ints]:
     cluster, which the fit has dropped for its other gaps and lavaan would refuse.
     """
     groups, group = problem.sample.groups, group_numbers(problem, data)
-    usable = np.ones(len(group), dtype=bool)
+    usable = _in_population(problem, data)
     if data.weights is not None:
         usable &= np.isfinite(data.weights) & (data.weights >= 0)
     if "cluster" in data.keys:
         usable &= data.keys["cluster"].codes >= 0
     kept, whole = np.flatnonzero(usable), _columns(data)
     columns: dict[str, Column] = {}
-    for name in dict.fromkeys(name for each in groups for name in each.names):
+    names = [*(plain_name(name) for each in groups for name in each.names), *problem.plan.auxiliary]
+    for name in dict.fromkeys(names):
         values, factors = whole[name], name.split(":")
         if name in ordinal_names(problem):
             used = np.concatenate([each.positions for each in groups if each.positions is not None])

@@ -4,18 +4,22 @@ other's. They are set aside before any number is seen, and reported as not compa
 
 import re
 
-from pysemrobust.bridge.gaps import DIFFERENCE, INDICES, LIKELIHOODS, MEASURE, TEST, Gap
+from pysemrobust.bridge.gaps import DIFFERENCE, INDICES, LIKELIHOODS, MEASURE, ROBUST_INDICES, TEST, Gap
 from pysemrobust.bridge.releases import Release
 from pysemrobust.bridge.translation.inputs import fixed_covariates, ordinal_names, unobserved_pairs
+from pysemrobust.bridge.translation.kind_limits import of_kind
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.plan import YUAN_TESTS
 from pysemrobust.problem import Problem
 
-_ROBUST_INDICES = {MEASURE: r".*\.robust"}
-
 
 def incomparable(fitted: FittedModel, release: Release) -> list[Gap]:
-    return [*_of_covariates(fitted, release), *_of_incomplete_rows(fitted), *_of_others(fitted)]
+    return [
+        *_of_covariates(fitted, release),
+        *_of_incomplete_rows(fitted),
+        *_of_others(fitted),
+        *of_kind(fitted),
+    ]
 
 
 def _of_covariates(fitted: FittedModel, release: Release) -> list[Gap]:
@@ -56,7 +60,7 @@ def _of_incomplete_rows(fitted: FittedModel) -> list[Gap]:
         reason = (
             "lavaan lets information= change the robust indices of incomplete data; here it is the observed."
         )
-        found.append(Gap(_ROBUST_INDICES, reason))
+        found.append(Gap(ROBUST_INDICES, reason))
     if plan.weighted or plan.h1_information == "unstructured":
         reason = "Under FIML with weights or h1.information, lavaan's goodness of fit is another one."
         found.append(Gap({MEASURE: ".?gfi"}, reason))
@@ -64,7 +68,7 @@ def _of_incomplete_rows(fitted: FittedModel) -> list[Gap]:
         reason = (
             "Under FIML, lavaan's robust indices equal these only if the weights are normalised by group."
         )
-        found.append(Gap(_ROBUST_INDICES, reason))
+        found.append(Gap(ROBUST_INDICES, reason))
     return found
 
 
@@ -72,7 +76,7 @@ def _of_others(fitted: FittedModel) -> list[Gap]:
     plan, found = fitted.plan, list[Gap]()
     if plan.ordinal and _has_free_scales(fitted.problem):
         reason = "Where ordinal items have free scales, lavaan's robust RMSEA is too large."
-        found.append(Gap(_ROBUST_INDICES, reason))
+        found.append(Gap(ROBUST_INDICES, reason))
     if not fitted.asymptotics.df:
         scope = {TEST: ".* pvalue", MEASURE: "pvalue.*"}
         found.append(

@@ -21,7 +21,7 @@ def is_plain(label: str) -> bool:
     return _PLAIN.fullmatch(label) is not None
 
 
-def model_text(model: Model) -> str:
+def model_text(model: Model, groups: int = 1) -> str:
     """The model as written, with one modifier to a term, numbered blocks, and plain labels."""
     aliases: dict[str, str] = {}
 
@@ -35,8 +35,38 @@ def model_text(model: Model) -> str:
         for term in model.terms
         for single in _unchained(term, term.modifiers._replace(label=tuple(map(plain, term.modifiers.label))))
     ]
-    blocks = tuple(Block(block.kind, str(number)) for number, block in enumerate(model.blocks, 1))
-    return str(replace(model, terms=tuple(terms), blocks=blocks))
+    if not model.has_levels:
+        return str(replace(model, terms=tuple(terms), blocks=_headers(len(model.blocks), 1)))
+    if groups > 1 and not model.block_labels:  # lavaan wants each group's levels written
+        terms = [
+            replace(
+                term, block=_block(group, term.block, groups, 2), modifiers=_of_group(term.modifiers, group)
+            )
+            for group in range(1, groups + 1)
+            for term in terms
+        ]
+    elif groups == 1 and model.block_labels:
+        terms = [replace(term, block=term.block - 1) for term in terms]
+    return str(replace(model, terms=tuple(terms), blocks=_headers(groups, 2)))
+
+
+def _headers(groups: int, levels: int) -> tuple[Block, ...]:
+    inner = [Block("level", "1"), Block("level", "2")] if levels > 1 else []
+    if groups == 1 and inner:
+        return tuple(inner)
+    return tuple(block for g in range(groups) for block in (Block("group", str(g + 1)), *inner))
+
+
+def _block(group: int, level: int, groups: int, levels: int) -> int:
+    """The number of the header above a group's level."""
+    if groups == 1:
+        return level
+    return group if levels == 1 else (group - 1) * (levels + 1) + 1 + level
+
+
+def _of_group(modifiers: Modifiers, group: int) -> Modifiers:
+    own = (vector[group - 1 : group] if len(vector) > 1 else vector for vector in modifiers)
+    return Modifiers(*(() if vector == ("",) else vector for vector in own))
 
 
 def _unchained(term: Term, modifiers: Modifiers) -> Iterator[Term]:
@@ -69,13 +99,13 @@ def full_text(table: ParameterTable) -> str:
             start=(row.start,) if row.free and row.start is not None else (),
             label=(label,),
         )
-        block = row.group if table.groups > 1 else 0
+        block = _block(row.group, row.level, table.groups, table.levels)
         terms += _unchained(Term(row.lhs, row.op, row.rhs, block=block), modifiers)
     for row in table:
         if not row.group:
             line = f"{row.lhs} {row.op} {row.rhs}"
             lines.append(ROW_NUMBER.sub(lambda found: labels[found[0]], line))
-    blocks = tuple(Block("group", str(g + 1)) for g in range(table.groups)) if table.groups > 1 else ()
+    blocks = _headers(table.groups, table.levels) if table.groups * table.levels > 1 else ()
     return "\n".join([str(Model(tuple(terms), blocks=blocks)), *dict.fromkeys(lines)])
 
 

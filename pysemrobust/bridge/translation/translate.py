@@ -1,11 +1,16 @@
 """A fit as a call of lavaan: its model and its data. `estimator` adds how it is estimated."""
 
+import numpy as np
+
 from lavaan_syntax import CALL_DEFAULTS
+from pysemrobust.bridge.r.values import Array
 from pysemrobust.bridge.releases import Release
 from pysemrobust.bridge.translation import inputs, syntax
 from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.estimator import add_estimator
+from pysemrobust.bridge.translation.kinds import add_kind
 from pysemrobust.bridge.translation.options import PASSED, as_given, dotted, require_translatable
+from pysemrobust.bridge.translation.standins import restated
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.checks import ModelOptions
 from pysemrobust.problem import Problem
@@ -21,9 +26,12 @@ def translate(fitted: FittedModel, data: Dataset | None, release: Release, *, dr
     The user's options are passed as they were given, so that lavaan applies its own defaults. Others are
     added only where lavaan lacks an option, or where its releases differ.
     """
+    require_translatable(fitted.problem, release)
+    call = Call("sem" if fitted.problem.model.from_table else fitted.problem.call, release)
+    fitted = restated(call, fitted)
     problem = fitted.problem
-    require_translatable(problem)
-    call = Call("sem" if problem.model.from_table else problem.call, release)
+    if problem.data is not None:
+        data = problem.data
     _add_model(call, fitted)
     if data is None:
         call.arguments |= inputs.given_moments(problem)
@@ -36,6 +44,7 @@ def translate(fitted: FittedModel, data: Dataset | None, release: Release, *, dr
         call.arguments["group.label"] = tuple(group.label for group in problem.sample.groups)
     call.arguments |= as_given(problem, *PASSED)
     add_estimator(call, fitted, data, draws=draws)
+    add_kind(call, fitted)
     call.arguments |= release.always
     if not problem.plan.ordinal:
         call.arguments |= release.for_continuous
@@ -54,7 +63,7 @@ def translate(fitted: FittedModel, data: Dataset | None, release: Release, *, dr
 def _add_model(call: Call, fitted: FittedModel) -> None:
     problem = fitted.problem
     switches = dict(problem.switches)
-    if reason := _why_written_out(call, fitted):
+    if reason := call.written_out or _why_written_out(call, fitted):
         call.function = "lavaan"
         call.arguments["model"] = syntax.full_text(problem.table)
         switches["meanstructure"] = problem.table.meanstructure
@@ -62,8 +71,10 @@ def _add_model(call: Call, fitted: FittedModel) -> None:
         call.arguments["group.equal"] = ("none",) if problem.plan.mimic == "mplus" else ("",)
         call.notes.append(f"{reason}, so it was given every parameter written out.")
         return
-    call.arguments["model"] = syntax.model_text(problem.model)
+    call.arguments["model"] = syntax.model_text(problem.model, problem.table.groups)
     call.arguments |= as_given(problem, *ModelOptions.__annotations__)
+    for name in call.release.unknown_switches:
+        call.arguments.pop(name.replace("_", "."), None)
     if problem.options.get("group_equal") == ():
         call.arguments["group.equal"] = ("none",)
     if problem.model.from_table:
@@ -71,7 +82,8 @@ def _add_model(call: Call, fitted: FittedModel) -> None:
     elif problem.call != "lavaan" and any(name in problem.options for name in _AUTOMATIC):
         # cfa(), sem() and growth() of 0.6-14 overrule these switches.
         call.function = "lavaan"
-        call.arguments |= dotted({name: switches[name] for name in _AUTOMATIC})
+        known = (name for name in _AUTOMATIC if name not in call.release.unknown_switches)
+        call.arguments |= dotted({name: switches[name] for name in known})
         call.arguments["meanstructure"] = problem.table.meanstructure
 
 
@@ -94,6 +106,8 @@ def _why_written_out(call: Call, fitted: FittedModel) -> str:
     if any(line.op == ":=" and syntax.ROW_NUMBER.search(line.rhs) for line in model.constraints):
         return "lavaan does not know labels such as .p2. in a definition"
     release = call.release
+    if unknown := [name for name in release.unknown_switches if switches.get(name)]:
+        return f"lavaan {release.name} lacks {unknown[0]}="
     only_thresholds = problem.plan.ordinal and "thresholds" in equal and "intercepts" not in equal
     if release.keeps_intercepts_with_equal_thresholds and only_thresholds:
         return f"With equal thresholds, lavaan {release.name} does not free the later groups' intercepts"
@@ -115,6 +129,8 @@ def _add_rows(call: Call, problem: Problem, data: Dataset) -> None:
     call.arguments |= as_given(problem, "group", "cluster", "sampling_weights", "std_ov")
     if problem.plan.ordinal:
         call.arguments["ordered"] = inputs.ordinal_names(problem)
+        if "zero_add" in problem.options:
+            call.arguments["zero.add"] = Array(np.array(problem.plan.zero_add))
         if problem.switches["fixed_x"] is False and "fixed_x" in problem.options:
             call.arguments["conditional.x"] = False
     if "missing" in problem.options or problem.plan.mimic == "mplus":
