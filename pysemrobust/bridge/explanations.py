@@ -16,6 +16,7 @@ from pysemrobust.bridge.errors import LavaanError
 from pysemrobust.bridge.gaps import CHANGE, ERRORS, INDEX, INDICES, MEASURE, SCORE, TEST
 from pysemrobust.bridge.pairs import Pair, Pairing, by_key
 from pysemrobust.bridge.translation.inputs import unobserved_pairs
+from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.inference import indices
 from pysemrobust.inference.complete import complete_data_test
 
@@ -96,6 +97,25 @@ def _ordinal_indices(pairing: Pairing, pairs: Pairs) -> Corrected:
         yield from _with_ours(pairs, MEASURE, {f"{name}.robust": values[name] for name in values}, cause)
 
 
+def _mixed_residuals(pairing: Pairing, pairs: Pairs) -> Corrected:
+    asymptotics = pairing.fitted.asymptotics
+    points = [point for point in asymptotics.points if isinstance(point, OrdinalState)]
+    if not points:
+        return
+    raw, scaled = [], []
+    for point in points:
+        observed = point.target.response_cov
+        below, sd = np.tril(observed - point.response_cov, -1), np.sqrt(observed.diagonal())
+        count = len(sd) * (len(sd) + 1) / 2
+        raw.append(math.sqrt((below**2).sum() / count))
+        scaled.append(math.sqrt(((below / np.outer(sd, sd)) ** 2).sum() / count))
+    rmr, srmr = (float(np.average(each, weights=asymptotics.observed.sizes)) for each in (raw, scaled))
+    cause = "Beside ordinal variables, lavaan leaves the residuals of continuous ones' variances out of this."
+    yield from _with_ours(
+        pairs, MEASURE, {"rmr_nomean": rmr, "srmr": srmr, "srmr_bentler_nomean": srmr}, cause
+    )
+
+
 def _unobserved_pairs(pairing: Pairing, pairs: Pairs) -> Corrected:
     if count := unobserved_pairs(pairing.fitted.problem):
         cause = "lavaan counts a degree of freedom for a pair that is never observed together."
@@ -157,6 +177,7 @@ _EXPLANATIONS: tuple[Callable[[Pairing, Pairs], Corrected], ...] = (
     _gfi,
     _unscaled_dwls,
     _ordinal_indices,
+    _mixed_residuals,
     _unobserved_pairs,
     _observed_gls,
     _rounded_indices,

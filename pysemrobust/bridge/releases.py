@@ -33,7 +33,6 @@ class Release:
     keeps_markers_fixed: bool = False  # although group.partial names them
     misreads_labels_with_gaps: bool = False
     intercept_switches_add_means: bool = False
-    dots_rotation_arguments: bool = False
     #: The options of the model that it lacks, so that it is given every parameter written out.
     unknown_switches: tuple[str, ...] = ()
 
@@ -62,16 +61,15 @@ _EM_OF_SIX: Mapping[str, Value] = {"em.h1.tol": _EM_TOLERANCE, "em.h1.iter.max":
 _EM_OF_SEVEN: Mapping[str, Value] = {"em.h1.args": {"tol": _EM_TOLERANCE, "max_iter": _EM_STEPS}}
 COMPOSITES, TWO_STEPS, TWO_STAGES, LEVELS = "composites", "sam()", "two stages", "two levels"
 NEW_TESTS, STANDARD_TEST, ROTATION = "the eigenvalue and corrected tests", "standard_test=", "efa() blocks"
-_NEW_IN_SEVEN = frozenset({COMPOSITES, TWO_STEPS, NEW_TESTS})
+#: 0.6 has most of these by name, but pysemrobust follows 0.7, whose results are others.
+_NEW_IN_SEVEN = frozenset({COMPOSITES, TWO_STEPS, NEW_TESTS, LEVELS, ROTATION, TWO_STAGES})
 
 #: The releases that are tested, oldest first.
 RELEASES = (
     Release(
         "0.6-14",
         for_fiml=_EM_OF_SIX,
-        for_levels=_EM_OF_SIX,
         lacking=_NEW_IN_SEVEN | {STANDARD_TEST},
-        dots_rotation_arguments=True,
         unknown_switches=("auto_cov_x", "marker_int_zero"),
         keeps_intercepts_with_equal_thresholds=True,
         keeps_markers_fixed=True,
@@ -86,9 +84,7 @@ RELEASES = (
     Release(
         "0.6-21",
         for_fiml=_EM_OF_SIX,
-        for_levels=_EM_OF_SIX,
         lacking=_NEW_IN_SEVEN,
-        dots_rotation_arguments=True,
         unknown_switches=("auto_cov_x",),
         lacks_weighted_gamma=True,
         takes_covariates_as_complete=True,

@@ -43,7 +43,7 @@ beside <- function(name) {
 }
 """
 _BASELINE = """\
-# The auxiliary variables keep their parameters in the baseline model.
+# The baseline model, which is not lavaan's default one.
 arguments$model <- {model}
 fit@external$baseline.model <- do.call("lavaan", modifyList(arguments, list(se = "none")))"""
 _TAIL = """\

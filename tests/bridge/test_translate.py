@@ -123,3 +123,28 @@ def test_the_report_opens_with_the_verdict_and_escapes_names():
     assert str(check).startswith("Disagrees.\n") and "No <i>." in str(check) and not check
     html = check._repr_html_()
     assert "&lt;b&gt;" in html and not any(tag in html for tag in ("<b>", "<i>", "<u>"))
+
+
+@pytest.mark.parametrize("written_out", [False, True])
+def test_two_levels_are_written_for_each_group(written_out):
+    model = parse("level: within\nf =~ y1 + c(a, b)*y2 + y3\nlevel: between\ny1 ~~ y2 + y3")
+    table = parameter_table(model, 2, meanstructure=True)
+    text = syntax.full_text(table) if written_out else syntax.model_text(model, 2)
+    assert [block.label for block in parse(text).blocks] == ["1", "1", "2", "2", "1", "2"]
+    again = parameter_table(parse(text), 2, meanstructure=True)
+    assert {(*row[:4], row.level, bool(row.free)) for row in again} == {
+        (*row[:4], row.level, bool(row.free)) for row in table
+    }
+    assert [(row.label, row.group) for row in again if row.label in ("a", "b")] == [("a", 1), ("b", 2)]
+
+
+def test_a_release_that_is_too_old_is_told_which_is_needed():
+    with pytest.raises(LavaanError, match=r"eigenvalue .* needs lavaan 0\.7-2"):
+        arguments("0.6-21", test="peba4")
+    assert arguments("0.7-2", test="peba4")["test"] == ("standard", "peba4")
+
+
+def test_auxiliary_parameters_are_written_out_apart():
+    text = arguments("0.7-2", "missing", missing="fiml", auxiliary=["x7", "x9"])["model"]
+    table = parameter_table(parse(text), 1, **CALL_DEFAULTS["lavaan"], meanstructure=True)
+    assert table.free_count == 19 + 2 * 6 + 3 + 2

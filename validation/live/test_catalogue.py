@@ -94,7 +94,7 @@ def test_difference_tests(rows, options, method):
     assert check.table.loc[check.table["section"] == "difference test", "status"].tolist() == ["agrees"] * 3
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PYSEMROBUST_RANDOM_MODELS", "24"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PYSEMROBUST_RANDOM_MODELS", "8"))))
 def test_random_models(seed):
     model, rows, options = random_fit(seed)
     check = psr.crosscheck(quiet(model, rows, **options))

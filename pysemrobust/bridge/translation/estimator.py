@@ -51,6 +51,8 @@ def add_estimator(call: Call, fitted: FittedModel, data: Dataset | None, *, draw
         _waves(call, fitted, data)
     _refitted(call, fitted)
     _corrections(call, fitted)
+    if plan.two_stage:
+        _two_stages(call, fitted)
     _design(call, fitted)
     _weights(call, fitted)
     add_conventions(call, fitted, data)
@@ -130,6 +132,16 @@ def _corrections(call: Call, fitted: FittedModel) -> None:
             give_weight(call, fitted, "the unbiased Γ")
 
 
+def _two_stages(call: Call, fitted: FittedModel) -> None:
+    plan, problem = fitted.plan, fitted.problem
+    others = [test for test in plan.tests if test not in ("standard", "satorra.bentler")]
+    _lacks_tests(call, fitted, others, "lavaan has only Satorra and Bentler's test of two stages.")
+    fixed = any(len(inputs.fixed_covariates(problem, group)) for group in problem.sample.groups)
+    if plan.auxiliary and fixed:
+        reason = "With auxiliary variables and fixed covariates, lavaan's errors of two stages are others."
+        call.lacks(ERRORS | ROBUST_TESTS, reason)
+
+
 def _waves(call: Call, fitted: FittedModel, data: Dataset) -> None:
     """lavaan has no correlated samples, but under plain ML their sandwich can be made of its matrices."""
     plan, problem = fitted.plan, fitted.problem
@@ -164,6 +176,8 @@ def _design(call: Call, fitted: FittedModel) -> None:
         reason = "lavaan has no correlated samples (subject=)."
     elif design.spans_groups:
         reason = "lavaan takes groups as independent, and these clusters span groups."
+    elif plan.two_stage:
+        reason = "lavaan's errors and tests of two stages are not those of a clustered sample."
     elif plan.ordinal:
         reason = "lavaan has no clusters with ordinal variables."
     elif plan.weight != "ml" and call.release.lacks_least_squares_clusters:

@@ -98,7 +98,7 @@ def _of_rotations(problem: Problem) -> Iterator[Gap]:
         yield Gap(ERRORS, "lavaan's errors under rotation.se='delta' are up to 0.5% away from these.")
     if plan.ordinal and problem.table.variables().exogenous:
         slopes = _values(rf"{_any_of(sorted(factors))} ~ .*") | {STANDARDIZED: ".*", STANDARDIZED_SE: ".*"}
-        scope = slopes | INDICES | {SCORE: ".*", MEASURE: r".*\.robust|[sc]?rmr.*|.?gfi.*"}
+        scope = slopes | ERRORS | INDICES | {SCORE: ".*", MEASURE: r".*\.robust|[sc]?rmr.*|.?gfi.*"}
         yield Gap(scope, "With ordinal items, lavaan does not rotate the factors' slopes on covariates.")
 
 
@@ -119,6 +119,12 @@ def _of_two_steps(problem: Problem) -> Iterator[Gap]:
     elif products or problem.switches.get("std_lv"):
         reason = "With products of factors or std.lv, lavaan's errors of the second step are others."
         yield Gap({SE: r"(?!\S+ =~).*"}, reason)
+    observed, latent = set(problem.model.observed), problem.model.latent
+    paths = (row for row in problem.table if row.op == "~" and row.lhs in latent)
+    if problem.table.meanstructure and any(row.rhs in observed for row in paths):
+        reason = "After sam(), lavaan shows a zero for the intercept of a factor that a covariate predicts."
+        scope = _values(rf"{_any_of(latent)} ~1.*") | {SCORE: ".*"}
+        yield Gap(scope | ({SE: r"(?!\S+ =~).*"} if problem.table.groups > 1 else {}), reason)
     if products:
         reason = "With products, lavaan shows an outcome's intercept as zero, and other moments of products."
         scope = _values(r"\S+ ~1.*|.*:.* ~~ .*|.* ~~ .*:.*") | {
@@ -140,10 +146,8 @@ def _of_ordinal_items(problem: Problem) -> Iterator[Gap]:
     explained = {row.lhs for row in table if row.op == "~"} & items
     chained = any(row.op == "~" and row.lhs in items and row.rhs in explained for row in table)
     if chained and problem.switches.get("parameterization", "delta") == "delta":
-        reason = "Under delta, lavaan's results are others where an ordinal outcome predicts another."
-        yield Gap(ERRORS | {MEASURE: "[sc]?rmr.*"}, f"{reason} Check them under parameterization='theta'.")
-    if problem.switches.get("effect_coding"):
-        yield Gap(ROBUST_INDICES, "With ordinal items, lavaan's robust indices change under effect coding.")
+        reason = "Under delta, lavaan's errors are too large where an ordinal outcome predicts another."
+        yield Gap(ERRORS, f"{reason} Check them under parameterization='theta'.")
 
 
 def _of_corrections(problem: Problem) -> Iterator[Gap]:

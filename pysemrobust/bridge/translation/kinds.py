@@ -52,8 +52,6 @@ def _rotation(call: Call, problem: Problem) -> None:
     for name, grids in (("target", rotation.target), ("target_mask", rotation.mask)):
         if grids:
             settings[name] = _matrices(grids)
-    if call.release.dots_rotation_arguments:
-        settings = {name.replace("_", "."): value for name, value in settings.items()}
     call.arguments |= as_given(problem, "rotation") | {"rotation.args": settings}
     if call.function == "lavaan":
         call.arguments["auto.efa"] = True

@@ -82,8 +82,8 @@ def why_too_old(problem: Problem, release: Release) -> str:
 
 def _why_another_model(problem: Problem) -> str:
     plan, table = problem.plan, problem.table
-    if plan.two_level and plan.weighted:
-        return "a two-level fit with sampling_weights=: it has no such weights."
+    if (plan.two_level or plan.two_stage) and plan.weighted:
+        return f"a fit in two {'levels' if plan.two_level else 'stages'} with sampling_weights=: it has none."
     loadings = [row.free for row in table if row.efa and row.free]
     if plan.rotation.orthogonal and len(set(loadings)) < len(loadings):
         return "an orthogonal rotation with equal loadings: it holds the later factors uncorrelated too."

@@ -63,9 +63,11 @@ def restated(call: Call, fitted: FittedModel) -> FittedModel:
         call.lacks(
             INDICES | {SCORE: ".*"}, "The indices and scores of waves side by side are not those by wave."
         )
+        if len(fitted.problem.sample.groups[0].covariates) > 1:
+            call.baseline = _baseline(fitted.problem)
     elif isinstance(fitted, AuxiliaryModel):
         call.written_out = "lavaan's auxiliary variables are regressed on all the others, as they are here"
-        call.hidden, call.baseline = fitted.plan.auxiliary, _auxiliary_baseline(fitted.problem)
+        call.hidden, call.baseline = fitted.plan.auxiliary, _baseline(fitted.problem)
         scope = {MEASURE: "npar|[sc]?rmr.*|.?gfi.*|ecvi", SCORE: ".*"}
         call.lacks(
             scope, "lavaan counts the auxiliary variables in these, and here they are the model's own."
@@ -78,8 +80,8 @@ def restated(call: Call, fitted: FittedModel) -> FittedModel:
     return fitted
 
 
-def _auxiliary_baseline(problem: Problem) -> str:
-    """The independence model in which the auxiliary variables keep all their parameters."""
+def _baseline(problem: Problem) -> str:
+    """The independence model in which covariates covary, and auxiliary variables keep their parameters."""
     lines, auxiliary = [], problem.plan.auxiliary
     correlated = problem.switches["fixed_x"] or not problem.plan.conventions.independent_covariates
     for number, group in enumerate(problem.sample.groups, 1):

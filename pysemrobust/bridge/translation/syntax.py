@@ -83,7 +83,9 @@ def full_text(table: ParameterTable) -> str:
 
     Bounds become inequalities.
     """
-    rows = [row for row in table if row.group and not row.exo]
+    # A row that no text made, such as an auxiliary variable's, has no number of its own.
+    numbered = (row._replace(plabel=row.plabel or f".q{place}.") for place, row in enumerate(table, 1))
+    rows = [row for row in numbered if row.group and not row.exo]
     labels = {row.plabel: _label(row) for row in rows}
     first: dict[int, str] = {}
     terms: list[Term] = []

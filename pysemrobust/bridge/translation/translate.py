@@ -3,6 +3,7 @@
 import numpy as np
 
 from lavaan_syntax import CALL_DEFAULTS
+from pysemrobust.bridge.gaps import MEASURE
 from pysemrobust.bridge.r.values import Array
 from pysemrobust.bridge.releases import Release
 from pysemrobust.bridge.translation import inputs, syntax
@@ -29,6 +30,10 @@ def translate(fitted: FittedModel, data: Dataset | None, release: Release, *, dr
     require_translatable(fitted.problem, release)
     call = Call("sem" if fitted.problem.model.from_table else fitted.problem.call, release)
     fitted = restated(call, fitted)
+    if call.baseline:
+        call.lacks(
+            {MEASURE: r"(cfi|tli|nnfi|rni)\.robust"}, "lavaan's robust CFI is another with our baseline."
+        )
     problem = fitted.problem
     if problem.data is not None:
         data = problem.data
@@ -96,6 +101,8 @@ def _why_written_out(call: Call, fitted: FittedModel) -> str:
         return "lavaan cannot read a name in group_partial="
     if "means" in equal and switches.get("effect_coding"):
         return "lavaan leaves equal means free under effect coding"
+    if problem.plan.ordinal and switches.get("effect_coding"):
+        return "lavaan codes the effects of ordinal items otherwise"
     bounded = any(term.modifiers.lower or term.modifiers.upper for term in model.terms)
     if (
         bounded
