@@ -57,7 +57,7 @@ HAD_BY = {
     ),
     **_had((POOLED, AUXILIARY, TWO_STAGE, SAM), f"htmt {TOTAL_RELIABILITY}"),
     **_had((LEVELS, AUXILIARY, TWO_STAGE, SAM), "predict"),
-    **_had((LEVELS, AUXILIARY, TWO_STAGE), "crosscheck to_lavaan to_r"),
+    **_had((JOINT, LEVELS, AUXILIARY, TWO_STAGE, SAM), "crosscheck to_lavaan to_r"),
     **_had((JOINT, TWO_STAGE, SAM), "gamma"),
     **_had((JOINT,), "influence robustness"),
     **_had((JOINT, LEVELS), OWN_BASELINE),
