@@ -27,6 +27,7 @@ from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.components import Projection, check_declarations
 from pysemrobust.inference.covariance import planned, undefined
 from pysemrobust.inference.estimates import Estimates
+from pysemrobust.inference.matching import unmatched_factors
 from pysemrobust.inference.measures import fit_measures
 from pysemrobust.inference.monte_carlo import MonteCarloUncertainty
 from pysemrobust.inference.rows import TableRows
@@ -113,6 +114,10 @@ class FittedModel:
             return (*notes, Note(self.failure, ConvergenceWarning))
         if not self.admissible:
             notes += notes_of(ImproperSolutionWarning, diagnosis.improprieties(asymptotics))
+        if len(asymptotics.points) > 1 and any(row.efa for row in self.problem.table):
+            values = self.reported.estimated(asymptotics.points).values
+            labels = [group.label for group in self.problem.sample.groups]
+            notes += unmatched_factors(self.reported.rows, values, labels)
         doubts = diagnosis.cautions(asymptotics, self.names) + diagnosis.collapsed_scaling(self.tests)
         if self.plan.se in ("robust.latent", "jackknife", "replicate"):
             doubts += self.uncertainty.doubts(self.names)
@@ -215,4 +220,7 @@ class FittedModel:
         if not self.plan.tests:
             raise EstimationError("There are no fit measures with test='none'.")
         with np.errstate(all="ignore"):
-            return fit_measures(self.tests, self.baseline)
+            return self._measured()
+
+    def _measured(self) -> Mapping[str, float]:
+        return fit_measures(self.tests, self.baseline)

@@ -23,10 +23,9 @@ from pysemrobust.sample.rows.dataset import parts, value_text
 #: What Rubin's rules and the pooled tests do not cover, each with the values meant; none means any value.
 _UNPOOLED: Mapping[str, tuple[object, ...]] = {
     "se": ("bootstrap", "robust.latent"),
-    "test": ("bollen.stine", "sign.flip"),
+    "test": ("bollen.stine",),
     "missing": TWO_STAGE,
     "likelihood": ("full",),
-    "small_sample": (),
     "auxiliary": (),
     "attrition": (),
     "chunk_rows": (),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pysemrobust.errors import DataError, OptionError
+from pysemrobust.errors import DataError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit.comparison.difference import Difference, difference
 from pysemrobust.postfit.comparison.nesting import require_comparable
@@ -33,8 +33,6 @@ def any_difference(narrow: FittedModel, wide: FittedModel, method: str) -> tuple
     """The test of two comparable fits, and the name of its method with that of any pooling."""
     if not (isinstance(narrow, PooledModel) and isinstance(wide, PooledModel)):
         return difference(narrow, wide, method), method
-    if method == "sign.flip":
-        raise OptionError("method='sign.flip' does not go with imputed data sets. Leave method= out.")
     every = zip(narrow.sets, narrow.sets.values(), wide.sets.values(), strict=True)
     pairs = {name: (one, other) for name, one, other in every if not (one.failure or other.failure)}
     notes = []
@@ -55,7 +53,8 @@ def any_difference(narrow: FittedModel, wide: FittedModel, method: str) -> tuple
         return Difference(np.nan, df, np.nan, tuple(notes)), method
     stacked = narrow.tests.stacked, wide.tests.stacked
     if stacked[0] is None or stacked[1] is None or method not in _PROPORTIONAL or not stats.all():
-        pooled, rule = rules.d2(stats, df), "D2"
+        equivalents = [rules.as_chi_square(own.stat, df, own.pvalue) for own in each.values()]
+        pooled, rule = rules.d2(np.array(equivalents), df), "D2"
     else:
         gaps = np.array(
             [one.asymptotics.minimum - other.asymptotics.minimum for one, other in pairs.values()]

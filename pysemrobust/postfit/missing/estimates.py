@@ -12,6 +12,7 @@ from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.uncertainty import Uncertainty, refuse_interval, symmetric
 from pysemrobust.postfit.missing import rules
+from pysemrobust.resampling.small_sample import SmallSampleUncertainty, shaped
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,6 +96,8 @@ class PooledUncertainty(Uncertainty):
         complete = np.mean([own.get("df", self._complete) for own in columns], axis=0)
         df = rules.barnard_rubin(share, len(values), np.where(np.isinf(complete), self._complete, complete))
         pooled = symmetric(found.values, np.sqrt(total), level, df)
+        if isinstance(self._sets[0].uncertainty, SmallSampleUncertainty):
+            pooled = shaped(found, pooled, level, self.joint)
         return pooled | {"fmi": rules.missing_information(share, pooled["df"])}
 
     def _within(self, jacobian: Floats) -> tuple[Floats, float]:
@@ -112,5 +115,11 @@ class PooledUncertainty(Uncertainty):
 
     def wald(self, stat: float, df: int, jacobian: Floats) -> dict[str, float]:
         increase = self._within(jacobian)[1]
-        test = rules.Pooled(stat, df, rules.d1_df(increase, df, len(self._sets), self._complete), increase)
-        return {"stat": stat, "df": float(df), "pvalue": test.pvalue, "f": stat / df, "df2": test.df2}
+        complete, shrinkage = self._complete, 1.0
+        if self._sets[0].uncertainty.df is not None:  # Each set's own test is Hotelling's.
+            each = [own.uncertainty.wald(1.0, df, jacobian) for own in self._sets]
+            complete, shrinkage = (float(np.mean([own[name] for own in each])) for name in ("df2", "f"))
+            shrinkage *= df
+        df2 = rules.d1_df(increase, df, len(self._sets), complete)
+        test = rules.Pooled(stat * shrinkage, df, df2, increase)
+        return {"stat": stat, "df": float(df), "pvalue": test.pvalue, "f": test.stat / df, "df2": df2}

@@ -22,7 +22,7 @@ from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.postfit.missing.estimates import PooledEstimates, PooledUncertainty
 from pysemrobust.postfit.missing.tests import PooledTests, pooled_measures
-from pysemrobust.postfit.missing.view import View, objective_of, with_jackknife_advised
+from pysemrobust.postfit.missing.view import View, objective_of
 from pysemrobust.problem.imputations import named, stacked_sample
 from pysemrobust.problem.results import Special
 
@@ -56,7 +56,7 @@ def pool(sets: Mapping[str, FittedModel]) -> "PooledModel":
     problem = replace(problem, sample=replace(problem.sample, groups=groups))
     theta = np.mean([each.state.theta for each in solutions], axis=0)
     view = View(problem, objective_of(problem, stacked), theta, solution, _KIND)
-    notes = with_jackknife_advised(_notes(used))
+    notes = _notes(used)
     if failed:
         text = (
             f"The model has no solution in {named(failed)}, so only the other {len(used)} are pooled, which "
@@ -152,13 +152,8 @@ class PooledModel(FittedModel):
             stacked = None if solution is None else self._minimum(solution.state.values)
         return PooledTests(self.asymptotics, each, stacked)
 
-    @cached_property
-    def measures(self) -> Mapping[str, float]:
-        self.require_solution("fit measures")
-        if not self.plan.tests:
-            raise EstimationError("There are no fit measures with test='none'.")
-        with np.errstate(all="ignore"):
-            return pooled_measures(self.tests, self.baseline)
+    def _measured(self) -> Mapping[str, float]:
+        return pooled_measures(self.tests, self.baseline)
 
     @property
     def methods(self) -> list[tuple[str, Facts]]:
@@ -168,8 +163,11 @@ class PooledModel(FittedModel):
         facts += [("Estimates", "Rubin's rules"), ("Degrees of freedom of t", "Barnard-Rubin")]
         facts.append(("Degrees of freedom of complete data", f"{self.complete_df:g}"))
         if self.plan.tests and self.asymptotics.df:
-            facts.append(("Tests of fit", "D2" if self.tests.stacked is None else "D4"))
-        return [("Multiple imputation", facts)]
+            by_d2 = self.tests.stacked is None or self.plan.flips_lead
+            facts.append(("Tests of fit", "D2" if by_d2 else "D4"))
+        first = next(iter(self.used.values()))
+        within = [(f"{title} in each set", own) for title, own in first.methods if title == "Inference"]
+        return [("Multiple imputation", facts), *within]
 
     @property
     def kinds(self) -> list[Special]:

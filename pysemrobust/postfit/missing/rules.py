@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, chdtri, fdtrc
 
 from pysemrobust.core.arrays import Floats
 
@@ -68,6 +68,16 @@ def d1_df(increase: float, df: int, sets: int, complete: float) -> float:
     elif increase:
         large = t * (1 + 1 / df) / (2 * share**2)
     return float(1 / (1 / large + 1 / _observed_df(share, complete)))
+
+
+#: A p-value that is this near to its statistic's chi-square tail is that tail.
+_SAME = 1e-6
+
+
+def as_chi_square(stat: float, df: float, pvalue: float) -> float:
+    """The statistic; or, if it is referred to another law, the chi-square with its p-value."""
+    same = float(chdtri(df, pvalue))
+    return same if 0 < pvalue < 1 - _SAME and not math.isclose(same, stat, rel_tol=_SAME) else stat
 
 
 def d2(stats: Floats, df: float) -> Pooled:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
@@ -15,9 +14,6 @@ from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.options.fit_tests import FIT_TESTS, second_order
 from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.missing import rules
-
-#: A p-value that is this near to its statistic's chi-square tail is that tail.
-_SAME = 1e-6
 
 
 class PooledTests(FitTests):
@@ -42,7 +38,8 @@ class PooledTests(FitTests):
             return self._by_d4(name, self.stacked, df, factor, shift)
         if math.isnan(found[0].pvalue):
             return replace(found[0], stat=self._unscaled(found) if plan.scaled_test else _mean(found))
-        pooled = rules.d2(np.array([_chi_square(test) for test in found]), df)
+        equivalents = [rules.as_chi_square(test.stat, test.df, test.pvalue) for test in found]
+        pooled = rules.d2(np.array(equivalents), df)
         note = " ".join([_said("D2", pooled), *dict.fromkeys(test.note for test in found if test.note)])
         return FitTest(pooled.stat, df, pooled.pvalue, factor, shift, note)
 
@@ -88,16 +85,6 @@ def _mean(found: Sequence[FitTest]) -> float:
     return float(np.mean([test.stat for test in found]))
 
 
-def _chi_square(test: FitTest) -> float:
-    """The statistic; or, if it is referred to another law, the chi-square with its p-value."""
-    stat = float(chdtri(test.df, test.pvalue))
-    return (
-        stat
-        if 0 < test.pvalue < 1 - _SAME and not math.isclose(stat, test.stat, rel_tol=_SAME)
-        else test.stat
-    )
-
-
 def _said(rule: str, pooled: rules.Pooled) -> str:
     if math.isinf(pooled.df2):
         return f"Pooled by {rule}, with no variation between the imputations."
@@ -126,6 +113,10 @@ def pooled_measures(tests: PooledTests, baseline: PooledTests | None) -> dict[st
             )
         else:
             found |= indices.rmsea(test.stat, test.df, size, suffix)
+    if plan.flips_lead:
+        flips = tests["sign.flip"]
+        found |= {"chisq.scaled": flips.stat, "df.scaled": flips.df, "pvalue.scaled": flips.pvalue}
+        found["chisq.scaling.factor"] = flips.scaling_factor
     found |= {
         "rmsea.ci.level": indices.LEVEL,
         "rmsea.close.h0": indices.CLOSE,

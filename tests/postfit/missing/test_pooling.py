@@ -217,7 +217,7 @@ def test_a_set_without_a_solution_is_named_and_left_out():
             "'textual' has the opposite sign in imputation 2",
         ),
         (lambda rows: rows, {"se": "bootstrap"}, "se='bootstrap' does not go with imputed"),
-        (lambda rows: rows, {"small_sample": True}, "small_sample= does not go with imputed"),
+        (lambda rows: rows, {"test": "bollen.stine"}, "bollen.stine. does not go with imputed"),
         (lambda rows: rows, {"imputation": "sex"}, "Leave it out with a list"),
     ],
 )
