@@ -5,6 +5,7 @@ Satterthwaite's degrees of freedom, from the fourth powers of its deviations. Va
 their interval on a scale without bounds, and products theirs from the quantiles of their distribution.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -37,11 +38,7 @@ class SmallSampleUncertainty(ReplicateUncertainty):
                 squares[pool] += terms[:, pools[numbers] == pool].sum(axis=1)
         se = np.sqrt(found.cleared(squares.sum(axis=0)))
         columns = symmetric(found.values, se, level, self._freedom(squares, fourths, np.bincount(pools)))
-        lower, upper = _within_ranges(found, columns["ci_upper"] - found.values)
-        columns |= {"ci_lower": lower, "ci_upper": upper}
-        if found.curve is not None:
-            self._by_quantiles(found.curve, found.values, columns, level)
-        return columns
+        return shaped(found, columns, level, self.joint)
 
     def _freedom(self, squares: Floats, fourths: Floats, sizes: Ints) -> Floats:
         """2 v² / Var(v), and no more than Welch's for groups, or the design's."""
@@ -52,25 +49,6 @@ class SmallSampleUncertainty(ReplicateUncertainty):
             welch = total**2 / (squares**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
             found: Floats = np.fmin(2 * total**2 / spread * self.df / sizes.sum(), np.fmin(welch, self.df))
         return found.clip(min=1.0)
-
-    def _by_quantiles(self, curve: Curve, values: Floats, columns: dict[str, Any], level: float) -> None:
-        """The Monte Carlo interval (MacKinnon, Lockwood and Williams, 2004), at the tails that t asks for."""
-        cov = self.joint(curve.jacobian)
-        if not np.isfinite(cov).all():
-            return
-        draws = curve.function(curve.inputs + _normal_draws(len(cov)) @ _symmetric_root(cov))
-        for row, own in zip(curve.rows.tolist(), draws.T, strict=True):
-            if (
-                not columns["se"][row] > 0
-                or np.isfinite(own).mean() < 0.95
-                or not np.ptp(own[np.isfinite(own)])
-            ):
-                continue
-            df = columns["df"][row]
-            deviates, quantiles = _quantile_curve(own[np.isfinite(own)], values[row])
-            t = stdtrit(df, (1 + level) / 2)
-            columns["ci_lower"][row], columns["ci_upper"][row] = np.interp([-t, t], deviates, quantiles)
-            columns["pvalue"][row] = 2 * stdtr(df, -abs(np.interp(0.0, quantiles, deviates)))
 
     def wald(self, stat: float, df: int, jacobian: Floats) -> dict[str, float]:
         """The same degrees of freedom for several functions at once, as in Tipton and Pustejovsky (2015)."""
@@ -86,6 +64,32 @@ class SmallSampleUncertainty(ReplicateUncertainty):
             ("Replicates", self.scheme.name),
             ("Intervals and tests of parameters", f"t on Satterthwaite's df, at most {self.df:g}"),
         ]
+
+
+def shaped(
+    found: Quantities, columns: dict[str, Any], level: float, joint: Callable[[Floats], Floats]
+) -> dict[str, Any]:
+    """Symmetric t intervals, changed to suit bounded values and products. `joint` is `Uncertainty.joint`."""
+    lower, upper = _within_ranges(found, columns["ci_upper"] - found.values)
+    columns = columns | {"ci_lower": lower, "ci_upper": upper}
+    if found.curve is not None:
+        _by_quantiles(found.curve, joint(found.curve.jacobian), found.values, columns, level)
+    return columns
+
+
+def _by_quantiles(curve: Curve, cov: Floats, values: Floats, columns: dict[str, Any], level: float) -> None:
+    """The Monte Carlo interval (MacKinnon, Lockwood and Williams, 2004), at the tails that t asks for."""
+    if not np.isfinite(cov).all():
+        return
+    draws = curve.function(curve.inputs + _normal_draws(len(cov)) @ _symmetric_root(cov))
+    for row, own in zip(curve.rows.tolist(), draws.T, strict=True):
+        if not columns["se"][row] > 0 or np.isfinite(own).mean() < 0.95 or not np.ptp(own[np.isfinite(own)]):
+            continue
+        df = columns["df"][row]
+        deviates, quantiles = _quantile_curve(own[np.isfinite(own)], values[row])
+        t = stdtrit(df, (1 + level) / 2)
+        columns["ci_lower"][row], columns["ci_upper"][row] = np.interp([-t, t], deviates, quantiles)
+        columns["pvalue"][row] = 2 * stdtr(df, -abs(np.interp(0.0, quantiles, deviates)))
 
 
 def _within_ranges(found: Quantities, half: Floats) -> tuple[Floats, Floats]:
