@@ -167,3 +167,8 @@ def test_exploratory_factors_that_swap_between_groups_are_named():
     swapped = kind.fit(data.assign(x2=data["x2"] * 100, x6=data["x6"] / 50))
     assert any("'f' in group '1' is much like 'h' in group '0'" in text for text in swapped.warnings)
     assert not any("much like" in text for text in kind.fit().warnings)
+
+
+def test_a_refusal_names_the_options_that_were_given():
+    with pytest.raises(psr.OptionError, match=r"likelihood='full'.*conditional_x=True"):
+        (KINDS["joint panel"] + KINDS["conditional"]).fit()

@@ -29,6 +29,7 @@ def options_by_wave(options: FitOptions) -> FitOptions:
         "moments='augmented'": options.get("moments") == "augmented",
         "mimic='LISREL'": options.get("mimic") == "lisrel",
         "fixed_x=True": options.get("fixed_x"),
+        "conditional_x=True": options.get("conditional_x"),
         **{
             f"{name}=": options.get(name)
             for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased")
