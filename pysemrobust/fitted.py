@@ -20,23 +20,22 @@ from pysemrobust.errors import (
 )
 from pysemrobust.estimation.estimate import proper
 from pysemrobust.estimation.rotation.rotated import rotation_facts, rotation_notes
-from pysemrobust.estimation.solving import Stored as Stored
-from pysemrobust.estimation.solving import require_df, solve_baseline, solve_problem
+from pysemrobust.estimation.solving import Stored, require_df, solve_baseline, solve_problem
 from pysemrobust.inference import diagnosis
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.components import Projection, check_declarations
 from pysemrobust.inference.covariance import planned, undefined
 from pysemrobust.inference.estimates import Estimates
+from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
 from pysemrobust.inference.matching import unmatched_factors
-from pysemrobust.inference.measures import fit_measures
+from pysemrobust.inference.measures.catalogue import fit_measures
 from pysemrobust.inference.monte_carlo import MonteCarloUncertainty
 from pysemrobust.inference.rows import TableRows
 from pysemrobust.inference.sample_size import small_sample_advice, small_sample_words
-from pysemrobust.inference.tests import FitTest, FitTests
-from pysemrobust.inference.theorem import TheoremUncertainty
+from pysemrobust.inference.theory.components import Projection, check_declarations
+from pysemrobust.inference.theory.theorem import TheoremUncertainty
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.inference.waves import WaveRows
-from pysemrobust.model.structure import parameter_names as parameter_names
+from pysemrobust.model.structure import parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
 from pysemrobust.problem.results import Special, kinds_of, require_result

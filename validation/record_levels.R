@@ -1,4 +1,4 @@
-# Record lavaan's two-level fits for tests/levels. Run from the repository's root, with lavaan 0.7-2 and semTools:
+# Record lavaan's two-level fits for tests/sample/levels. Run from the repository's root, with lavaan 0.7-2 and semTools:
 #     Rscript validation/record_levels.R
 suppressMessages(library(lavaan))
 
@@ -21,7 +21,7 @@ for (name in c("y1", "y2", "y3")) {
   pupils[[sub("y", "u", name)]] <- ifelse(runif(length(school)) < 0.15, NA, pupils[[name]])
 }
 pupils$v <- ifelse(school %% 9 == 0, NA, pupils$z)
-write.csv(pupils, "tests/levels/pupils.csv", row.names = FALSE, quote = FALSE, na = "")
+write.csv(pupils, "tests/sample/levels/pupils.csv", row.names = FALSE, quote = FALSE, na = "")
 
 two <- function(within, between) paste0("level: 1\n", within, "\nlevel: 2\n", between, "\n")
 factors <- two("fw =~ y1 + y2 + y3 + y4", "fb =~ y1 + y2 + y3 + y4")
@@ -58,4 +58,4 @@ record <- function(case) {
     between = attempt(head(unclass(lavPredict(fit, level = 2)), 12))
   ))
 }
-jsonlite::write_json(lapply(cases, record), "tests/levels/lavaan.json", auto_unbox = TRUE, digits = I(7))
+jsonlite::write_json(lapply(cases, record), "tests/sample/levels/lavaan.json", auto_unbox = TRUE, digits = I(7))

@@ -70,4 +70,4 @@ steps <- record("sam", list(
 ))
 
 write_json(composites, "tests/model/lavaan_composites.json", auto_unbox = TRUE, digits = I(7))
-write_json(steps, "tests/twostep/lavaan.json", auto_unbox = TRUE, digits = I(7))
+write_json(steps, "tests/postfit/twostep/lavaan.json", auto_unbox = TRUE, digits = I(7))

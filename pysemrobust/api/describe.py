@@ -24,9 +24,9 @@ from pysemrobust.io.options import ReadOptions
 from pysemrobust.io.source import Source, open_source
 from pysemrobust.report.description import Description
 from pysemrobust.sample import descriptive
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset, take_dataset
-from pysemrobust.sample.sample import in_group
 
 
 def describe(

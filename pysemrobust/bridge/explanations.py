@@ -17,8 +17,8 @@ from pysemrobust.bridge.gaps import CHANGE, ERRORS, INDEX, INDICES, MEASURE, SCO
 from pysemrobust.bridge.pairs import Pair, Pairing, by_key
 from pysemrobust.bridge.translation.inputs import unobserved_pairs
 from pysemrobust.estimation.losses.squares import OrdinalState
-from pysemrobust.inference import indices
-from pysemrobust.inference.complete import complete_data_test
+from pysemrobust.inference.measures import indices
+from pysemrobust.inference.measures.complete import complete_data_test
 
 Pairs: TypeAlias = Mapping[tuple[str, str], Pair]
 #: A cause, and a pair as it is without that cause.

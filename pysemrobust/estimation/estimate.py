@@ -20,8 +20,8 @@ from pysemrobust.estimation.start import starting_values, with_intercepts
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import COVARIANCE, PATH, Structure
 from pysemrobust.options.plan import Plan
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments
 
 #: The random starts that are tried, unasked, when every other has failed.
 _OWN_SEEDS = 3

@@ -26,7 +26,7 @@ from pysemrobust.core.factors import factorise
 from pysemrobust.estimation.composites import starting_weights
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import COVARIANCE, INTERCEPT, PATH, SCALE, THRESHOLD, GroupModel, Structure
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 
 def starting_values(

@@ -1,1 +1,1 @@
-"""The covariance of the estimates, tests, fit measures, the audit and the bootstrap."""
+"""The covariance of the estimates, tests of fit, fit measures, and what is wrong with a solution."""

@@ -13,7 +13,7 @@ from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.sample.contributions import Contributions, Products, RowProducts
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.space import bordered
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.blocks import Matrix
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.space import bordered
 
 

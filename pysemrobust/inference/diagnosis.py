@@ -10,10 +10,10 @@ from pysemrobust.errors import listed
 from pysemrobust.estimation.estimate import proper
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.inference.levels import negative_between
-from pysemrobust.inference.tests import FitTests
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.levels.layout import level_of
-from pysemrobust.sample.sample import in_group
 
 
 def failure(asymptotics: Asymptotics, names: Sequence[str]) -> str:

@@ -7,8 +7,8 @@ from pysemrobust.errors import listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.levels import TwoLevelState
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.levels.layout import level_of, plain_name
-from pysemrobust.sample.sample import in_group
 
 
 def level_states(asymptotics: Asymptotics) -> list[TwoLevelState]:

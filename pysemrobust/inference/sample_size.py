@@ -3,7 +3,7 @@
 from pysemrobust.errors import Note, SmallSampleWarning
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.options.plan import Plan
-from pysemrobust.sample.sample import in_group
+from pysemrobust.sample.group import in_group
 
 #: Below these numbers, 95% intervals covered less than about 91% in the calibration study: the degrees of
 #: freedom of clusters or subjects, the cases in all, and the units of one group.

@@ -10,7 +10,7 @@ import pandas as pd
 from pysemrobust.core.memo import MODELS_KEPT
 from pysemrobust.errors import InferenceWarning, Note, OptionError, issue, suggest
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.measures import with_placeholders
+from pysemrobust.inference.measures.catalogue import with_placeholders
 from pysemrobust.options.fit_tests import second_order
 from pysemrobust.postfit.comparison.baseline import against
 

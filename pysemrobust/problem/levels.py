@@ -15,6 +15,7 @@ from pysemrobust.problem.assembly import fixed_covariates, positions_of
 from pysemrobust.problem.survey import build_design
 from pysemrobust.problem.tables import covariate_positions
 from pysemrobust.sample.design import Clustered, Independent
+from pysemrobust.sample.group import Group, in_group
 from pysemrobust.sample.levels.clusters import Clusters
 from pysemrobust.sample.levels.complete import CompleteClusters
 from pysemrobust.sample.levels.incomplete import IncompleteClusters
@@ -23,7 +24,6 @@ from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import grouping
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import Group, in_group
 
 #: Values of one cluster that differ by less than this share of the variable's range differ by rounding.
 _SAME = 1e-9

@@ -14,11 +14,11 @@ from pysemrobust.model.structure import build_structure
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.assembly import Problem
+from pysemrobust.sample.group import Group, GroupMoments, in_group
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.two_stage import TwoStageMoments, widened
 from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.rows.raw import require_rows
-from pysemrobust.sample.sample import Group, GroupMoments, in_group
 
 #: The column in which Stata, SPSS, SAS and mice number the imputed sets that they stack.
 _IMPUTATION_COLUMNS = ("_mi_m", "Imputation_", "_Imputation_", ".imp")

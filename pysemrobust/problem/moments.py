@@ -18,8 +18,8 @@ from pysemrobust.problem.tables import (
     variable_order,
 )
 from pysemrobust.sample.given import as_options, given_groups, given_sample
+from pysemrobust.sample.group import Group
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import Group
 from pysemrobust.sample.space import Space
 
 

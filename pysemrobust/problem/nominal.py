@@ -19,8 +19,8 @@ from pysemrobust.errors import DataError, ModelError, OptionError, listed, sugge
 from pysemrobust.io.names import clean_text, spelt_as, syntactic_name
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.rows.dataset import Dataset, Key, row_text, value_text
-from pysemrobust.sample.sample import in_group
 
 #: A column with more categories than this is an amount or an identifier.
 _MOST_CATEGORIES = 100

@@ -40,11 +40,11 @@ from pysemrobust.problem.tables import (
     tabulate,
     variable_order,
 )
+from pysemrobust.sample.group import Group, in_group
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset
 from pysemrobust.sample.rows.merging import without_empty_categories
-from pysemrobust.sample.sample import Group, in_group
 from pysemrobust.sample.space import Space
 
 

@@ -10,7 +10,7 @@ from lavaan_syntax.model import parameter_name
 from pysemrobust.errors import OptionError, own_syntax_errors
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.settings import BOUNDED_KINDS
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 #: The least share of a marker's variance that its factor explains, under the standard bounds.
 _RELIABILITY = 0.1

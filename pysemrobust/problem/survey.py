@@ -16,10 +16,10 @@ from pysemrobust.options.plan import Plan
 from pysemrobust.options.resampled import Replication
 from pysemrobust.problem.assembly import Problem
 from pysemrobust.sample.design import Design, Stratified
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.replicated import Replicated
 from pysemrobust.sample.rows import grouping
 from pysemrobust.sample.rows.dataset import Dataset, Key, row_text
-from pysemrobust.sample.sample import in_group
 
 #: Full replicate weights sum to about what the weights do. Beyond this ratio they are something else.
 _APART = 1.5

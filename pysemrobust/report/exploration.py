@@ -11,7 +11,7 @@ from pysemrobust.postfit.exploration.loadings import Pattern
 from pysemrobust.postfit.exploration.parallel import DRAWS, LEVEL
 from pysemrobust.report.layout import Block, count, drawable, number
 from pysemrobust.report.slopes import _figure
-from pysemrobust.sample.sample import in_group
+from pysemrobust.sample.group import in_group
 
 #: A loading is starred below this p-value, and shown as a dot from this size up to the cutoff, as in lavaan.
 _STARRED, _DOTTED = 0.01, 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from pysemrobust.errors import listed
 from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 Lines = list[tuple[str, str]]
 

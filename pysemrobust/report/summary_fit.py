@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from pysemrobust.errors import EstimationError
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.tests import FitTest
+from pysemrobust.inference.fit_tests.statistics import FitTest
 from pysemrobust.options.fit_tests import FIT_TESTS
 from pysemrobust.report.layout import Block, count, number
 from pysemrobust.report.levels import level_blocks

@@ -7,9 +7,9 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, blocks, invert_regular, outer, transposed
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.base import GroupState
+from pysemrobust.sample.group import GroupMoments, in_group
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.patterns import Patterns
-from pysemrobust.sample.sample import GroupMoments, in_group
 
 _ROUNDS = 50
 #: How far a standardised moment of the transformed rows may stay from the model's.

@@ -12,8 +12,8 @@ from pysemrobust.core.arrays import Floats, unit_scale
 from pysemrobust.core.checks import choice
 from pysemrobust.errors import EstimationError, InferenceWarning, Note, OptionError, issue, listed
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.statistics import FitTest
 from pysemrobust.inference.quantities import Quantities
-from pysemrobust.inference.tests import FitTest
 from pysemrobust.inference.uncertainty import Uncertainty, symmetric
 from pysemrobust.model.structure import Structure
 from pysemrobust.resampling.intervals import limits

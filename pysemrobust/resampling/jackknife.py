@@ -12,8 +12,8 @@ from pysemrobust.resampling.refits import Refitter
 from pysemrobust.resampling.replicates import LinearSteps, ReplicateUncertainty
 from pysemrobust.resampling.schemes import UnitScheme, Weightings
 from pysemrobust.resampling.small_sample import SmallSampleUncertainty
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments
 
 #: Up to this many units every one is refitted, whatever it costs.
 _FEW_UNITS = 100

@@ -20,8 +20,8 @@ from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.bollen_stine import require_saturated, transformed
 from pysemrobust.resampling.schemes import Scheme, Weightings
 from pysemrobust.resampling.stacked import Stack
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import in_group
 
 #: The most weights or moments that one task holds.
 _TASK_CELLS = 8_000_000

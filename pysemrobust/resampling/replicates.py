@@ -20,8 +20,8 @@ from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.uncertainty import Facts, Uncertainty, refuse_interval, symmetric
 from pysemrobust.resampling.refits import Refitter
 from pysemrobust.resampling.schemes import Scheme, Weightings, normalised
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.replicated import Replicated
-from pysemrobust.sample.sample import GroupMoments
 
 #: Linear steps of up to this many numbers are kept, and not computed again.
 _KEPT_CELLS = 4_000_000

@@ -10,8 +10,8 @@ from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import OptionError
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.design import Design
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)

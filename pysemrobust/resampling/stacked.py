@@ -24,7 +24,7 @@ from pysemrobust.model.structure import GroupModel, Structure
 from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.schemes import Weightings
 from pysemrobust.resampling.secant import Secants
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 _ROUNDS = 30
 #: A step may seem to raise the fit function by this much.

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from pysemrobust.core.arrays import Bools, Floats, blocks, invert_regular
+from pysemrobust.sample.group import row_moments
 from pysemrobust.sample.ordinal import latent_moments
 from pysemrobust.sample.patterns import Patterns
-from pysemrobust.sample.sample import row_moments
 
 
 def univariate(rows: Floats, weights: Floats | None, names: Sequence[str]) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from pysemrobust.errors import DataError, OptionError, suggest
 from pysemrobust.io.matrix import Moments, read_moments
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.sample.group import Group, check_moments, in_group
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.rows.dataset import value_text
-from pysemrobust.sample.sample import Group, check_moments, in_group
 from pysemrobust.sample.space import Space
 
 

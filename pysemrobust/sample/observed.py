@@ -8,8 +8,8 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.moments.unbiased import UnbiasedGamma
-from pysemrobust.sample.sample import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import pytest
 import lavaan_syntax
 import pysemrobust as psr
 from pysemrobust.core.option import Option, entries
-from pysemrobust.inference.tests import FitTests
+from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.options import table
 from pysemrobust.options.checks import checked_options
 from pysemrobust.options.fit_tests import FIT_TESTS

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pysemrobust.estimation.losses import geometry
-from pysemrobust.inference import complete
+from pysemrobust.inference.measures import complete
 from pysemrobust.sample import information
 from pysemrobust.sample.moments import solved
 from pysemrobust.sample.patterns import Patterns

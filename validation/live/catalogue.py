@@ -31,7 +31,7 @@ def frame(name):
     if name == "mixed":
         return frame("ordinal").assign(x1=data()["x1"])
     if name == "pupils":
-        return pd.read_csv(EXAMPLES.parent / "tests/levels/pupils.csv")
+        return pd.read_csv(EXAMPLES.parent / "tests/sample/levels/pupils.csv")
     if name == "paths":
         return data().assign(x5=frame("ordinal")["x5"], x6=frame("ordinal")["x6"])
     if name in ("few", "few ordinal"):

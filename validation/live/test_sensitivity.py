@@ -10,8 +10,8 @@ import pytest
 import pysemrobust as psr
 from pysemrobust.bridge import explanations
 from pysemrobust.bridge.r.session import r_session
-from pysemrobust.inference import complete
 from pysemrobust.inference import measures as inference_measures
+from pysemrobust.inference.measures import complete
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.modification import indices
 from pysemrobust.postfit.prediction import scores

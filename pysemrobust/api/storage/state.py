@@ -21,7 +21,8 @@ from pysemrobust.api.storage import checks, format_1
 from pysemrobust.api.storage.plain import plain, rich
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import ModelWarning, Note, SemError, issue
-from pysemrobust.fitted import FittedModel, Stored, analyse, fit_problem
+from pysemrobust.estimation.solving import Stored
+from pysemrobust.fitted import FittedModel, analyse, fit_problem
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import checked_options
 from pysemrobust.postfit.twostep.request import Earlier

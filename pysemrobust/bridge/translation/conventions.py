@@ -19,8 +19,8 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.fitted import FittedModel
 from pysemrobust.problem import Problem
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import GroupMoments
 
 _OF_ROWS = (
     "data",

@@ -12,10 +12,10 @@ from pysemrobust.io.source import open_source
 from pysemrobust.problem import Problem
 from pysemrobust.problem.loading import load
 from pysemrobust.sample.given import given_groups
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.levels.layout import plain_name
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.rows.dataset import Dataset, value_text
-from pysemrobust.sample.sample import GroupMoments
 
 
 def dataset(problem: Problem) -> Dataset | None:

@@ -18,7 +18,7 @@ from pysemrobust.model.implied import Dyads, Implied, Tangent
 from pysemrobust.model.ordinal import LatentLayout
 from pysemrobust.model.structure import Cells, GroupModel
 from pysemrobust.sample.contributions import Contributions, Shifted
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 
 class GroupDerivatives:

@@ -23,10 +23,10 @@ from pysemrobust.model.structure import Structure
 from pysemrobust.options.fit_tests import second_order
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space
 
 #: The likelihood of each kind of moments that has one of its own.

@@ -17,8 +17,8 @@ from pysemrobust.estimation.losses.weights import DenseWeight, NormalWeight, Wei
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import Cells
 from pysemrobust.sample.contributions import Contributions, RowProducts
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.moments.complete import CompleteMoments
-from pysemrobust.sample.sample import GroupMoments
 from pysemrobust.sample.space import Space, bordered
 
 LOG_TWO_PI = math.log(2 * math.pi)

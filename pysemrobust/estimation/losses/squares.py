@@ -14,7 +14,7 @@ from pysemrobust.model.implied import Implied, Tangent
 from pysemrobust.model.ordinal import LatentImplied
 from pysemrobust.model.split import SplitJacobian
 from pysemrobust.model.structure import Cells
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)

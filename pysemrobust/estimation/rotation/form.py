@@ -11,7 +11,7 @@ from pysemrobust.core.arrays import Floats, Ints, generalized_inverse, outer
 from pysemrobust.estimation.rotation.sets import Block, FactorSet, leader_covariances, moving_cells
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.model.structure import Structure
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 #: No start gives an item less than this share of its variance as its own, or a factor less than this root.
 _LEAST_SHARE = 0.05

@@ -8,7 +8,7 @@ from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import OptionError
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.covariance import distribution_free, normal_theory
-from pysemrobust.inference.tests import FitTest
+from pysemrobust.inference.fit_tests.statistics import FitTest
 from pysemrobust.model.structure import row_name
 from pysemrobust.postfit.audit import wording
 from pysemrobust.postfit.audit.reasons import fault_of_test, faults_of_rows, obstacle_to_all

@@ -8,7 +8,7 @@ from lavaan_syntax import Row
 from pysemrobust.core.arrays import Bools, Floats
 from pysemrobust.errors import listed
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.components import NEGLIGIBLE, Directions
+from pysemrobust.inference.theory.components import NEGLIGIBLE, Directions
 
 _EQUAL_ACROSS = "is held equal across"
 

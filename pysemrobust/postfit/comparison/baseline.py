@@ -4,7 +4,7 @@ import numpy as np
 
 from pysemrobust.errors import InferenceWarning, Note, issue
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.measures import fit_measures
+from pysemrobust.inference.measures.catalogue import fit_measures
 from pysemrobust.postfit.comparison.nesting import require_comparable
 from pysemrobust.problem.results import OWN_BASELINE
 

@@ -7,20 +7,17 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from pysemrobust.core.arrays import Floats, invert_regular, outer
 from pysemrobust.core.blocks import dense
 from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import EstimationError, OptionError
-from pysemrobust.estimation.estimate import free_directions
-from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.flips import Flips, difference_flips
-from pysemrobust.inference.tests import FitTests
-from pysemrobust.model.implied import Tangent
+from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.options.fit_tests import second_order, spectral
 from pysemrobust.options.plan import YUAN_TESTS, Plan
-from pysemrobust.postfit.comparison.nesting import embedding, moment_order, variable_order
+from pysemrobust.postfit.comparison.inclusion import directions, inclusion
+from pysemrobust.postfit.comparison.nesting import embedding, variable_order
 from pysemrobust.postfit.modification.scores import robust_linear
 
 METHODS = ("standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000", "sign.flip")
@@ -236,8 +233,8 @@ class _Pair:
         information = own.information
         if observed and not self.plan.by_scores:
             information = asymptotics.state.hessian * asymptotics.counts.sum()
-        whole = restricted_inverse(information, _directions(asymptotics))
-        within = restricted_inverse(information, _inclusion(self.narrow.asymptotics, asymptotics))
+        whole = restricted_inverse(information, directions(asymptotics))
+        within = restricted_inverse(information, inclusion(self.narrow.asymptotics, asymptotics))
         if whole is None or within is None:
             raise EstimationError("The information matrix is singular, so there is no scaled difference.")
         product = dense((whole - within) @ own.middle(asymptotics.gamma))
@@ -276,53 +273,3 @@ class _Pair:
                     f"The method {method!r} needs the same fixed covariates in both models. "
                     "Fit both with fixed_x=False."
                 )
-
-
-def _directions(asymptotics: Asymptotics) -> Floats:
-    """A basis of the directions that the equalities leave."""
-    basis = free_directions(asymptotics.solution, asymptotics.constraints, active=False)
-    return np.eye(asymptotics.structure.size) if basis is None else dense(basis)
-
-
-def _inclusion(narrow: Asymptotics, wide: Asymptotics) -> Floats:
-    """H, from the regression of the narrow model's Δ on the wide one's.
-
-    It is unweighted, as in lavaan, unless the variables' units are so unequal that it would lose its digits.
-    """
-    basis = _directions(wide)
-    for standardise in (False, True):
-        gram = basis.T @ _inner(wide, wide, standardise) @ basis
-        inverse = invert_regular(gram)
-        if inverse is not None and (standardise or (inverse.diagonal() * gram.diagonal()).max() < 1e8):
-            return basis @ inverse @ basis.T @ _inner(wide, narrow, standardise) @ _directions(narrow)
-    raise EstimationError(
-        "The model with more parameters is too nearly unidentified for a scaled difference."
-    )
-
-
-def _inner(left: Asymptotics, right: Asymptotics, standardise: bool) -> Floats:
-    """Δ_left'Δ_right over the two θ."""
-    total = np.zeros((left.structure.size, right.structure.size))
-    for mine, theirs in zip(left.points, right.points, strict=True):
-        one, other = mine.shape.model, theirs.shape.model
-        inner = _group_inner(mine, theirs, standardise)
-        total[one.parameters[:, None], other.parameters] += other.fold(one.fold(inner).T).T
-    return total
-
-
-def _group_inner(mine: GroupState, theirs: GroupState, standardise: bool) -> Floats:
-    left, right = mine.slope(), theirs.slope()
-    if not (isinstance(left, Tangent) and isinstance(right, Tangent)):
-        assert not isinstance(left, Tangent) and not isinstance(right, Tangent)
-        right = right[moment_order(theirs, mine)]
-        return left.T @ (mine.weight.weigh(right) if standardise else right)
-    p, extra = mine.target.space.variables, np.arange(mine.target.space.means, dtype=np.intp)
-    units = np.append(mine.target.cov.diagonal() ** (-0.5 * standardise), 1.0 + extra)[:, None]
-    bases = left.basis * units, right.basis[np.append(variable_order(theirs, mine), p + extra)] * units
-    gram, (one, other) = bases[0].T @ bases[1], (left.dyads, right.dyads)
-    first, second = gram[one.u], gram[one.v]
-    # The dyads give half the trace, which counts each variance by half.
-    variances = [basis[:, d.u] * basis[:, d.v] for basis, d in zip(bases, (one, other), strict=True)]
-    inner = first[:, other.u] * second[:, other.v] + first[:, other.v] * second[:, other.u]
-    whole: Floats = (inner + 2 * variances[0].T @ variances[1]) * outer(one.c, other.c)
-    return one.summed(other.summed(whole).T).T

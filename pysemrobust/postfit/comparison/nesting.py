@@ -15,11 +15,11 @@ from pysemrobust.estimation.losses.weights import NormalWeight
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.fitted import FittedModel
+from pysemrobust.sample.group import GroupMoments, in_group
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments, in_group
 
 #: A fit function below this is a perfect fit: residuals of about 1e-5 standard deviations.
 _PERFECT = 1e-10

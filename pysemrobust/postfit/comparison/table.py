@@ -16,7 +16,7 @@ from pysemrobust.errors import (
     notes_of,
 )
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.measures import likelihoods
+from pysemrobust.inference.measures.catalogue import likelihoods
 from pysemrobust.postfit.comparison.difference import default_method
 from pysemrobust.postfit.comparison.pooled import any_difference, require_alike
 

@@ -17,8 +17,8 @@ from pysemrobust.postfit.effects import arguments
 from pysemrobust.postfit.effects.decomposition import present_paths
 from pysemrobust.postfit.effects.products import Polynomial, Traced, indicators, traced
 from pysemrobust.problem.nominal import Nominal
+from pysemrobust.sample.group import GroupMoments, in_group
 from pysemrobust.sample.levels.layout import at_level, plain_name
-from pysemrobust.sample.sample import GroupMoments, in_group
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pysemrobust.core.arrays import Floats, blocks, outer, transposed, unit_scale
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 #: With so many draws the 95th percentile is known to about a tenth of an eigenvalue's standard deviation.
 DRAWS = 500

@@ -10,7 +10,7 @@ from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.model.structure import GroupModel
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.fitted import FittedModel, analyse
-from pysemrobust.inference import indices
-from pysemrobust.inference.tests import FitTests
+from pysemrobust.inference.fit_tests.statistics import FitTests
+from pysemrobust.inference.measures import indices
 from pysemrobust.model.constraints import build_constraints
 from pysemrobust.model.structure import build_structure
 from pysemrobust.problem import Problem

@@ -15,9 +15,9 @@ from pysemrobust.estimation.optimizer import minimise
 from pysemrobust.estimation.start import independence_start
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.measures import residual_measures
+from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
+from pysemrobust.inference.measures.catalogue import residual_measures
 from pysemrobust.inference.quantities import Quantities
-from pysemrobust.inference.tests import FitTest, FitTests
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.baseline import independence
 from pysemrobust.model.structure import GroupModel, Structure

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.conditional import conditional_measures
-from pysemrobust.inference.measures import likelihoods, residual_measures
-from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
+from pysemrobust.inference.measures import indices
+from pysemrobust.inference.measures.catalogue import likelihoods, residual_measures
 from pysemrobust.options.fit_tests import FIT_TESTS, second_order
 from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.missing import rules

@@ -8,8 +8,8 @@ from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, outer
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.model.structure import PATH
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.patterns import Completion, Patterns
-from pysemrobust.sample.sample import in_group
 
 
 def continuous_scores(point: GroupState, rows: Floats, *, bartlett: bool, se: bool) -> tuple[Floats, Floats]:

@@ -13,9 +13,9 @@ from pysemrobust.core.arrays import Bools, Floats, Ints, blocks, generalized_inv
 from pysemrobust.errors import EstimationError, InferenceWarning, Note, listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.model.structure import THRESHOLD
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.ordinal.normal import FAR, log_density, log_interval
 from pysemrobust.sample.patterns import Patterns
-from pysemrobust.sample.sample import in_group
 
 #: Less than this share of a variance is rounding.
 _ROUNDING = 1e-9

@@ -29,8 +29,8 @@ from pysemrobust.postfit.scales.items import (
 )
 from pysemrobust.problem.results import TOTAL_RELIABILITY
 from pysemrobust.sample.descriptive import pairwise_covariance
+from pysemrobust.sample.group import in_group
 from pysemrobust.sample.ordinal.normal import bivariate_cdf
-from pysemrobust.sample.sample import in_group
 
 
 def reliability(

@@ -10,7 +10,7 @@ from pysemrobust.errors import ModelError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit.scales.items import by_group, scales_of
-from pysemrobust.sample.sample import in_group
+from pysemrobust.sample.group import in_group
 
 
 def htmt(fitted: FittedModel, *, htmt2: bool) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from pysemrobust.core.arrays import Bools, Floats, blocks, invert_regular, outer
 from pysemrobust.errors import EstimationError
 from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import INTERCEPT, GroupModel
-from pysemrobust.sample.sample import GroupMoments, in_group
+from pysemrobust.sample.group import GroupMoments, in_group
 from pysemrobust.sample.space import Space
 
 

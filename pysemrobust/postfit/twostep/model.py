@@ -11,14 +11,14 @@ from pysemrobust.estimation.solving import solve_baseline
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference import diagnosis
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.inference.sample_size import small_sample_words
-from pysemrobust.inference.tests import FitTests
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.structure import parameter_names
 from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.products import latent_products
 from pysemrobust.postfit.twostep.tests import StackedTests
-from pysemrobust.sample.sample import in_group
+from pysemrobust.sample.group import in_group
 
 #: The measures of a likelihood of the data, which that of the factors' moments is not.
 _OF_LIKELIHOOD = ("logl", "unrestricted.logl", "aic", "bic", "bic2")

@@ -17,10 +17,10 @@ from pysemrobust.model.structure import Structure, parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.twostep.latent import LatentMoments
 from pysemrobust.postfit.twostep.tables import Part, Split
+from pysemrobust.sample.group import Group, GroupMoments
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import Group, GroupMoments
 from pysemrobust.sample.space import Space
 
 _NONE = np.zeros(0, dtype=np.intp)

@@ -13,7 +13,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.flips import Flips, product_flips
-from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
 from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.units import KnownCases, projected, stacked_jacobian
 from pysemrobust.sample.gamma import Gamma

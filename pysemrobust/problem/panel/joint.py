@@ -15,11 +15,11 @@ from pysemrobust.problem.panel.joint_table import WaveNames, joint_tables
 from pysemrobust.problem.panel.options import joint_options
 from pysemrobust.problem.tables import covariate_positions
 from pysemrobust.sample.design import Clustered, Design
+from pysemrobust.sample.group import Group
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.history import History
 from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset
-from pysemrobust.sample.sample import Group
 from pysemrobust.sample.space import Space
 
 _MEND = "Use attrition='weights', or fewer waves in group_label=."

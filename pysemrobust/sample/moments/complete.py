@@ -8,7 +8,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.sample.contributions import RowProducts, Rows
-from pysemrobust.sample.sample import Group, GroupMoments, check_moments, row_moments, stacked_moments
+from pysemrobust.sample.group import Group, GroupMoments, check_moments, row_moments, stacked_moments
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

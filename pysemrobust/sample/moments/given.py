@@ -8,7 +8,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import OptionError
 from pysemrobust.sample.contributions import StoredVectors
-from pysemrobust.sample.sample import GroupMoments
+from pysemrobust.sample.group import GroupMoments
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,10 +10,10 @@ from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.errors import DataError, InferenceWarning, listed, notes_of
 from pysemrobust.sample.contributions import Contributions, LikelihoodScores
 from pysemrobust.sample.design import Independent
+from pysemrobust.sample.group import Group, GroupMoments, check_moments, in_group, stacked_moments
 from pysemrobust.sample.information import GivenInformation, Information, PatternInformation
 from pysemrobust.sample.moments.solved import Solved
 from pysemrobust.sample.patterns import Completion, Patterns
-from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group, stacked_moments
 from pysemrobust.sample.totals import CaseTotals
 
 

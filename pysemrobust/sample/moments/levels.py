@@ -11,11 +11,11 @@ from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.errors import DataError, InferenceWarning, listed, notes_of
 from pysemrobust.sample.contributions import Vectors
 from pysemrobust.sample.design import Independent
+from pysemrobust.sample.group import Group, GroupMoments, check_moments, in_group
 from pysemrobust.sample.information import GivenInformation
 from pysemrobust.sample.levels.clusters import Clusters, Density
 from pysemrobust.sample.levels.layout import Levels
 from pysemrobust.sample.levels.saturated import Saturated, mean_variances, rough_moments, saturate
-from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group
 from pysemrobust.sample.totals import CaseTotals
 
 #: Starting values take each level-2 variance to be larger by this share of its cluster means'.

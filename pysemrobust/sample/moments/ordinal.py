@@ -9,9 +9,9 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, Ints, outer
 from pysemrobust.errors import DataError, DataWarning, notes_of
 from pysemrobust.sample.contributions import Vectors
+from pysemrobust.sample.group import Group, GroupMoments, check_moments, in_group, row_moments
 from pysemrobust.sample.ordinal import LatentMoments, latent_moments
 from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, ZeroCells
-from pysemrobust.sample.sample import Group, GroupMoments, check_moments, in_group, row_moments
 from pysemrobust.sample.totals import Costly
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.sample.contributions import RowProducts, Rows
+from pysemrobust.sample.group import Group, check_moments, row_moments
 from pysemrobust.sample.moments.complete import CompleteMoments
-from pysemrobust.sample.sample import Group, check_moments, row_moments
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.sample.contributions import Contributions, LikelihoodScores, StoredVectors
+from pysemrobust.sample.group import Group, GroupMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
-from pysemrobust.sample.sample import Group, GroupMoments
 from pysemrobust.sample.space import Space
 
 

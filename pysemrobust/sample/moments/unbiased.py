@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.errors import DataError
 from pysemrobust.sample.gamma import Gamma
-from pysemrobust.sample.sample import GroupMoments, in_group
+from pysemrobust.sample.group import GroupMoments, in_group
 
 
 class UnbiasedGamma(Gamma):

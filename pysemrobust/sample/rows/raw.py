@@ -8,13 +8,13 @@ from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.errors import DataError, listed
 from pysemrobust.options.plan import Plan
 from pysemrobust.sample.contributions import Rows
+from pysemrobust.sample.group import Group, GroupMoments, in_group
 from pysemrobust.sample.moments.complete import CompleteMoments
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
 from pysemrobust.sample.moments.ridged import RidgedMoments
 from pysemrobust.sample.ordinal.tables import ZeroCells
 from pysemrobust.sample.rows.dataset import Dataset, value_text
-from pysemrobust.sample.sample import Group, GroupMoments, in_group
 
 
 def usable_rows(data: Dataset, rows: Ints, names: Sequence[str], required: Sequence[str], label: str) -> Ints:

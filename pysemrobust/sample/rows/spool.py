@@ -10,8 +10,8 @@ import pandas as pd
 from pysemrobust.core.arrays import Bools, Ints, blocks
 from pysemrobust.errors import DataError
 from pysemrobust.sample.contributions import Rows
+from pysemrobust.sample.group import row_moments
 from pysemrobust.sample.rows.dataset import Dataset, Key, take_dataset
-from pysemrobust.sample.sample import row_moments
 from pysemrobust.sample.spool import Spool
 
 

@@ -95,13 +95,13 @@ def test_a_gamma_too_large_to_hold_gives_the_same(monkeypatch, options):
 
     held = results()
     monkeypatch.setattr(gamma, "_HELD", 0)
-    monkeypatch.setattr("pysemrobust.inference.complete.FEW_MOMENTS", 0)
+    monkeypatch.setattr("pysemrobust.inference.measures.complete.FEW_MOMENTS", 0)
     np.testing.assert_allclose(results(), held, rtol=1e-9, atol=1e-12)
 
 
 def test_a_second_order_test_without_room_is_refused_before_the_search(monkeypatch):
     monkeypatch.setattr(gamma, "_HELD", 0)
-    monkeypatch.setattr("pysemrobust.inference.complete.FEW_MOMENTS", 0)
+    monkeypatch.setattr("pysemrobust.inference.measures.complete.FEW_MOMENTS", 0)
     monkeypatch.setattr(limits, "_SMALL", 0)
     monkeypatch.setattr(limits, "available_memory", lambda: 250_000)
     names = [f"y{j}" for j in range(16)]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pysemrobust as psr
-from tests.panel.panels import WAVES, model, panel
+from tests.sample.panel.panels import WAVES, model, panel
 from tests.samples import quiet
 
 

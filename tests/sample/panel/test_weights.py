@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import pysemrobust as psr
-from tests.panel.panels import STEP, WAVES, model, panel, row
+from tests.sample.panel.panels import STEP, WAVES, model, panel, row
 from tests.samples import quiet
 
 WEIGHTS = WAVES | {"attrition": "weights"}

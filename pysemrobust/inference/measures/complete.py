@@ -17,14 +17,14 @@ from pysemrobust.estimation.losses.latent import latent_normal_weight
 from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.estimation.losses.weights import InformationWeight, MaskedWeight, NormalWeight, Weight
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.fit_tests.statistics import FitTest, chi_square
 from pysemrobust.inference.linearisation import Linearisation, weighted_trace
-from pysemrobust.inference.tests import FitTest, chi_square
 from pysemrobust.sample.contributions import Cases, Vectors
 from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.information import FEW_MOMENTS, PatternInformation
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.sample import GroupMoments
 
 
 def complete_data_test(asymptotics: Asymptotics) -> FitTest:

@@ -3,7 +3,7 @@
 import pytest
 
 import pysemrobust as psr
-from tests.levels.common import COVARIATES, FACTORS, PUPILS, fit, recorded
+from tests.sample.levels.common import COVARIATES, FACTORS, PUPILS, fit, recorded
 
 ROW = PUPILS.reset_index()["index"]
 

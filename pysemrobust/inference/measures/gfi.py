@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
+from pysemrobust.inference.measures import indices
 
 
 def with_population_gfi(

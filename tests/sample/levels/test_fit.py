@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pysemrobust as psr
-from tests.levels.common import COVARIATES, FACTORS, GAPS, PUPILS, fit, recorded
+from tests.sample.levels.common import COVARIATES, FACTORS, GAPS, PUPILS, fit, recorded
 
 FEW = PUPILS[PUPILS["school"] <= 24]
 PATHS = "level: 1\ny1 ~ a*y2\nlevel: 2\ny1 ~ b*y2\nboth := a*b"

@@ -13,9 +13,9 @@ from pysemrobust.core.arrays import Bools, Floats, blocks, generalized_inverse, 
 from pysemrobust.core.blocks import dense, quadratic_forms
 from pysemrobust.errors import listed
 from pysemrobust.estimation.losses.base import precision_of
-from pysemrobust.inference.components import NEGLIGIBLE, Component, Projection
 from pysemrobust.inference.covariance import distribution_free, normal_theory
 from pysemrobust.inference.quantities import Quantities
+from pysemrobust.inference.theory.components import NEGLIGIBLE, Component, Projection
 from pysemrobust.inference.uncertainty import Uncertainty
 from pysemrobust.sample.space import Space
 

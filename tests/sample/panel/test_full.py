@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pysemrobust as psr
-from tests.panel.panels import WAVES, model, panel, row
+from tests.sample.panel.panels import WAVES, model, panel, row
 from tests.samples import quiet
 
 FULL = WAVES | {"likelihood": "full"}

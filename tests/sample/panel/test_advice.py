@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.panel.panels import WAVES, model, panel
+from tests.sample.panel.panels import WAVES, model, panel
 from tests.samples import ITEMS, THREE, data, quiet
 
 

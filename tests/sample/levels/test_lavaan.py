@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.levels.common import FACTORS, GAPS, LAVAAN, PUPILS, fit, recorded
+from tests.sample.levels.common import FACTORS, GAPS, LAVAAN, PUPILS, fit, recorded
 
 
 def beside(ours, theirs):

@@ -11,13 +11,13 @@ from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.estimation.rotation.rotated import as_fitted
-from pysemrobust.inference import indices
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.inference.complete import complete_data_test
 from pysemrobust.inference.conditional import conditional_measures
-from pysemrobust.inference.fit_tests.gfi import with_population_gfi
+from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
 from pysemrobust.inference.levels import level_measures
-from pysemrobust.inference.tests import FitTest, FitTests
+from pysemrobust.inference.measures import indices
+from pysemrobust.inference.measures.complete import complete_data_test
+from pysemrobust.inference.measures.gfi import with_population_gfi
 from pysemrobust.options.fit_tests import RLS, second_order, since_lavaan_07
 
 

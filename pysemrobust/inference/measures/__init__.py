@@ -1,0 +1,1 @@
+"""Fit measures: lavaan's list, and the indices in it."""

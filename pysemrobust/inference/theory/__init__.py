@@ -1,0 +1,1 @@
+"""What holds whatever the distribution of the model's independent components."""
