@@ -23,6 +23,9 @@ _RESTARTED = (
     "lavaan's own search ended at a higher value of the fit function. It was then started at this fit's "
     "estimates, and the results compared are those of the lower minimum that it found from there."
 )
+#: A standard error, in tolerances. A search that ends further off has gone elsewhere, often towards an infinite
+#: value, and lavaan would take minutes over following it on.
+_ELSEWHERE = 500
 
 
 def check_against_lavaan(fitted: FittedModel, nested: FittedModel | None, method: str) -> CrossCheck:
@@ -39,7 +42,7 @@ def check_against_lavaan(fitted: FittedModel, nested: FittedModel | None, method
     warn(warned)
     ok, verdict = _verdict(table, session.lavaan_version, obstacle)
     notes = (*refits[0].call.notes, *_minima(table), *(f"R warned: {text}" for text in warned))
-    return CrossCheck(ok, session.lavaan_version, verdict, table, notes)
+    return CrossCheck(ok, session.lavaan_version, verdict, table, tuple(dict.fromkeys(notes)))
 
 
 def _obstacle(fitted: FittedModel, refit: Refit) -> str:
@@ -53,9 +56,11 @@ def _obstacle(fitted: FittedModel, refit: Refit) -> str:
 
 
 def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
-    """Where lavaan stops short of the minimum or at another one, let it search further: by itself, first."""
+    """Where lavaan stops short of the minimum or at another one, let it search further: by itself, if near."""
     pairing = Pairing(fitted, refit)
     steerable = refit.call.function != "sam" and pairing.ask((gaps.ESTIMATE,), "converged") is not None
+    if steerable and pairing.distance() > _ELSEWHERE and refit.restart(pairing.starting_values()):
+        refit.call.notes.append(_RESTARTED)
     if steerable and pairing.distance() > 0.05:
         refit.polish()
         if pairing.distance() > 1:

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from pysemrobust.bridge.r.session import r_session
+from pysemrobust.bridge.releases import LEVELS, release_of
 from pysemrobust.cli import main
 from tests.samples import EXAMPLES, data
 
@@ -17,6 +19,7 @@ RUNS = [
     ("democracy.lav", "democracy.csv", ""),
     ("growth.lav", "growth.csv", "--call growth"),
     ("growth.lav", "growth.csv", ""),
+    ("exam.lav", "exam.csv", "--cluster school --estimator MLR --no-fixed-x"),
     ("fusion.lav", "fusion.csv", "--group sample"),
     ("firms.lav", "firms.dta", WAVES),
     ("firms.lav", "firms.dta", f"{WAVES} {EQUAL}"),
@@ -32,6 +35,11 @@ def test_no_example_is_left_out():
 def test_the_crosscheck_exits_with_zero(capsys, model, rows, flags):
     status = main(["crosscheck", str(EXAMPLES / model), str(EXAMPLES / rows), *flags.split()])
     printed = capsys.readouterr()
+    if model == "exam.lav":
+        with r_session() as session:
+            if LEVELS in release_of(session.lavaan_version).lacking:
+                assert status != 0 and "two levels needs lavaan 0.7-2" in printed.err, printed
+                return
     assert status == 0 and printed.out.startswith("Agrees with lavaan"), printed
 
 

@@ -32,6 +32,8 @@ def test_lavaan_gives_the_same(name):
     status = check.table.set_index(["section", "quantity"])["status"]
     assert all(status["test", f"{test} stat"] == "agrees" for test in fit.tests().index)
     assert (status["estimate"] == "agrees").all()
+    if name.startswith("groups"):
+        assert "modification index" in sections(check, "agrees")
 
 
 @pytest.mark.parametrize("name", PARTLY)

@@ -157,6 +157,7 @@ columns <- function(fit, table, wanted, blocks = table$block) {
   levels <- fit@Data@nlevels
   if (is.null(table$group)) table$group <- rep(1, nrow(table))
   if (is.character(table$group)) table$group <- match(table$group, unique(table$group))
+  table$level <- NULL
   if (levels > 1) {
     table$level <- (blocks - 1) %% levels + 1
     table$group <- (blocks - 1) %/% levels + 1

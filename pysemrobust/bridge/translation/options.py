@@ -65,6 +65,9 @@ def features(problem: Problem) -> list[str]:
         releases.ROTATION: any(row.efa for row in problem.table),
         releases.NEW_TESTS: any(map(since_lavaan_07, plan.tests)),
         releases.STANDARD_TEST: "standard_test" in problem.options,
+        releases.CONDITIONAL: plan.conditional,
+        releases.CONDITIONS: any(row.op == ":=" and set(row.rhs) & set("<>=") for row in problem.table),
+        **{name: bool(problem.options.get(name[:-1])) for name in releases.LATER_OPTIONS},
     }
     return [feature for feature, found in used.items() if found]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lavaan_syntax import Variables
-from pysemrobust.bridge.gaps import ERRORS, INDICES, MEASURE, ROBUST_TESTS, SCORE
+from pysemrobust.bridge.gaps import ERRORS, INDICES, MEASURE, ROBUST_INDICES, ROBUST_TESTS, SCORE
 from pysemrobust.bridge.translation.call import Call
 from pysemrobust.fitted import FittedModel
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel
@@ -63,6 +63,7 @@ def restated(call: Call, fitted: FittedModel) -> FittedModel:
         call.lacks(
             INDICES | {SCORE: ".*"}, "The indices and scores of waves side by side are not those by wave."
         )
+        call.lacks(ROBUST_INDICES, "lavaan's robust indices of waves side by side can be 1% away from these.")
         if len(fitted.problem.sample.groups[0].covariates) > 1:
             call.baseline = _baseline(fitted.problem)
     elif isinstance(fitted, AuxiliaryModel):
