@@ -71,7 +71,7 @@ def test_lavaan_reads_the_text_alike(tmp_path):
     (tmp_path / "jobs.json").write_text(json.dumps(jobs))
     code = """for (job in jsonlite::read_json("jobs.json")) {
         given <- list(job$text, read.csv(job$file), se = "none", baseline = FALSE)
-        test <- do.call(lavaan::cfa, c(given, job$options))@test[[1]]
+        test <- do.call("cfa", c(given, job$options))@test[[1]]
         cat(test$stat, test$df, "\n")
     }"""
     (tmp_path / "fit.R").write_text("library(lavaan)\n" + code)
