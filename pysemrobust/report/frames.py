@@ -26,7 +26,8 @@ def frame_text(title: str, frame: pd.DataFrame, note: str) -> str:
             return str(value)
         if name in _WHOLE:
             return count(value)
-        return number(value, abs(value) * 100 if value and name in ("est", "se") else 1.0)
+        shown = number(value, abs(value) * 100 if value and name in ("est", "se") else 1.0)
+        return "0.000" if shown == "-0.000" else shown
 
     rows = [[label, *(text(*cell) for cell in cells)] for label, cells in _rows(frame)]
     header = [*map(str, frame.columns[1:])] if rows else []

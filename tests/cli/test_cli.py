@@ -428,6 +428,7 @@ def test_the_tables_beside_the_estimates(run):
     assert [row["x1"] for row in found["residuals"]] == fit.residuals("cor").x1.tolist()
     text = run(*given, *more)[1]
     assert all(f"\n{title}:" in text for title in ("Wald Tests", "Effects", "Reliability", "Residuals (cor)"))
+    assert "-0.000" not in run(*FILES, "--only", "residuals")[1]
     assert run(*given, "--only", "effects", "--standardized", "--output", "e.xlsx")[0] == 0
     assert pd.read_excel("e.xlsx", header=1, engine="openpyxl").est.dropna().tolist() == pytest.approx(
         fit.effects(standardized=True).est.tolist()
