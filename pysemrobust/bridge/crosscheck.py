@@ -23,8 +23,8 @@ _RESTARTED = (
     "lavaan's own search ended at a higher value of the fit function. It was then started at this fit's "
     "estimates, and the results compared are those of the lower minimum that it found from there."
 )
-#: A standard error, in tolerances. A search that ends further off has gone elsewhere, often towards an infinite
-#: value, and lavaan would take minutes over following it on.
+#: A standard error, in tolerances. A search that ends further off has gone elsewhere, often towards an
+#: infinite value, and lavaan would take minutes over following it on.
 _ELSEWHERE = 500
 
 
@@ -56,7 +56,7 @@ def _obstacle(fitted: FittedModel, refit: Refit) -> str:
 
 
 def _settled(fitted: FittedModel, refit: Refit) -> Pairing:
-    """Where lavaan stops short of the minimum or at another one, let it search further: by itself, if near."""
+    """Where lavaan stops short of the minimum or at another one, let it search further."""
     pairing = Pairing(fitted, refit)
     steerable = refit.call.function != "sam" and pairing.ask((gaps.ESTIMATE,), "converged") is not None
     if steerable and pairing.distance() > _ELSEWHERE and refit.restart(pairing.starting_values()):
