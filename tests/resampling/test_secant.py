@@ -16,7 +16,7 @@ from .drawing import TWO, fit_draws, fitted, pupils
 
 def leaving_out(fit):
     own = fitted_of(fit)
-    return Refitter(own.asymptotics, Jackknife(own.problem.sample, own.plan))
+    return Refitter(own.asymptotics, Jackknife(own.problem.sample, own.plan, str))
 
 
 def test_the_steps_are_those_of_the_updated_matrix():
