@@ -10,8 +10,7 @@ import pytest
 import pysemrobust as psr
 from pysemrobust.bridge import explanations
 from pysemrobust.bridge.r.session import r_session
-from pysemrobust.inference import measures as inference_measures
-from pysemrobust.inference.measures import complete
+from pysemrobust.inference.measures import catalogue, complete
 from pysemrobust.postfit import estimates, measures
 from pysemrobust.postfit.modification import indices
 from pysemrobust.postfit.prediction import scores
@@ -201,7 +200,7 @@ def test_a_correction_excuses_nothing_else(monkeypatch, model, rows, options, fu
 def test_a_known_difference_in_a_measure_does_not_excuse_a_wrong_one(monkeypatch):
     fit = quiet(TWO, frame("ordinal"), ordered=True, group="school")
     honest = complete.complete_data_test
-    for module in (inference_measures, explanations):
+    for module in (catalogue, explanations):
         monkeypatch.setattr(module, "complete_data_test", lambda each: replace(honest(each), stat=40.0))
     assert {"cfi.robust", "rmsea.robust"} <= {name for _, name in differing(psr.crosscheck(fit))}
 
