@@ -10,6 +10,7 @@ import pandas as pd
 from lavaan_syntax import Model
 from pysemrobust.api.fit import Fit, fitted_of
 from pysemrobust.api.kinds import Request, make
+from pysemrobust.core.limits import reuse_work_arrays
 from pysemrobust.core.threads import blas_threads
 from pysemrobust.errors import issue
 from pysemrobust.io.model import load_model
@@ -113,6 +114,7 @@ def fit_model(
     """
     checked, parsed = checked_options(options), load_model(model)
     inputs = inputs or existing_files([model, data, checked.get("sample_cov")])
+    reuse_work_arrays()
     with blas_threads(len(parsed.observed)):
         return Fit(make(Request(call, parsed, data, checked, path, inputs)))
 

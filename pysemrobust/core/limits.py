@@ -1,14 +1,28 @@
-"""How much memory a job may ask for."""
+"""How much memory a job may ask for, and how its work arrays are reused."""
 
 import os
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from pysemrobust.errors import OptionError
 
 #: Jobs below this many bytes are never checked.
 _SMALL = 50_000_000
+_WORK_BYTES = 16 * 2**20
+
+
+@cache
+def reuse_work_arrays() -> None:
+    """Free one large block, which is never touched and so costs nothing.
+
+    glibc then keeps blocks up to that size for the next request. Otherwise it gives each work array back to
+    the system, and the next one pays for its pages again: a third of the time of a fit of 60 variables.
+    """
+    np.empty(_WORK_BYTES, dtype=np.uint8)
 
 
 def available_memory() -> int:
