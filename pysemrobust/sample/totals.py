@@ -21,6 +21,8 @@ from pysemrobust.sample.design import Design
 _WIDEST_BLOCK = 4_000_000
 #: The rows of a triangle that are mirrored at once: few enough for the processor's cache.
 _MIRRORED = 64
+#: Up to this width a whole product is quicker than an update of one triangle.
+_NARROW = 100
 
 #: Maps a block of one group's cases to (values, cases).
 Image = Callable[[int, Cases], Floats]
@@ -128,11 +130,13 @@ def sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) 
     total = np.zeros((width, width))
     for values, factors in pieces:
         block, scale = (values, factors**2) if isinstance(factors, float) else (values * factors, 1.0)
-        if block.size:
+        if width <= _NARROW:
+            total += scale * (block @ block.T)
+        elif block.size:
             # In place, in the lower triangle, and without a copy of a block in either order.
             turned = block.flags.c_contiguous
             blas.dsyrk(scale, block.T if turned else block, 1.0, total.T, trans=turned, overwrite_c=True)
-    for part in blocks(width, width, least=_MIRRORED):
+    for part in () if width <= _NARROW else blocks(width, width, least=_MIRRORED):
         total[: part.start, part] = total[part, : part.start].T
         own = total[part, part]
         own += own.T.copy()
