@@ -19,7 +19,7 @@ from pysemrobust.inference.conditional import conditional_contributions
 from pysemrobust.inference.linearisation import Linearisation, weighted_trace
 from pysemrobust.model.constraints import Constraints
 from pysemrobust.options.plan import Plan
-from pysemrobust.sample.contributions import Contributions, Vectors
+from pysemrobust.sample.contributions import Derived, Vectors
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.observed import SampleMoments
 
@@ -223,23 +223,14 @@ class Asymptotics:
 
 
 @dataclass(frozen=True, eq=False)
-class _Decoupled:
+class _Decoupled(Derived):
     """Contributions to the covariances alone, followed by stand-in cases that carry the means' variance."""
 
-    source: Contributions
     stand_ins: Floats
 
     @property
     def count(self) -> int:
         return self.source.count + len(self.stand_ins.T)
-
-    @property
-    def size(self) -> int:
-        return self.source.size
-
-    @property
-    def width(self) -> int:
-        return self.size
 
     @cached_property
     def weights(self) -> Floats | None:

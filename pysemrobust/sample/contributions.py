@@ -152,11 +152,10 @@ class StoredVectors:
 
 
 @dataclass(frozen=True, eq=False)
-class Shifted:
-    """Contributions with the same vector added to each."""
+class Derived:
+    """Contributions made from those of a `source`: by default, a whole vector for each of its cases."""
 
     source: Contributions
-    shift: Floats
 
     @property
     def count(self) -> int:
@@ -168,11 +167,22 @@ class Shifted:
 
     @property
     def width(self) -> int:
-        return self.source.width
+        return self.size
 
     @property
     def weights(self) -> Floats | None:
         return self.source.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Shifted(Derived):
+    """Contributions with the same vector added to each."""
+
+    shift: Floats
+
+    @property
+    def width(self) -> int:
+        return self.source.width
 
     def block(self, rows: slice) -> Vectors:
         return Vectors(self.source.block(rows).dense() + self.shift[:, None])

@@ -136,7 +136,12 @@ def sum_of_squares(pieces: Iterable[tuple[Floats, Floats | float]], width: int) 
             # In place, in the lower triangle, and without a copy of a block in either order.
             turned = block.flags.c_contiguous
             blas.dsyrk(scale, block.T if turned else block, 1.0, total.T, trans=turned, overwrite_c=True)
-    for part in () if width <= _NARROW else blocks(width, width, least=_MIRRORED):
+    return total if width <= _NARROW else _mirrored(total)
+
+
+def _mirrored(total: Floats) -> Floats:
+    """A lower triangle made symmetric, in place."""
+    for part in blocks(len(total), len(total), least=_MIRRORED):
         total[: part.start, part] = total[part, : part.start].T
         own = total[part, part]
         own += own.T.copy()

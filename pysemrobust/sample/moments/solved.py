@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, blocks
+from pysemrobust.core.arrays import blocks
 from pysemrobust.core.parallel import progress_bar
-from pysemrobust.sample.contributions import Contributions, Rows, Vectors
+from pysemrobust.sample.contributions import Derived, Rows, Vectors
 from pysemrobust.sample.spool import Spool
 
 #: The most numbers of one group that stay in memory (128 MB). More go to a temporary file.
@@ -17,25 +17,8 @@ _STEP = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    source: Contributions
+class Solved(Derived):
     progress: bool | None
-
-    @property
-    def count(self) -> int:
-        return self.source.count
-
-    @property
-    def size(self) -> int:
-        return self.source.size
-
-    @property
-    def width(self) -> int:
-        return self.size
-
-    @property
-    def weights(self) -> Floats | None:
-        return self.source.weights
 
     @cached_property
     def _values(self) -> Rows:
