@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
 
 from pysemrobust.core.arrays import unit_scale
 from pysemrobust.core.factors import row_lengths
+from pysemrobust.core.memo import cached_property
 from pysemrobust.errors import (
     ConvergenceWarning,
     EstimationError,

@@ -39,6 +39,8 @@ class Request:
 
 def make(request: Request, solve: Solve = fit_problem, earlier: Earlier | None = None) -> FittedModel:
     fitted = _made(request, solve, earlier)
+    if not (request.path or request.inputs):
+        return fitted
     path = request.path or fitted.problem.path
     return fitted.keeping(problem=replace(fitted.problem, path=path, inputs=request.inputs))
 

@@ -194,7 +194,8 @@ def _settled(solution: Solution, constraints: Constraints | None) -> bool:
 
 def proper(points: Sequence[GroupState]) -> bool:
     """Whether the variances and covariances of all residuals and exogenous variables are possible ones."""
-    return all(cholesky(eased(point.implied.sources)) is not None for point in points)
+    each = (point.implied.sources for point in points)
+    return all(cholesky(own) is not None or cholesky(eased(own)) is not None for own in each)
 
 
 def eased(sources: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.estimation.objective import State
-from pysemrobust.model.structure import COVARIANCE, PATH, GroupModel, Structure
+from pysemrobust.model.structure import COVARIANCE, PATH, Structure
 
 #: A marker is weak if its factor explains less of its variance than this.
 WEAK = 0.04
@@ -51,18 +51,9 @@ def _strengths(state: State, group: int) -> Floats:
     return loading * point.values**2 * variance[cells.column * loading] / variance[cells.row]
 
 
-def _markers(model: GroupModel) -> list[int]:
-    """The loadings that alone set the scale of a factor which has free ones too."""
-    t, column = len(model.names), model.cells.column
-    fixed = model.loading & (model.parameter < 0) & (model.fixed != 0)
-    loose = np.bincount(column[model.loading & (model.parameter >= 0)], minlength=t)
-    alone = (np.bincount(column[fixed], minlength=t) == 1) & (loose > 0)
-    return [cell for cell in np.flatnonzero(fixed).tolist() if alone[column[cell]]]
-
-
 def has_weak_marker(state: State) -> bool:
     models = state.objective.structure.groups
-    return any((_strengths(state, g)[_markers(model)] < WEAK).any() for g, model in enumerate(models))
+    return any((_strengths(state, g)[model.markers] < WEAK).any() for g, model in enumerate(models))
 
 
 def exchange(state: State) -> Exchange | None:
@@ -73,7 +64,7 @@ def exchange(state: State) -> Exchange | None:
     for g, model in enumerate(original.groups):
         strength, cells = _strengths(state, g), model.cells
         parameter, fixed, own = model.parameter.copy(), model.fixed.copy(), []
-        for marker in _markers(model):
+        for marker in model.markers:
             loads = np.flatnonzero(model.loading & (cells.column == cells.column[marker]))
             names = [model.names[row] for row in cells.row[loads]]
             name = chosen.setdefault(model.names[cells.column[marker]], names[strength[loads].argmax()])

@@ -22,6 +22,8 @@ from pysemrobust.model.constraints import Constraints
 TOLERANCE = 1e-15
 #: What is accepted instead when rounding stops all progress.
 _STALLED = 1e-11
+#: After a shorter step than this, the quadratic model is better than the function's own last digits.
+_NEAR = 1e-9
 _LEAST_DAMPING = 1e-13
 #: A step of which less than this share pays is followed by a damped one, with at least `_FIRST_DAMPING`.
 _POOR_SHARE, _FIRST_DAMPING = 0.2, 1e-4
@@ -76,7 +78,9 @@ class _Search:
         direction, iteration, hessians = np.zeros_like(self.state.theta), 0, 0
         for iteration in range(limit + 1):
             hessians += newton
-            step = self._step(newton=True) if newton and hessians <= point.most_hessians else None
+            step = self._last_step() if newton and previous < _NEAR * unit else None
+            if step is None and newton and hessians <= point.most_hessians:
+                step = self._step(newton=True)
             step = step or self._step(newton=False)
             if step is None:
                 break
@@ -104,6 +108,11 @@ class _Search:
         equalities = self.constraints.equalities if self.constraints else 0
         active = (np.arange(len(self.multipliers)) < equalities) | (self.multipliers > 0)
         return Solution(self.state, converged, iteration, active, self.multipliers, direction)
+
+    def _last_step(self) -> _Step | None:
+        """A step of scoring, if it shows that the search is over. That saves a Hessian."""
+        step = self._step(newton=False)
+        return step if step is not None and step.length < TOLERANCE * self.objective.unit else None
 
     def _step(self, *, newton: bool) -> _Step | None:
         """The next step, or None if the matrix is of no use."""
@@ -175,8 +184,7 @@ class _Search:
             self.penalty = np.maximum(need, (self.penalty + need) / 2)
             owed = float(self.penalty @ step.violation)
         merit, slope = state.value + owed, min(float(state.gradient @ step.direction) - owed, 0.0)
-        # So near the minimum the quadratic model is better than the function's own last digits.
-        near = step.length < 1e-9 * self.objective.unit
+        near = step.length < _NEAR * self.objective.unit
         allowance = self.objective.rounding + 1e-14 * abs(merit) + near * 1e-11 * self.objective.unit
         share = 1.0
         while share > 1e-4:

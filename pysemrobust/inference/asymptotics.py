@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, square_root
 from pysemrobust.core.blocks import Matrix
 from pysemrobust.core.factors import Basis, restricted_inverse
+from pysemrobust.core.memo import cached_property
 from pysemrobust.estimation.estimate import free_directions
 from pysemrobust.estimation.losses.base import precision_of
 from pysemrobust.estimation.losses.geometry import Geometry

@@ -6,7 +6,6 @@ Group g's Jacobian is J = √n Δ. With E = J'VJ and U = V − VJE⁻¹J'V:
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pysemrobust.core.arrays import Floats, Ints, blocks
 from pysemrobust.core.blocks import BlockMatrix, Matrix, submatrix, trace_product
 from pysemrobust.core.factors import Basis, restricted_inverse
 from pysemrobust.core.limits import require_matrix
+from pysemrobust.core.memo import cached_property
 from pysemrobust.estimation.losses.geometry import Geometry, NormalGeometry
 from pysemrobust.estimation.losses.weights import DiagonalWeight, Weight
 from pysemrobust.model.structure import Structure

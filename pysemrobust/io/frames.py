@@ -15,7 +15,8 @@ class FrameReader(Reader):
         self.frame = frame
         columns = tuple(frame.columns.tolist())
         self.names = tuple(map(str, columns))
-        self._dictionaries = {at for at, dtype in enumerate(frame.dtypes.tolist()) if _is_dictionary(dtype)}
+        self.dtypes: list[object] = frame.dtypes.tolist()
+        self._dictionaries = {at for at, dtype in enumerate(self.dtypes) if _is_dictionary(dtype)}
         self.plain = columns == self.names and len(set(columns)) == len(columns) and not self._dictionaries
         """Whether its columns have distinct names, all of them text, and need no conversion."""
         self.value_labels = frame.attrs.get("value_labels", {})

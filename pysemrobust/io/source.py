@@ -64,6 +64,12 @@ class Source:
             return reader.frame
         return self._finish(reader.read(list(dict.fromkeys(wanted.values()))), wanted, 0)
 
+    def dtypes(self, frame: pd.DataFrame) -> dict[Any, object]:
+        """Return the types of the columns of what `read` gave, which pandas is slow to list."""
+        if isinstance(self._reader, FrameReader) and frame is self._reader.frame:
+            return dict(zip(self.names, self._reader.dtypes, strict=True))
+        return dict(frame.dtypes.items())
+
     def chunks(self, columns: Iterable[str], rows: int) -> Iterator[pd.DataFrame]:
         """Yield what `read` returns, `rows` rows at a time and under the same index."""
         if rows < 1:

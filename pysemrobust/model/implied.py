@@ -212,9 +212,14 @@ class Dyads:
     def _square(self) -> Floats:
         return outer(self.c, self.c)
 
+    @cached_property
+    def _flat_places(self) -> Ints:
+        return self.u * len(self.used) + self.v
+
     def pick(self, gram: Floats) -> Floats:
         """c u'Xv for each cell, from the Gram matrix of the basis under X."""
-        return self.summed(gram[..., self.u, self.v] * self.c)
+        picked = gram.take(self._flat_places) if gram.ndim == 2 else gram[..., self.u, self.v]
+        return self.summed(picked * self.c)
 
     def pair(self, left: Floats, right: Floats) -> Floats:
         """c_j c_k (u_j'X u_k · v_j'Y v_k + u_j'X v_k · v_j'Y u_k), from the Gram matrices under X and Y.

@@ -97,8 +97,12 @@ class GroupModel:
         return self.cells[self.free]
 
     @cached_property
+    def _free_numbers(self) -> Ints:
+        return self.parameter[self.free]
+
+    @cached_property
     def _ties(self) -> tuple[Ints, Floats | None]:
-        numbers = self.parameter[self.free]
+        numbers = self._free_numbers
         if len(set(numbers.tolist())) == len(numbers):
             return numbers, None
         distinct = np.unique(numbers)
@@ -122,11 +126,11 @@ class GroupModel:
         """Every cell's value, for one θ or a stack."""
         if theta.ndim == 1:
             own = self.fixed.copy()
-            own[self.free] = theta[self.parameter[self.free]]
+            own[self.free] = theta[self._free_numbers]
             return own
         values = np.empty((*theta.shape[:-1], len(self.parameter)))
         values[...] = self.fixed
-        values[..., self.free] = theta[..., self.parameter[self.free]]
+        values[..., self.free] = theta[..., self._free_numbers]
         return values
 
     @cached_property
@@ -145,6 +149,15 @@ class GroupModel:
                 return count
             reach = np.minimum(reach @ reach, 1)
         return None
+
+    @cached_property
+    def markers(self) -> list[int]:
+        """The loadings that alone set the scale of a factor which has free ones too."""
+        t, column = len(self.names), self.cells.column
+        fixed = self.loading & (self.parameter < 0) & (self.fixed != 0)
+        loose = np.bincount(column[self.loading & (self.parameter >= 0)], minlength=t)
+        alone = (np.bincount(column[fixed], minlength=t) == 1) & (loose > 0)
+        return [cell for cell in np.flatnonzero(fixed).tolist() if alone[column[cell]]]
 
     def alike(self, other: "GroupModel") -> bool:
         """Whether two groups of continuous variables differ only in which elements of θ they use."""
@@ -189,6 +202,13 @@ class Structure:
         """The pattern of what `sum_matrices` gives."""
         return BlockPattern.of(self.columns, self.size, self.links)
 
+    @cached_property
+    def _is_one_group(self) -> bool:
+        """Whether θ is just one group's free cells, in their order."""
+        first, *others = self.groups
+        in_order = np.array_equal(first.parameter[first.free], np.arange(self.size))
+        return in_order and not others and not self.pattern.blocked
+
     @property
     def has_composites(self) -> bool:
         return any(group.composites for group in self.groups)
@@ -199,6 +219,8 @@ class Structure:
 
     def sum_vectors(self, vectors: Sequence[Floats], weights: Floats) -> Floats:
         """The weighted sum over θ of the groups' vectors over their free cells."""
+        if self._is_one_group:
+            return vectors[0] * float(weights[0])
         total = np.zeros(self.size)
         for group, vector, weight in zip(self.groups, vectors, weights, strict=True):
             total[group.parameters] += weight * group.fold(vector)
@@ -206,6 +228,8 @@ class Structure:
 
     def sum_matrices(self, matrices: Iterable[Floats], weights: Floats) -> Matrix:
         """The weighted sum over θ of the groups' matrices over their free cells."""
+        if self._is_one_group:
+            return next(iter(matrices)) * float(weights[0])
         terms = zip(self.groups, matrices, weights.tolist(), strict=True)
         return self.pattern.total(
             (group.parameters, weight * group.fold_square(own)) for group, own, weight in terms

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
+from functools import lru_cache
 
 
 class Needs(Flag):
@@ -79,6 +80,7 @@ class Spectral:
         return TestKind(title, "by_eigenvalues", needs)
 
 
+@lru_cache
 def spectral(name: str) -> Spectral | None:
     """The test of this name, if it is one by the eigenvalues."""
     if (match := re.fullmatch(SPECTRAL_NAMES, name)) is None:

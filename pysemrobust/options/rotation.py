@@ -137,6 +137,13 @@ def _grids(key: str, value: Any, owner: str | int | None = None) -> Grids:
 
 def resolve_rotation(options: Mapping[str, Any], *, refitted: bool = False) -> Rotation:
     """The rotation for checked options, with lavaan's defaults. `refitted` errors come from replicates."""
+    resampled = refitted or options.get("se") == "bootstrap"
+    if resampled or not {"rotation", "rotation_args", "rotation_se"}.isdisjoint(options):
+        return _resolved(options, resampled)
+    return GEOMIN
+
+
+def _resolved(options: Mapping[str, Any], resampled: bool) -> Rotation:
     method, given = options.get("rotation", "geomin"), options.get("rotation_args", {})
     own, constant = CONSTANTS.get(method, ("", 0.0))
     idle = {name for name, _ in CONSTANTS.values()} - {own}
@@ -161,7 +168,7 @@ def resolve_rotation(options: Mapping[str, Any], *, refitted: bool = False) -> R
     if weights == "default":
         weights = "kaiser" if method in ("varimax", "promax") else "none"
     # A jackknife of many units steps along the Jacobian, which must then be that of the rotation itself.
-    exact = refitted or method == "promax" or options.get("se") == "bootstrap"
+    exact = resampled or method == "promax"
     if exact and options.get("rotation_se") == "bordered":
         raise OptionError("rotation_se='bordered' does not go with promax or with resampled standard errors.")
     as_given = method in (*TARGETS, "none")
@@ -183,4 +190,4 @@ def resolve_rotation(options: Mapping[str, Any], *, refitted: bool = False) -> R
     )
 
 
-GEOMIN = resolve_rotation({})
+GEOMIN = _resolved({}, resampled=False)

@@ -338,13 +338,14 @@ ELSEWHERE = READING_ELSEWHERE | {
 }
 
 
+_COLUMNS = [name for name, option in OPTIONS.items() if option.column]
+
+
 def column_roles(options: Mapping[str, Any]) -> dict[str, str]:
     """The options among these that name one column, each with its column."""
-    roles = (name for name, option in OPTIONS.items() if option.column and option.kind == "word")
-    return {name: options[name] for name in roles if name in options}
+    return {name: options[name] for name in _COLUMNS if name in options and OPTIONS[name].kind == "word"}
 
 
 def named_columns(options: Mapping[str, Any]) -> list[str]:
     """Every column that these options name, singly or in lists: what is read beside the model's variables."""
-    given = (name for name, option in OPTIONS.items() if option.column and name in options)
-    return [column for name in given for column in names(name, options[name])]
+    return [column for name in _COLUMNS if name in options for column in names(name, options[name])]

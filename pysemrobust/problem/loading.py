@@ -35,7 +35,7 @@ def load(source: Source, names: Sequence[str], ordered: bool | Sequence[str], op
     source.refuse_matrix(len(frame))
     if not len(frame):
         raise DataError("The data have no rows.")
-    data = take_dataset(frame, names, roles, ordered)
+    data = take_dataset(frame, names, roles, ordered, source.dtypes(frame))
     return with_design_numbers(data, frame, numbers) if numbers else data
 
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, square_root
+from pysemrobust.core.memo import cached_property
 from pysemrobust.sample.patterns import Completion
 from pysemrobust.sample.space import Space
+
+#: Centred rows of up to so many numbers are kept between passes.
+_KEPT_CELLS = 10_000
 
 
 class Rows(Protocol):
@@ -116,6 +119,15 @@ class RowProducts:
         return len(self.centre)
 
     def block(self, rows: slice) -> Products:
+        whole = rows.stop - rows.start == self.count and self.count * self.width <= _KEPT_CELLS
+        return self._whole if whole else self._block(rows)
+
+    @cached_property
+    def _whole(self) -> Products:
+        """A small sample's one block, which every pass asks for."""
+        return self._block(slice(0, self.count))
+
+    def _block(self, rows: slice) -> Products:
         p = self.space.variables
         z = np.empty((self.width, rows.stop - rows.start))
         np.subtract(self.rows[:, rows], self.origin[:, None], out=z[:p])

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.limits import require_matrix
+from pysemrobust.core.memo import cached_property
 from pysemrobust.sample.contributions import Contributions, StoredVectors
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.totals import CaseTotals, Costly

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from pysemrobust.core.arrays import (
     null_members,
     outer,
 )
+from pysemrobust.core.memo import cached_property
 from pysemrobust.errors import DataError, OptionError, listed
 from pysemrobust.sample.contributions import Contributions, Rows
 from pysemrobust.sample.space import Space

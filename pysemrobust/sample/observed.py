@@ -1,11 +1,11 @@
 """All the groups' moments, under a design."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints
+from pysemrobust.core.memo import cached_property
 from pysemrobust.sample.design import Design, Independent
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.group import GroupMoments

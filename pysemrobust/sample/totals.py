@@ -105,7 +105,7 @@ class CaseTotals:
             )
             return sum_of_squares(pieces, size)
 
-        if len(columns) == 1 and np.array_equal(columns[0], np.arange(width)):
+        if len(columns) == 1 and columns[0].tolist() == list(range(width)):
             return own(0)
         product = np.zeros((width, width))
         for group, place in enumerate(columns):

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
 
 from pysemrobust.core.arrays import Floats, invert_regular
 from pysemrobust.core.blocks import trace_product
+from pysemrobust.core.memo import cached_property
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.weights import DenseWeight
 from pysemrobust.inference.asymptotics import Asymptotics

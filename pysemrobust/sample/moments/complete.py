@@ -1,12 +1,12 @@
 """The means and covariances of complete rows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pysemrobust.core.arrays import Floats
+from pysemrobust.core.memo import cached_property
 from pysemrobust.sample.contributions import RowProducts, Rows
 from pysemrobust.sample.group import Group, GroupMoments, check_moments, row_moments, stacked_moments
 

@@ -72,7 +72,8 @@ class Dataset:
     def take(self, rows: Ints, names: Sequence[str], *, standardise: Sequence[bool] = ()) -> Rows:
         """(variables, cases) for one group, with those marked in `standardise` as z scores."""
         taken = self.values
-        if tuple(names) != self.names or len(rows) < len(self.index) or (np.diff(rows) != 1).any():
+        whole = len(rows) == len(self.index) and (rows[1:] > rows[:-1]).all()
+        if tuple(names) != self.names or not whole:
             taken = np.empty((len(names), len(rows)))
             for target, name in zip(taken, names, strict=True):
                 self.values[self.names.index(name)].take(rows, out=target)
@@ -127,17 +128,20 @@ def parts(name: str, columns: Collection[str]) -> list[str]:
 
 
 def take_dataset(
-    frame: pd.DataFrame, names: Sequence[str], roles: Mapping[str, str], ordered: Collection[str] | bool
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    roles: Mapping[str, str],
+    ordered: Collection[str] | bool,
+    dtypes: Mapping[Any, object] | None = None,
 ) -> Dataset:
     """Copy the variables `names`, and the columns in `roles`. `ordered` names those declared ordinal."""
-    headings = frame.columns.tolist()
-    values, columns = np.empty((len(names), len(frame))), set(headings)
+    values, columns = np.empty((len(names), len(frame))), dtypes or dict(frame.dtypes.items())
     levels: dict[str, tuple[str, ...]] = {}
     notes: list[str] = []
     if (attrs := frame.attrs) or type(frame) is not pd.DataFrame:
         frame = pd.DataFrame(frame, copy=False)
         frame.attrs = {}  # pandas would copy them for every column taken
-    plain = _plain_columns(frame, headings, len(names))
+    plain = _plain_columns(frame, columns, len(names))
     for row, name in zip(values, names, strict=True):
         for rank, part in enumerate(parts(name, columns)):
             declared = ordered if isinstance(ordered, bool) else part in ordered
@@ -179,11 +183,11 @@ def take_dataset(
     )
 
 
-def _plain_columns(frame: pd.DataFrame, headings: Sequence[Any], wanted: int) -> dict[Any, Floats]:
+def _plain_columns(frame: pd.DataFrame, dtypes: Mapping[Any, object], wanted: int) -> dict[Any, Floats]:
     """All the columns of a small frame of plain numbers, which pandas gives far faster at once."""
-    if len(frame) * len(headings) > wanted * _COLUMN_CELLS or not all(map(_is_plain, frame.dtypes.tolist())):
+    if len(frame) * len(dtypes) > wanted * _COLUMN_CELLS or not all(map(_is_plain, dtypes.values())):
         return {}
-    return dict(zip(headings, frame.to_numpy(dtype=float).T, strict=True))
+    return dict(zip(dtypes, frame.to_numpy(dtype=float).T, strict=True))
 
 
 def _is_plain(dtype: object) -> bool:
