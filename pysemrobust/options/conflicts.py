@@ -41,7 +41,8 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(plan.se == "robust.latent" or plan.normal, "Theorem 1 and normal= need continuous variables.")
         refuse(found := test(tests_needing(Needs.CONTINUOUS)), f"{found} needs continuous variables.")
     else:
-        refuse(plan.missing == "pairwise", "missing='pairwise' is for ordinal data. Use missing='fiml'.")
+        mend = f"Use missing={'fiml' if ml else 'two.stage'!r}."
+        refuse(plan.missing == "pairwise", f"missing='pairwise' is for ordinal data. {mend}")
         refuse(
             given("parameterization"),
             "parameterization= applies to ordinal variables; name them in ordered=.",
@@ -51,7 +52,8 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     if not ml:
         mplus = plan.mimic == "mplus" and not plan.ordinal and plan.weight != "uls"
         refuse(mplus, f"mimic='Mplus' does not cover {estimator} on continuous data. Leave mimic= out.")
-        refuse(plan.fiml, f"{missing} needs estimator='ML' or 'MLR', not {plan.estimator!r}.")
+        mend = "Use missing='two.stage', as lavaan does in its place, or 'robust.two.stage'."
+        refuse(plan.fiml, f"{missing} needs estimator='ML' or 'MLR', not {plan.estimator!r}. {mend}")
         refuse(plan.middle == "scores", f"{se} needs a likelihood. With {estimator} use se='robust.sem'.")
         refuse(found := test(YUAN_TESTS), f"{found} needs a likelihood. Use test='satorra.bentler'.")
         refuse(found := given("likelihood", "h1_information"), f"{found} applies to ML, not to {estimator}.")
