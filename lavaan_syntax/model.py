@@ -98,7 +98,7 @@ class Model:
         """The observed variables of any block, by first appearance. A product appears as "x:z"."""
         latent = {(term.block, term.lhs) for term in self.terms if term.op in ("=~", "<~")}
         names: dict[str, None] = {}
-        for term in self.terms:
+        for term in (term for term in self.terms if term.op != "%"):
             for name in (term.lhs,) if term.op in ("~1", "|") else (term.lhs, term.rhs):
                 if (term.block, name) not in latent:
                     names[name] = None

@@ -35,6 +35,7 @@ class TableOptions(Switches, total=False):
 
     Attributes:
         marker_int_zero: Fix each marker's intercept at 0, and free its factor's mean.
+        group_w_free: Give each group the row `group % w`, the log of its size.
         effect_coding: "loadings" that average 1, "intercepts" that average 0, or True for both.
         group_equal: The kinds of parameters that are equal across groups, such as "loadings".
         group_partial: Parameters that `group_equal` leaves free, such as "f =~ y2".
@@ -44,6 +45,7 @@ class TableOptions(Switches, total=False):
     """
 
     marker_int_zero: bool
+    group_w_free: bool
     effect_coding: bool | Collection[str]
     group_equal: Collection[str]
     group_partial: Collection[str]
@@ -79,6 +81,7 @@ class Settings(NamedTuple):
     parameterization: str = "delta"
     auto_cov_x: bool = False
     variable_order: tuple[str, ...] = ()
+    group_w_free: bool = False
 
 
 _SEM = {

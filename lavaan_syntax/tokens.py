@@ -72,6 +72,8 @@ def token_lines(source: str) -> list[list[Token]]:
         text = match[kind]
         if len(text) > MAX_NAME:
             raise error_at(source, match.start(kind), f"this {kind} is longer than {MAX_NAME} characters")
+        if text == "%" and line and line[-1][1] == "group":
+            kind = "operator"
         if kind == "sign":
             line.append(("^" if text == "**" else text, text, match.start(kind)))
         else:

@@ -32,6 +32,7 @@ from pysemrobust.inference.measures.catalogue import fit_measures
 from pysemrobust.inference.monte_carlo import MonteCarloUncertainty
 from pysemrobust.inference.rows import TableRows
 from pysemrobust.inference.sample_size import small_sample_advice, small_sample_words
+from pysemrobust.inference.sizes import SizedRows
 from pysemrobust.inference.theory.components import Projection, check_declarations
 from pysemrobust.inference.theory.theorem import TheoremUncertainty
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
@@ -162,6 +163,8 @@ class FittedModel:
         covariates = [group.covariates for group in self.asymptotics.observed.groups]
         if (joint := self.problem.joint) is not None:
             return WaveRows(self.problem.table, joint.table, self.asymptotics.structure, covariates)
+        if (structure := self.asymptotics.structure).group_sizes:
+            return SizedRows(self.problem.table, structure, covariates, self.asymptotics.counts)
         return TableRows(self.problem.table, self.asymptotics.structure, covariates)
 
     @cached_property

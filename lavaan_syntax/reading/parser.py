@@ -141,6 +141,8 @@ def _fault(term: Term) -> str:
     lhs, op, rhs = term.lhs, term.op, term.rhs
     if op == "|":
         return "" if re.fullmatch(r"t[1-9][0-9]{0,2}", rhs) else "thresholds are named t1, t2 and so on"
+    if op == "%":
+        return "" if (lhs, rhs) == ("group", "w") else "a group's log size is written 'group % w'"
     if op == "~*~":
         return "" if lhs == rhs else f"a scale factor has one variable: write '{lhs} ~*~ {lhs}'"
     if op in ("=~", "<~") and ":" in lhs:

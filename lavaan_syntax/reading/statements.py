@@ -106,10 +106,6 @@ def _split(source: str, tokens: list[Token]) -> Statement:
 
 def _no_operator(source: str, tokens: list[Token]) -> ModelSyntaxError:
     for index, (kind, text, offset) in enumerate(tokens):
-        if kind == "%" and index and tokens[index - 1][1] == "group":
-            message = "'group % w' makes the groups' sizes parameters, which is not supported"
-            mend = "remove the line, and write the groups' shares as numbers in ':='"
-            return error_at(source, offset, f"{message}; {mend}")
         if kind == "=":
             mend = "'=~'" if source.startswith("=-", offset) else "'=~' (a factor), '~', ':=' or '=='"
             return error_at(source, offset, f"'=' is not an operator; did you mean {mend}?")

@@ -16,7 +16,7 @@ from ..tokens import NAME
 from .cells import Record, fixed_value, name_of, number, text
 from .labels import PLABEL, is_tie, no_such_row, relabel
 
-_PARAMETER_OPS = ("=~", "~", "~~", "~1", "|", "~*~", "<~")
+_PARAMETER_OPS = ("=~", "~", "~~", "~1", "|", "~*~", "<~", "%")
 _ORDER_OP = "da"  # only records the order of the data's columns
 
 
@@ -71,7 +71,7 @@ def _fault(row: Record, formed: set[str]) -> str:
     if op in CONSTRAINT_OPS:
         barred = "" if "ifelse(" in lhs + rhs else "|<>"
         return "" if re.fullmatch(rf"[^\n\r;#!~{barred}]+", lhs + rhs) else "is not one constraint"
-    if op not in _PARAMETER_OPS:
+    if op not in _PARAMETER_OPS or (op == "%" and lhs != "group"):
         return "" if op == _ORDER_OP else f"has the unknown operator {op!r}"
     for name in (lhs,) if op == "~1" else (lhs, rhs):
         if not re.fullmatch(rf"{NAME}(?:(?::{NAME})*|(?: +\w+)+)", name):

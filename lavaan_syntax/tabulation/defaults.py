@@ -61,6 +61,8 @@ def _automatic(roles: Roles, settings: Settings) -> Iterator[tuple[str, str, str
     yield from ((name, "~*~", name) for name in ordinal)
     if settings.meanstructure:
         yield from ((name, "~1", "") for name in observed + latent)
+    if settings.group_w_free:
+        yield "group", "%", "w"
 
 
 class _Rules:
@@ -83,7 +85,8 @@ class _Rules:
             self.unmarked.update(roles.composites)
 
     def apply(self, row: Draft) -> None:
-        self._by_kind(row)
+        if row.op != "%":
+            self._by_kind(row)
         if row.op == "~1" and row.lhs in self.section.above:
             row.fix(0.0)  # its mean is at level 2
 

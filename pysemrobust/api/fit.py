@@ -34,7 +34,7 @@ class Fit(Tables, Effects, Diagnostics, Scales, Reports):
         if not fitted.failure and not fitted.admissible:
             state += ", improper"
         return (
-            f"<Fit: {fitted.plan.estimator}, {self.nobs} cases, {fitted.asymptotics.parameters} "
+            f"<Fit: {fitted.plan.estimator}, {self.nobs} cases, {fitted.asymptotics.npar} "
             f"parameters, {state}>"
         )
 

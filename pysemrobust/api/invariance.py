@@ -161,6 +161,8 @@ def _across_groups(fit: Fitter, model: Model, options: dict[str, Any]) -> tuple[
     fits = {"configural": _configural(fit, model, options)}
     if fitted_of(fits["configural"]).problem.table.groups < 2:
         raise OptionError("invariance() needs two or more groups. Name their column in group=.")
+    if fitted_of(fits["configural"]).problem.structure.group_sizes:
+        raise OptionError("invariance() makes no use of 'group % w' or group_w_free=True. Leave it out.")
     steps, notes = sequence_of(fitted_of(fits["configural"]))
     for name, equal in steps.items():
         # The first step checks every name in group_partial, and the last warns of those that do nothing.

@@ -58,6 +58,11 @@ class Asymptotics:
     def parameters(self) -> int:
         return self.structure.size if self.wide_basis is None else int(self.wide_basis.shape[1])
 
+    @property
+    def npar(self) -> int:
+        """The number of parameters that is reported, which counts any groups' sizes too."""
+        return self.parameters + self.structure.group_sizes
+
     def for_residuals(self, weights: Sequence[Weight]) -> Linearisation:
         """What a residual test projects on."""
         return Linearisation(

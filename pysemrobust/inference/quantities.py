@@ -35,6 +35,7 @@ class Quantities:
 
     `of_cells` gives the values (draws, quantities) from a stack of each group's cell values. `given` marks
     those with no standard error by any method. A variance below `rounding` is that of a constant.
+    `apart` has the slopes by any further sources of error, which are independent and of variance 1.
     """
 
     names: Sequence[str]
@@ -45,8 +46,11 @@ class Quantities:
     ranges: Ints
     curve: Curve | None = None
     rounding: float = 0.0
+    apart: Floats | None = None
 
     def cleared(self, variances: Floats) -> Floats:
         """Their variances, with zero for a constant and NaN where the value is undefined."""
+        if self.apart is not None:
+            variances = variances + (self.apart**2).sum(axis=1)
         variances = np.where(self.given | (variances < self.rounding), 0.0, variances)
         return np.where(np.isfinite(self.values), variances, np.nan)

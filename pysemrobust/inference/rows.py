@@ -42,11 +42,12 @@ class TableRows:
     def __init__(self, table: ParameterTable, structure: Structure, covariates: Sequence[Ints]) -> None:
         self.table, self.structure, self.covariates = table, structure, covariates
         self.parameters, self.defined, self.rows = _listed(table)
+        self._fitted_rows = self.rows[: self.parameters]
 
     @cached_property
     def numbers(self) -> Ints:
         """Each parameter row's position in θ, or −1."""
-        return np.array([row.free - 1 for row in self.rows[: self.parameters]], dtype=np.intp)
+        return np.array([row.free - 1 for row in self._fitted_rows], dtype=np.intp)
 
     def gather(self, values: Sequence[Floats]) -> Floats:
         """The parameter rows' values from each group's cell values, for one θ or a stack."""
@@ -75,7 +76,7 @@ class TableRows:
     def functions(self, functions: Functions, values: Floats) -> "Linearised":
         """Expressions in the labels, at the parameter rows' `values`."""
         found, jacobian = functions.at(values[functions.inputs])
-        return Linearised(found, jacobian @ self.selection(functions.inputs))
+        return Linearised(found, jacobian @ self.selection(functions.inputs), np.zeros((len(found), 0)))
 
     def estimated(self, points: Sequence[GroupState]) -> Quantities:
         free, shape = np.flatnonzero(self.numbers >= 0), (self.parameters, self.structure.size)
@@ -149,8 +150,11 @@ class TableRows:
 
 
 class Linearised(NamedTuple):
+    """`apart` is as in `Quantities`."""
+
     values: Floats
     jacobian: Floats
+    apart: Floats
 
 
 def _range(row: Row, kind: str | None) -> Range:

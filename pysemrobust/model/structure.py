@@ -187,11 +187,15 @@ class GroupModel:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """All the groups, over one vector θ of `size` free parameters. Constraints join the sets `links`."""
+    """All the groups, over one vector θ of `size` free parameters. Constraints join the sets `links`.
+
+    `group_sizes` counts the rows `group % w`, which are parameters of the table but have no cell.
+    """
 
     groups: tuple[GroupModel, ...]
     size: int
     links: tuple[Ints, ...] = ()
+    group_sizes: int = 0
 
     @property
     def columns(self) -> list[Ints]:
@@ -266,13 +270,13 @@ def _structure(
     table = side_by_side(table)
     rows: list[list[tuple[int, Row]]] = [[] for _ in observed]
     for position, row in enumerate(table):
-        if row.group:
+        if row.group and row.op != "%":
             rows[row.group - 1].append((position, row))
     groups = tuple(
         _build_group(own, (*names, *table.variables(g + 1).latent), len(names), table.meanstructure, kind)
         for g, (own, names, kind) in enumerate(zip(rows, observed, ordinal, strict=True))
     )
-    return Structure(groups, table.free_count)
+    return Structure(groups, table.free_count, group_sizes=sum(row.op == "%" for row in table))
 
 
 def _build_group(

@@ -214,6 +214,7 @@ class ModelOptions(TypedDict, total=False):
     auto_fix_single: Annotated[bool, Option("Fix a sole indicator's residual variance at 0.", _AUTO)]
     auto_var: Annotated[bool, Option("Free the variances.", _AUTO)]
     auto_cov_lv_x: Annotated[bool, Option("Free the covariances of exogenous factors.", _AUTO)]
+    group_w_free: Annotated[bool, Option("Add `group % w`, each group's log size.", "false")]
     auto_cov_x: Annotated[bool, Option("Free the covariances of exogenous factors with covariates.", "false")]
     auto_cov_y: Annotated[bool, Option("Free the residual covariances of outcomes.", _AUTO)]
     auto_th: Annotated[bool, Option("Free the thresholds.", _AUTO)]
@@ -312,7 +313,7 @@ _OTHERS_OF_LAVAAN = """
     baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd composites
     constraints control correlation do_fit em_args em_dx_tol em_fx_tol em_h1_args em_h1_iter_max em_h1_tol
     em_h1_warn em_iter_max em_zerovar_offset estimator_args estimator_orig fit_by_level gamma_n_minus_one
-    gamma_unbiased gamma_vcov_mplus gamma_wls_mplus gls_v11_mplus gn_args group_w_free h1_information_meat
+    gamma_unbiased gamma_vcov_mplus gamma_wls_mplus gls_v11_mplus gn_args h1_information_meat
     h1_missing_method information_expected_mplus information_meat integration_ngh iseed level_label link
     marker_int_zero model_type monte_carlo ncpus observed_information omega_h1_information
     omega_h1_information_meat omega_information omega_information_meat optim_attempts optim_bounds

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from lavaan_syntax import Row, parse_constraints
 from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
@@ -18,6 +19,7 @@ from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
 from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.rows import STANDARDIZATIONS
+from pysemrobust.inference.sizes import SizedRows
 from pysemrobust.model.constraints import Functions
 from pysemrobust.model.structure import PATH, GroupModel
 from pysemrobust.sample.levels.layout import level_of, plain_name
@@ -99,8 +101,16 @@ def parameter_labels(fitted: FittedModel) -> list[str]:
 
 
 def vcov(fitted: FittedModel) -> pd.DataFrame:
-    labels = parameter_labels(fitted)
-    return pd.DataFrame(fitted.estimates.uncertainty.array.copy(), index=labels, columns=labels)
+    labels, matrix, rows = (
+        parameter_labels(fitted),
+        fitted.estimates.uncertainty.array.copy(),
+        fitted.reported,
+    )
+    if isinstance(rows, SizedRows):
+        labels += [rows.rows[place].label or rows.names[place] for place in rows.places]
+        undefined = fitted.failure or fitted.plan.se == "none"
+        matrix = block_diag(matrix, np.diag(rows.errors**2)) * (np.nan if undefined else 1.0)
+    return pd.DataFrame(matrix, index=labels, columns=labels)
 
 
 def _explained(model: GroupModel) -> list[int]:
@@ -144,15 +154,19 @@ def wald(fitted: FittedModel, constraints: str | Sequence[str]) -> "pd.Series[fl
     found = reported.functions(Functions(rows, fitted.problem.table), values)
     cov, information = fitted.estimates.uncertainty.tested(found.jacobian), asymptotics.expected.inverse
     assert information is not None
+    apart = found.apart @ found.apart.T
+    cov = cov + apart
     if not (np.isfinite(cov).all() and np.isfinite(found.values).all()):
         raise EstimationError(
             "The Wald test needs standard errors, and constraints that are defined at the estimates."
         )
     reach = found.jacobian**2 @ unit_scale(asymptotics.expected.information) ** 2
-    for row, free in zip(rows, quadratic_forms(found.jacobian, information) > 1e-16 * reach, strict=True):
+    for row, free in zip(
+        rows, quadratic_forms(found.jacobian, information) + apart.diagonal() > 1e-16 * reach, strict=True
+    ):
         if not free:
             raise EstimationError(f"The model already fixes '{row.lhs} - {row.rhs}', so it cannot be tested.")
-    model_based = found.jacobian @ information @ found.jacobian.T
+    model_based = found.jacobian @ information @ found.jacobian.T + apart
     spanning, df = generalized_inverse(model_based)
     scale = unit_scale(model_based)
     if np.abs(scale * (model_based @ spanning @ found.values - found.values)).max() > 1e-5 * (

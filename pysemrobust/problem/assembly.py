@@ -19,6 +19,7 @@ from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
 from pysemrobust.problem.composites import composite_table, with_composites
 from pysemrobust.problem.search import for_search
+from pysemrobust.problem.sizes import with_sizes
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.leaving import AttritionTest
 from pysemrobust.sample.rows.dataset import Dataset
@@ -85,7 +86,8 @@ def assemble(
         Ordinal(np.array([len(own) for own in group.thresholds]), delta) if group.thresholds else None
         for group in sample.groups
     ]
-    table = for_search(composite_table(table, plan, options), options, sample.groups)
+    table = with_sizes(composite_table(table, plan, options), plan, options, sample.groups)
+    table = for_search(table, options, sample.groups)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
     structure = with_composites(structure, table)
     constraints = build_constraints(table)

@@ -69,6 +69,8 @@ def _prepared(name: str, call: str, model: Model, rows: object, options: dict[st
         problem = prepare(call, model, rows, cast(FitOptions, options))
     except DataError as error:
         raise DataError(f"Imputation {name}: {error}") from None
+    if problem.structure.group_sizes:
+        raise OptionError("'group % w' and group_w_free=True do not go with imputed data sets. Use FIML.")
     if problem.data is None:
         raise DataError(f"Imputation {name} is too large for memory, and pooling needs all the rows at once.")
     return problem

@@ -4,6 +4,7 @@ A result is a member of `Fit`, `compare`, an entry of `inspect` by its first nam
 than its member does.
 """
 
+import re
 from collections.abc import Iterable
 from enum import Enum
 
@@ -19,10 +20,11 @@ class Special(Enum):
     POOLED = "for a fit that is pooled over imputed data sets. Fit each set by itself to see its own."
     AUXILIARY = "for a fit with auxiliary=."
     TWO_STAGE = "with missing='two.stage' or 'robust.two.stage'. Use 'fiml'."
+    SIZED = "for a fit with 'group % w' or group_w_free=True. Fit without it."
     SAM = "for a fit from sam(), as it would take the two steps for one. Use sem()."
 
 
-JOINT, LEVELS, POOLED, AUXILIARY, TWO_STAGE, SAM = Special
+JOINT, LEVELS, POOLED, AUXILIARY, TWO_STAGE, SIZED, SAM = Special
 RESIDUAL_ERRORS = "residuals() with standard errors"
 TOTAL_RELIABILITY = "reliability(total=True)"
 OWN_BASELINE = "fit_measures(baseline_model=)"
@@ -93,6 +95,9 @@ HAD_BY = {
     **_had((TWO_STAGE,), entries="wls.v gamma"),
     **_had((), entries="loglik.casewise"),
 }
+#: The groups' sizes are parameters beside θ, so a fit with them lacks only the entries that run over θ.
+_OVER_THETA = r"inspect\('(vcov\.|information|inverted|gradient|delta|coef|list|npar)"
+HAD_BY = {name: had if re.match(_OVER_THETA, name) else had | {SIZED} for name, had in HAD_BY.items()}
 _INSTEAD = {
     (LEVELS, "influence"): " se='jackknife' shows how much single clusters matter.",
     (LEVELS, "robustness"): " Compare the errors of estimator='ML' and 'MLR'.",
@@ -107,6 +112,7 @@ def kinds_of(problem: Problem) -> list[Special]:
         SAM: problem.call == "sam",
         JOINT: problem.joint is not None,
         LEVELS: plan.two_level,
+        SIZED: problem.structure.group_sizes,
         TWO_STAGE: plan.two_stage,
         AUXILIARY: plan.auxiliary and not plan.two_stage,
     }

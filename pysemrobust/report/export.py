@@ -81,7 +81,7 @@ def _estimation(fitted: FittedModel) -> dict[str, object]:
         "information": plan.information,
         "likelihood": plan.likelihood or None,
         "missing": plan.missing,
-        "parameters": fitted.asymptotics.parameters,
+        "parameters": fitted.asymptotics.npar,
         "df": fitted.asymptotics.df,
         "iterations": fitted.asymptotics.solution.iterations,
     }

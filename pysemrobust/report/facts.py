@@ -192,7 +192,7 @@ def _estimation(fitted: FittedModel) -> Lines:
         ),
         ("Fixed latent variables", ", ".join(plan.fixed_latent)),
         ("Declared normal", ", ".join(plan.normal)),
-        ("Number of free parameters", asymptotics.parameters),
+        ("Number of free parameters", asymptotics.npar),
         ("Number of equality constraints", _equalities(fitted) or None),
         ("Number of inequality constraints", inequalities or None),
         ("Iterations", asymptotics.solution.iterations),

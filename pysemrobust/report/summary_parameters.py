@@ -31,6 +31,7 @@ _SECTIONS = {
     "|": "Thresholds:",
     "variance": "Variances:",
     "~*~": "Scales y*:",
+    "%": "Group Weight (log of the size):",
     ":=": "Defined Parameters:",
 }
 _HEADINGS = {

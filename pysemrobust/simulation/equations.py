@@ -80,7 +80,7 @@ def population_equations(model: Model, groups: int, standardized: bool) -> tuple
         )
     table = side_by_side(table)
     starts = {row.free: row.start for row in table if row.free and row.start is not None}
-    values = {row: _written_value(row, starts) for row in table if row.group}
+    values = {row: _written_value(row, starts) for row in table if row.group and row.op != "%"}
     equations = tuple(_group(table, group, values, standardized) for group in range(1, groups + 1))
     _check_constraints(table, equations)
     return equations

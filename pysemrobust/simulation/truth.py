@@ -80,6 +80,8 @@ def _value(row: Row, thresholds: int, population: Population, group: int) -> flo
     """A sample that lacks a category numbers its `thresholds` otherwise, so they have no true value."""
     if row.op == "|" and not math.isnan(population.true_value(row.lhs, "|", f"t{thresholds + 1}", group)):
         return math.nan
+    if row.op == "%":  # a study's groups have sizes that are set, not drawn
+        return math.nan
     if bool(row.level) != population.model.has_levels:  # a level's parameter is not that of the whole
         return math.nan
     return population.true_value(row.lhs, row.op, row.rhs, group, row.level or 1)

@@ -146,6 +146,7 @@ KINDS = {
     "levels": kind("levels", cluster="cl"),
     "efa": kind("efa"),
     "composite": kind("composite"),
+    "group sizes": kind(group="g", group_w_free=True),
     "sam": kind("sam"),
     "auxiliary": kind("gaps", missing="fiml", auxiliary=["aux"]),
     "two stages": kind("gaps", missing="robust.two.stage"),

@@ -63,11 +63,6 @@ def test_other_headers_are_those_of_groups(header):
     assert parse(f"y ~ x +\n {header}:x").observed == ("y", "x", f"{header}:x")
 
 
-def test_free_group_sizes_are_refused_by_name():
-    with pytest.raises(ModelSyntaxError, match="groups' sizes"):
-        parse("y ~ x\n group % c(a, b)*w")
-
-
 def test_recorded_models_survive_the_round_trip():
     for model in map(parse, {case["model"] for case in CASES}):
         assert parse(str(model)) == model

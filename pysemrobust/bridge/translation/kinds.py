@@ -25,6 +25,9 @@ def add_kind(call: Call, fitted: FittedModel) -> None:
         _composites(call, problem)
     if isinstance(fitted, TwoStepModel):
         _two_steps(call, fitted)
+    if problem.structure.group_sizes:
+        call.arguments["group.w.free"] = True
+        call.lacks({MEASURE: ".?gfi|wrmr"}, "lavaan counts the groups' sizes among these measures' moments.")
     if "optim_bounds" in problem.options:
         call.arguments["optim.bounds"] = _bound_settings(problem)
     if problem.plan.monte_carlo:

@@ -97,7 +97,7 @@ def full_text(table: ParameterTable) -> str:
         bounds = ((">", row.lower), ("<", row.upper)) if row.free else ()
         lines += [f"{label} {sign} {bound!r}" for sign, bound in bounds if math.isfinite(bound)]
         modifiers = Modifiers(
-            fixed=(None if row.free else row.value or 0.0,),
+            fixed=(None if row.free or row.op == "%" else row.value or 0.0,),
             start=(row.start,) if row.free and row.start is not None else (),
             label=(label,),
         )

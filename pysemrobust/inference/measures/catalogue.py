@@ -33,7 +33,7 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
     missing = FitTest(math.nan, math.nan)
     test, base = tests[plan.reference], baseline[plan.reference] if baseline else missing
     found = {
-        "npar": asymptotics.parameters,
+        "npar": asymptotics.npar,
         "fmin": max(asymptotics.state.value, 0.0) * asymptotics.fit_counts.sum() / total,
     }
     found |= _statistic(test, "", "")
@@ -129,7 +129,7 @@ def _scaled_rmsea(name: str, minimum: float, scaled: FitTest, size: float) -> di
 
 def likelihoods(asymptotics: Asymptotics) -> dict[str, float]:
     """Log likelihoods, given any fixed covariates, and the criteria made of them."""
-    sizes, count = asymptotics.observed.sizes, asymptotics.parameters
+    sizes, count = asymptotics.observed.sizes, asymptotics.npar
     losses = [loss for loss in asymptotics.state.objective.losses if isinstance(loss, Likelihood)]
     deviances = [loss.conditional_deviance for loss in losses]
     saturated = -float(sizes @ deviances) / 2
@@ -213,7 +213,7 @@ def _others(asymptotics: Asymptotics, test: FitTest, size: float) -> dict[str, f
     found["mfi"] = math.exp(min(-(stat - df) / (2 * size), 700))
     if asymptotics.plan.ordinal:
         return found | {"wrmr": math.sqrt(stat / len(points[0].vector))}
-    return found | {"ecvi": (stat + 2 * asymptotics.parameters) / size}
+    return found | {"ecvi": (stat + 2 * asymptotics.npar) / size}
 
 
 def _explained(asymptotics: Asymptotics, g: int) -> float:

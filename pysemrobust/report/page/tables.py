@@ -35,6 +35,7 @@ _KINDS = {
     "|": "Thresholds",
     "variance": "Variances",
     "~*~": "Scales of the latent responses",
+    "%": "Log of the group's size",
     ":=": "Defined parameters",
 }
 
