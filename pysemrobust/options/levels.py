@@ -18,7 +18,7 @@ _TAKEN = {
     *("sampling_weights", "sampling_weights_normalization", "lonely_psu", "small_sample"),
     *("bootstrap", "seed", "n_jobs", "progress", "categorical", "fpc"),
     *("rotation", "rotation_args", "rotation_se"),
-    *("bounds", "constraints", "do_fit", "start"),
+    *("bounds", "constraints", "do_fit", "start", "composites", "composites_cov"),
 }
 _VALUES: dict[str, tuple[object, ...]] = {
     "estimator": ("ml", "mlr", "mlf"),

@@ -37,8 +37,6 @@ _MATRICES = 12
 
 def require_continuous(model: Model, data: Dataset, ordinal: Sequence[str]) -> None:
     """Refuse data that a two-level model cannot be fitted to."""
-    if any(term.op == "<~" for term in model.terms):
-        raise ModelError("A two-level model cannot have composites ('<~'). Use factors, or sum scores.")
     if ordinal:
         raise ModelError(
             f"A two-level model cannot have ordinal variables, such as {listed(ordinal, 3)}. Set "
