@@ -4,6 +4,7 @@ from pysemrobust.errors import ModelWarning, Note, OptionError, notes_of
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.corrections import idle_corrections, refuse_corrections
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
+from pysemrobust.options.least_squares import refuse_for_correlations, refuse_for_dls, refuse_for_thresholds
 from pysemrobust.options.plan import DESIGN_OPTIONS, YUAN_TESTS, Plan
 
 _GAMMA_TESTS = tests_needing(Needs.FOURTH_MOMENTS)
@@ -22,6 +23,10 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     def given(*names: str) -> str | None:
         return next((f"{name}=" for name in names if name in options), None)
 
+    if plan.correlation:
+        refuse_for_correlations(plan, options)
+    if plan.ordinal and not raw:
+        refuse_for_thresholds(plan, options)
     refuse_corrections(plan, options, raw=raw)
     fourth = raw or "nacov" in options
     ml, lisrel = plan.weight == "ml", plan.mimic == "lisrel"
@@ -33,7 +38,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     survey = given("cluster", "strata", "sampling_weights", "fpc", "replicate_weights")
     if plan.ordinal:
         mend = "Use estimator='WLSMV', or ordered=False to treat the codes as numbers."
-        refuse(plan.weight in ("ml", "gls"), f"{estimator} does not fit ordinal variables. {mend}")
+        refuse(plan.weight in ("ml", "gls", "dls"), f"{estimator} does not fit ordinal variables. {mend}")
         refuse(plan.fiml, f"{missing} needs continuous variables. Use missing='pairwise'.")
         refuse(plan.augmented, "moments='augmented' needs continuous variables.")
         refuse(lisrel, "mimic='LISREL' covers continuous variables only.")
@@ -58,6 +63,8 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(found := test(YUAN_TESTS), f"{found} needs a likelihood. Use test='satorra.bentler'.")
         refuse(found := given("likelihood", "h1_information"), f"{found} applies to ML, not to {estimator}.")
         refuse(plan.information == "first.order", f"First-order information needs ML, not {estimator}.")
+    if plan.weight == "dls" or "estimator_args" in options:
+        refuse_for_dls(plan)
     if plan.fiml:
         mend = "Use estimator='MLR', or missing='listwise'."
         refuse(plan.middle in ("moments", "normal"), f"{se} ({estimator}) needs complete data. {mend}")
@@ -78,9 +85,9 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
         refuse(found, f"{found} needs the rows of the data, not sample_cov=.")
     if not fourth:
         found = se if plan.middle == "moments" else test(_GAMMA_TESTS)
-        found = found or (estimator if plan.weight == "wls" and "wls_v" not in options else None)
+        found = found or (estimator if plan.weighs_by_gamma and "wls_v" not in options else None)
         refuse(found, f"{found} needs fourth moments. Give the data, or nacov= beside sample_cov=.")
-    found = given("nacov", "wls_v", "sample_mean", "sample_nobs", "sample_cov_rescale")
+    found = given("nacov", "wls_v", "sample_mean", "sample_th", "sample_nobs", "sample_cov_rescale")
     refuse(raw and found, f"{found} goes with sample_cov=, not with the rows of the data.")
     refuse(given("wls_v") and plan.weight not in ("wls", "dwls"), "wls_v= needs estimator='WLS' or 'DWLS'.")
     refuse(
@@ -138,9 +145,7 @@ def idle_options(plan: Plan, options: FitOptions) -> list[Note]:
             "h1_information='unstructured' changes no standard error or test, since the observed information "
             "is the Hessian. Add information='expected', or leave it out."
         )
-    weighs = "wls_v" not in options and (
-        plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
-    )
+    weighs = "wls_v" not in options and plan.weighs_by_gamma
     tested = any(Needs.FOURTH_MOMENTS in FIT_TESTS[name].needs for name in plan.tests)
     if "nacov" in options and not (weighs or plan.middle == "moments" or tested):
         found.append(

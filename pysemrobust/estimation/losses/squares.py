@@ -72,6 +72,8 @@ class SquaresState(GroupState):
     def hessian(self) -> Floats:
         space, tangent = self.target.space, self.tangent()
         slope = space.unvector(-self._weighted / space.halves)
+        if self.shape.model.units is not None:
+            slope = self.implied.at_unit_variances(slope)
         if space.origin is None:
             return self.scoring + tangent.curvature(tangent.gram(slope), augmented=False)
         move = np.eye(len(slope))

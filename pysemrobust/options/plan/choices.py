@@ -1,10 +1,11 @@
 """The independent choices that an estimator's name and the other options come to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats
+from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.options.conventions import CONVENTIONS, Conventions
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
 from pysemrobust.options.missing import TWO_STAGE
@@ -78,6 +79,9 @@ class Plan:
     ridge: float = 0.0  # what is added to each sample variance
     random_starts: int = 0
     monte_carlo: tuple[int, int] | None = None  # the draws for defined parameters, and their seed
+    correlation: bool | tuple[str, ...] = False  # the variables whose variances are set to 1: all, or these
+    dls_share: float = 1.0  # the share of the normal-theory Γ in the weight of DLS
+    dls_fitted: bool = False  # whether that Γ is taken at the fitted moments
 
     @property
     def fiml(self) -> bool:
@@ -103,7 +107,19 @@ class Plan:
     @property
     def efficient(self) -> bool:
         """Whether the weight is the inverse of a Γ, so that the minimum is a chi-square."""
-        return self.weight in ("ml", "gls", "wls")
+        return self.weight in ("ml", "gls", "wls", "dls")
+
+    @property
+    def weighs_by_gamma(self) -> bool:
+        """Whether the weight is made of fourth moments."""
+        if self.weight == "dwls":
+            return not self.normal_diagonal
+        return self.weight == "wls" or self.dls_share < 1
+
+    def standardised(self, names: Sequence[str]) -> Ints:
+        """The positions of those that `correlation` gives a variance of 1."""
+        chosen = names if self.correlation is True else self.correlation or ()
+        return np.flatnonzero([name in chosen for name in names])
 
     @property
     def scaled_test(self) -> str | None:
@@ -117,7 +133,9 @@ class Plan:
 
     @property
     def unbiased(self) -> bool:
-        """Whether covariances have the divisor N − 1. lavaan's weighted ones never do."""
+        """Whether covariances have the divisor N − 1. lavaan's weighted ones never do, nor its DLS."""
+        if self.weight == "dls":
+            return False
         if self.weighted and self.likelihood != "partial" and not self.conventions.one_less:
             return False
         return self.likelihood != "normal" and not (self.augmented or self.fiml or self.two_stage)
@@ -129,4 +147,4 @@ class Plan:
         less = sizes - np.array(self.one_case)
         if self.conventions.one_less:
             return less, less, less
-        return (sizes if self.weight == "ml" else less), less, sizes * (np.sum(less) / np.sum(sizes))
+        return (sizes if self.weight in ("ml", "dls") else less), less, sizes * (np.sum(less) / np.sum(sizes))

@@ -27,6 +27,7 @@ _ESTIMATORS = {
     "mlr": ("ml", "robust.huber.white", "yuan.bentler.mplus"),
     "gls": ("gls", "", ""),
     "wls": ("wls", "", ""),
+    "dls": ("dls", "robust.sem", "satorra.bentler"),
     "uls": ("uls", "", ""),
     "ulsm": ("uls", "robust.sem", "satorra.bentler"),
     "ulsmv": ("uls", "robust.sem", "scaled.shifted"),
@@ -54,7 +55,8 @@ def missing_treatment(options: FitOptions, *, raw: bool, ordinal: bool) -> str:
 def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> Plan:
     """The plan for checked options. `raw` tells whether there are rows; `moments` is roughly their number."""
     options = with_two_stages(options, ordinal=ordinal)
-    estimator = options.get("estimator", "wlsmv" if ordinal else "ml")
+    correlation = cast("bool | tuple[str, ...]", options.get("correlation", False))
+    estimator = options.get("estimator", "wlsmv" if ordinal else "gls" if correlation else "ml")
     weight, own_se, own_test = _ESTIMATORS[estimator]
     mimic, missing = options.get("mimic", "lavaan"), missing_treatment(options, raw=raw, ordinal=ordinal)
     refuse_auxiliary(options, missing)
@@ -90,6 +92,8 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
     if not stand_in.isdisjoint(tests) and not set(SCALED_TESTS).isdisjoint(tests):
         stand_in = set()
     lisrel = mimic == "lisrel"
+    dls = options.get("estimator_args", {})
+    dls_share = dls.get("dls_a", 1.0)
     return Plan(
         estimator=estimator.upper(),
         weight=weight,
@@ -139,6 +143,9 @@ def resolve(options: FitOptions, *, raw: bool, ordinal: bool, moments: int) -> P
         subpopulation=options.get("subpopulation"),
         replication=replication(options),
         lonely_psu=options.get("lonely_psu", "fail"),
+        correlation=correlation,
+        dls_share=dls_share,
+        dls_fitted=weight == "dls" and dls_share > 0 and dls.get("dls_gammant") != "sample",
     )
 
 

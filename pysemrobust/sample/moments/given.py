@@ -7,8 +7,9 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import OptionError
-from pysemrobust.sample.contributions import StoredVectors
+from pysemrobust.sample.contributions import Contributions, StoredVectors
 from pysemrobust.sample.group import GroupMoments
+from pysemrobust.sample.moments.ordinal import OrdinalMoments
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +28,7 @@ class GivenMoments(GroupMoments):
         return self.weight
 
     @cached_property
-    def contributions(self) -> StoredVectors:
+    def contributions(self) -> Contributions:
         """Those of Γ given the fixed covariates. One that is so already stays as it is."""
         if self.gamma is None:
             raise OptionError("This needs fourth moments. Give the data, or nacov= beside sample_cov=.")
@@ -35,3 +36,8 @@ class GivenMoments(GroupMoments):
             return StoredVectors(self.gamma, self.size)
         left = np.eye(len(self.gamma)) - self.space.image(self.prediction(self.mean, self.cov))
         return StoredVectors(left @ self.gamma @ left.T, self.size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GivenOrdinalMoments(GivenMoments, OrdinalMoments):
+    """Thresholds and latent correlations, with no covariates that are given."""
