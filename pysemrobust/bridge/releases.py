@@ -62,10 +62,22 @@ _EM_OF_SEVEN: Mapping[str, Value] = {"em.h1.args": {"tol": _EM_TOLERANCE, "max_i
 COMPOSITES, TWO_STEPS, TWO_STAGES, LEVELS = "composites", "sam()", "two stages", "two levels"
 NEW_TESTS, STANDARD_TEST, ROTATION = "the eigenvalue and corrected tests", "standard_test=", "efa() blocks"
 CONDITIONAL, CONDITIONS = "conditional_x= of continuous data", "a comparison in a definition"
-LATER_OPTIONS = ("bounds=", "optim_bounds=", "auto_cov_x=", "scaled_test=")
+DLS = "estimator='DLS'"
+LATER_OPTIONS = ("bounds=", "optim_bounds=", "auto_cov_x=", "scaled_test=", "correlation=")
 #: 0.6 has most of these by name, but pysemrobust follows 0.7, whose results are others.
 _NEW_IN_SEVEN = frozenset(
-    {*LATER_OPTIONS, CONDITIONAL, CONDITIONS, COMPOSITES, TWO_STEPS, NEW_TESTS, LEVELS, ROTATION, TWO_STAGES}
+    {
+        *LATER_OPTIONS,
+        CONDITIONAL,
+        CONDITIONS,
+        COMPOSITES,
+        TWO_STEPS,
+        NEW_TESTS,
+        LEVELS,
+        ROTATION,
+        TWO_STAGES,
+        DLS,
+    }
 )
 
 #: The releases that are tested, oldest first.

@@ -88,6 +88,7 @@ def _moments(options: Mapping[str, Any]) -> dict[str, Any]:
         "sample_mean": lambda text: [
             _number("--sample-mean", item) for item in items_of("sample_mean", [text])
         ],
+        "sample_th": lambda text: dict(_pair("sample_th", item) for item in items_of("sample_th", [text])),
         "sample_nobs": lambda text: int(text) if text.isdecimal() else text,
         "nacov": _matrix,
         "wls_v": _matrix,

@@ -9,6 +9,7 @@ from lavaan_syntax import ParameterTable
 from pysemrobust.core.arrays import Bools, Floats, Ints, cholesky, outer, unit_scale
 from pysemrobust.core.factors import Basis, null_basis, restricted_inverse
 from pysemrobust.errors import ModelError
+from pysemrobust.estimation.dls import solve_dls
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import build_losses, reweighted
 from pysemrobust.estimation.losses.likelihood import Likelihood
@@ -210,6 +211,8 @@ def settle_weights(
     solution: Solution, plan: Plan, observed: SampleMoments, constraints: Constraints | None
 ) -> Solution:
     """Refit under the weights that the solution implies, until they stop changing."""
+    if plan.dls_fitted:
+        return solve_dls(solution, plan, observed, constraints)
     if not reweighted(plan, observed):
         return solution
     iterations = solution.iterations

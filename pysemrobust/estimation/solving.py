@@ -8,7 +8,7 @@ import numpy as np
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import ModelError
 from pysemrobust.estimation.estimate import Starts, settle_weights, solve
-from pysemrobust.estimation.losses.criteria import build_losses, require_memory
+from pysemrobust.estimation.losses.criteria import build_losses, opening_losses, require_memory
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.estimation.rotation.solving import solve_exploratory
@@ -32,7 +32,7 @@ def solve_problem(problem: Problem, stored: Stored | None = None) -> Solution:
     """Solve a problem, or take up its stored solution."""
     plan, constraints, sample = problem.plan, problem.constraints, problem.sample
     require_memory(plan, sample, problem.structure)
-    objective = Objective(problem.structure, build_losses(plan, sample), plan.counts(sample.sizes)[0])
+    objective = Objective(problem.structure, opening_losses(plan, sample), plan.counts(sample.sizes)[0])
     coding = problem.switches.get("effect_coding")
     averaged = problem.model.latent if coding is True or "loadings" in (coding or ()) else ()
     if any(row.efa for row in problem.table):
@@ -67,7 +67,11 @@ def solve_baseline(problem: Problem, objective: Objective) -> Solution | None:
     correlated = problem.switches["fixed_x"] or not plan.conventions.independent_covariates
     covariates = [group.covariates[: None if correlated else 0] for group in groups]
     structure = independence(objective.structure, covariates, slopes=plan.conditional)
-    start = Objective(structure, objective.losses, objective.shares).at(independence_start(structure, groups))
+    losses = objective.losses
+    if plan.dls_fitted:  # lavaan weighs the baseline of DLS by the sample's moments
+        plan = replace(plan, dls_fitted=False)
+        losses = build_losses(plan, problem.sample)
+    start = Objective(structure, losses, objective.shares).at(independence_start(structure, groups))
     if start is None:
         return None
     if all(loss.independence_is_direct for loss in objective.losses):

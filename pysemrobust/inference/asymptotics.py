@@ -10,10 +10,10 @@ from pysemrobust.core.blocks import Matrix
 from pysemrobust.core.factors import Basis, restricted_inverse
 from pysemrobust.core.memo import cached_property
 from pysemrobust.estimation.estimate import free_directions
-from pysemrobust.estimation.losses.base import precision_of
+from pysemrobust.estimation.losses.criteria import normal_weight
 from pysemrobust.estimation.losses.geometry import Geometry
 from pysemrobust.estimation.losses.likelihood import LikelihoodState
-from pysemrobust.estimation.losses.weights import NormalWeight, Weight
+from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.estimation.optimizer import Solution
 from pysemrobust.inference.conditional import conditional_contributions
 from pysemrobust.inference.linearisation import Linearisation, weighted_trace
@@ -222,7 +222,7 @@ class Asymptotics:
         """The inverse of the normal-theory Γ, at the fitted moments or the sample's."""
         moments = [point.implied if fitted else point.target for point in self.points]
         return [
-            NormalWeight.at(point.target.space, at.mean, precision_of(at.cov))
+            normal_weight(point.target, at.mean, at.cov)
             for point, at in zip(self.points, moments, strict=True)
         ]
 

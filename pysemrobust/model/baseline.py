@@ -62,6 +62,8 @@ def _group(model: GroupModel, covariates: Ints, offset: int, slopes: bool) -> Gr
     given[model.cells.row[model.exogenous]] = True
     exogenous = given[cells.row]
     free = ~exogenous & (~ordered[cells.row] | (cells.kind == THRESHOLD) | (cells.kind == PATH))
+    if model.units is not None:
+        free &= ~(cells.variances & np.isin(cells.row, model.cells.row[model.units]))
     return GroupModel(
         model.names[:p],
         p,

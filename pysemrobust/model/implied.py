@@ -8,7 +8,7 @@ the bordered moment matrix is a dyad c (u v' + v u'), where u and v are columns 
     intercept i       u = T[:, i]   v = (0, 1)
 
 With composites the matrices are those of an equivalent factor model, and a cell's derivative is a sum of
-such dyads.
+such dyads. So it is in a correlation structure, where a cell also moves the residual variances.
 
 So no Jacobian or Kronecker product is needed. Arrays may have leading axes, to take many θ at once.
 """
@@ -53,8 +53,34 @@ class Implied:
             self.values[..., own] = flat[..., place[own]] = _entries(matrices, model.cells[own])
         self.paths: Floats = matrices.paths
         self.effects = _total_effects(self.paths, model.doublings if composites is None else None)
+        if model.units is not None:
+            self._fill_units(model.units)
         self.all_cov: Floats = self.effects @ matrices.sources @ transposed(self.effects)
         self.all_mean: Floats = (self.effects @ matrices.intercepts[..., None])[..., 0]
+
+    def _fill_units(self, cells: Ints) -> None:
+        """Set the residual variances that give their variables a variance of 1."""
+        own = self.model.cells.row[cells]
+        effects = self.effects[..., own, :]
+        self.sources[..., own, own] = 0.0
+        left = 1 - (effects @ self.sources * effects).sum(axis=-1, keepdims=True)
+        try:
+            self._gain: Floats = np.linalg.inv(effects[..., own] ** 2)
+        except np.linalg.LinAlgError:
+            self._gain = np.nan * effects[..., own]
+        self.values = self.values.copy()
+        self.values[..., cells] = self.sources[..., own, own] = (self._gain @ left)[..., 0]
+
+    def _unit_slopes(self, units: Ints, cells: Cells) -> Floats:
+        """The derivatives of those residual variances: (units, cells)."""
+        return -self._gain @ self._variance_jacobian(cells)[self.model.cells.row[units]]
+
+    def at_unit_variances(self, slope: Floats) -> Floats:
+        """A fit function's slope G, plus the multipliers of the variances of 1, which bend the model too."""
+        own, p = self.model.cells.row[self.model.units], self.model.observed
+        effects, slope = self.effects[:p, own], slope.copy()
+        slope[own, own] -= (slope[:p, :p] @ effects * effects).sum(axis=0) @ self._gain
+        return slope
 
     @property
     def cov(self) -> Floats:
@@ -66,8 +92,8 @@ class Implied:
 
     def tangent(self, dyads: "Dyads") -> "Tangent":
         t, p = len(self.model.names), self.model.observed
-        if self.model.composites is not None:
-            cells, chain = self._chain(self.model.composites, dyads.cells)
+        if self.model.composites is not None or self.model.units is not None:
+            cells, chain = self._chain(dyads.cells)
             dyads = replace(Dyads.of(cells, t), chain=chain)
         basis = np.zeros((*self.values.shape[:-1], p + self.model.means, 2 * t + 1))
         basis[..., :p, :t] = self.effects[..., :p, :]
@@ -79,9 +105,9 @@ class Implied:
 
     def variance_jacobian(self, cells: Cells) -> Floats:
         """The derivative of every variable's variance by each cell: (variables, cells)."""
-        if self.model.composites is None:
+        if self.model.composites is None and self.model.units is None:
             return self._variance_jacobian(cells)
-        moved, chain = self._chain(self.model.composites, cells)
+        moved, chain = self._chain(cells)
         jacobian: Floats = self._variance_jacobian(moved) @ chain
         return jacobian
 
@@ -96,7 +122,7 @@ class Implied:
         """The derivative of every variable's mean by some intercepts: (variables, cells)."""
         if self.model.composites is None:
             return self.effects[:, cells.row]
-        moved, chain = self._chain(self.model.composites, cells)
+        moved, chain = self._chain(cells)
         jacobian: Floats = (self.effects[:, moved.row] * (moved.kind == INTERCEPT)) @ chain
         return jacobian
 
@@ -107,6 +133,8 @@ class Implied:
         if (composites := model.composites) is not None:
             slopes = self._slopes(composites, model.free_cells)
             jacobian[composites.derived] = _entries(slopes, model.cells[composites.derived]).T
+        if model.units is not None:
+            jacobian[model.units] = self._unit_slopes(model.units, model.free_cells)
         return jacobian
 
     def _slopes(self, composites: Composites, cells: Cells) -> Matrices:
@@ -117,9 +145,14 @@ class Implied:
             flat.imag[np.arange(len(cells)), place] = _IMAGINARY
         return Matrices(*(each.imag / _IMAGINARY for each in composites.as_factors(_unpacked(flat, t))))
 
-    def _chain(self, composites: Composites, cells: Cells) -> tuple[Cells, Floats]:
-        """The factor model's cells that these move, and the derivatives: (moved cells, cells)."""
-        slopes = self._slopes(composites, cells)
+    def _chain(self, cells: Cells) -> tuple[Cells, Floats]:
+        """The cells that these move, and the derivatives: (moved cells, cells)."""
+        if (units := self.model.units) is not None:
+            return cells + self.model.cells[units], np.vstack(
+                [np.eye(len(cells)), self._unit_slopes(units, cells)]
+            )
+        assert self.model.composites is not None
+        slopes = self._slopes(self.model.composites, cells)
         paths, sources, intercepts = ((each != 0).any(axis=0) for each in slopes)
         moved = (
             Cells.of(PATH, *np.nonzero(paths))

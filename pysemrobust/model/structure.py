@@ -87,6 +87,7 @@ class GroupModel:
     table_row: Ints  # −1 for a cell that the table leaves out
     ordinal: Ordinal | None = None
     composites: Composites | None = None
+    units: Ints | None = None  # the residual variances that give their variables a variance of 1
 
     @cached_property
     def free(self) -> Ints:

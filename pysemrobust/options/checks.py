@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import cast
 
 from pysemrobust.errors import OptionError, suggest
+from pysemrobust.options.lacking import refuse_lacking
 from pysemrobust.options.table import ELSEWHERE, HARMLESS, LACKING, OPTIONS, FitOptions, ModelOptions
 
 __all__ = ["FitOptions", "ModelOptions", "checked_options"]
@@ -24,7 +25,11 @@ def checked_options(options: Mapping[str, object]) -> FitOptions:
         takes_default = option.choices or option.kind == "switch"
         if value is None or (takes_default and isinstance(value, str) and value.lower() == "default"):
             continue
-        given[name] = option.checked(value)
+        try:
+            given[name] = option.checked(value)
+        except OptionError:
+            refuse_lacking(name, value)
+            raise
     if given.get("test") == ():
         given["test"] = ("standard",)
     return cast(FitOptions, given)

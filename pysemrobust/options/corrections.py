@@ -111,9 +111,8 @@ def idle_corrections(plan: Plan) -> list[str]:
         plan.scaled_test or any(test.statistic is None for test in weighted)
     ):
         found.append("scaled_test= names the statistic to scale, but no test scales it. Add estimator='MLM'.")
-    weighs = plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
     tested = any(Needs.FOURTH_MOMENTS in FIT_TESTS[name].needs for name in plan.tests)
-    if plan.gamma_unbiased and not (weighs or tested or plan.middle == "moments"):
+    if plan.gamma_unbiased and not (plan.weighs_by_gamma or tested or plan.middle == "moments"):
         found.append(
             "gamma_unbiased=True changes nothing, since these standard errors and tests assume normality. "
             "Add estimator='MLM'."

@@ -1,4 +1,4 @@
-"""`optim_bounds=`, `monte_carlo=` and `ridge_constant=`: the settings of other methods."""
+"""`estimator_args=`, `optim_bounds=`, `monte_carlo=` and `ridge_constant=`: the settings of other methods."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -33,6 +33,17 @@ def monte_carlo_settings(name: str, value: Any) -> dict[str, int]:
         least = 2 if key == "r" else 0
         require(f"{name}: {key}", each, is_whole(each, least), f"a whole number, {least} or more")
     return {key: int(each) for key, each in found.items()}
+
+
+def dls_settings(name: str, value: Any) -> dict[str, Any]:
+    """The share "dls_a" of the normal-theory Γ, and as "dls_gammant" where that is taken."""
+    from pysemrobust.core.checks import choice
+
+    found = _settings(name, value, ("dls_a", "dls_gammant"))
+    share = found.get("dls_a", 1.0)
+    require("dls_a", share, _is_number(share, 0) and share <= 1, "a number from 0 to 1")
+    source = choice("dls_GammaNT", found.get("dls_gammant", "model"), ("model", "sample"))
+    return {"dls_a": float(share), "dls_gammant": source}
 
 
 def monte_carlo_draws(options: Mapping[str, Any]) -> tuple[int, int] | None:

@@ -13,7 +13,7 @@ from pysemrobust.core.option import Option, as_given, entries, is_whole, names, 
 from pysemrobust.io.options import READING_ELSEWHERE, ReadOptions
 from pysemrobust.options.fit_tests import RLS, SPECTRAL_NAMES
 from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
-from pysemrobust.options.settings import bound_settings, monte_carlo_settings
+from pysemrobust.options.settings import bound_settings, dls_settings, monte_carlo_settings
 from pysemrobust.options.start import starting_values
 from pysemrobust.options.two_steps import measurement_blocks
 
@@ -21,8 +21,8 @@ Names: TypeAlias = str | Sequence[str]
 
 # fmt: off
 Estimator: TypeAlias = Literal[
-    "ML", "MLM", "MLMV", "MLMVS", "MLR", "MLF", "GLS", "WLS", "ULS", "ULSM", "ULSMV", "ULSMVS", "DWLS",
-    "WLSM", "WLSMV", "WLSMVS",
+    "ML", "MLM", "MLMV", "MLMVS", "MLR", "MLF", "GLS", "WLS", "DLS", "ULS", "ULSM", "ULSMV", "ULSMVS",
+    "DWLS", "WLSM", "WLSMV", "WLSMVS",
 ]
 StandardErrors: TypeAlias = Literal[
     "standard", "robust", "robust.sem", "robust.sem.nt", "robust.huber.white", "robust.cluster",
@@ -53,7 +53,17 @@ _TEST_ALIASES = {
     "sb": "satorra.bentler", "satterthwaite": "mean.var.adjusted", "yb": "yuan.bentler",
     "rls": "browne.residual.nt.model", "bootstrap": "bollen.stine", "boot": "bollen.stine",
     "mvc": "mean.var.adjusted.corrected", "hayakawa": "mean.var.adjusted.corrected",
-    "ssc": "scaled.shifted.corrected", "fmg": "peba4_rls",
+    "ssc": "scaled.shifted.corrected", "fmg": "peba4_rls", "chisq": "standard",
+    **dict.fromkeys(("satorra", "m", "m.adjusted", "mean.adjusted"), "satorra.bentler"),
+    **dict.fromkeys(("browne", "residual", "browne.residual"), "browne.residual.adf"),
+    "mv": "mean.var.adjusted", "mv.adjusted": "mean.var.adjusted", "yuan": "yuan.bentler",
+    "nt.rls": RLS, "browne.rls": RLS,
+}
+_MISSING_ALIASES = {
+    "fiml": "ml", "direct": "ml", "fiml.x": "ml.x", "direct.x": "ml.x",
+    **dict.fromkeys(("twostage", "two.step", "twostep"), "two.stage"),
+    **dict.fromkeys(
+        ("robust.twostage", "robust.two.step", "robust.twostep", "two.stage.robust"), "robust.two.stage"),
 }
 # fmt: on
 CodedKind: TypeAlias = Literal["loadings", "intercepts"]
@@ -88,13 +98,19 @@ class EstimationOptions(TypedDict, total=False):
 
     # Choices that are written with capitals have `| str`, since checked options hold them in lower case.
     estimator: Annotated[Estimator | str, Option(
-        "The fit function, with its usual errors and test.", "`ML`; `WLSMV` for ordinal data",
-        aliases={"adf": "wls"})]
+        "The fit function, with its usual errors and test.",
+        "`ML`; `WLSMV` for ordinal data; `GLS` for correlations", aliases={"adf": "wls"})]
+    estimator_args: Annotated[Mapping[str, Any], Option(
+        "The settings of DLS: `dls_a`, the share of normal theory in its weight, and `dls_GammaNT`, whether "
+        "that is the `model`'s or the `sample`'s.", "1 and `model`", check=dls_settings)]
+    correlation: Annotated[bool | Names | None, Option(
+        "Fit the correlations of all the variables (`correlation=True`), or of those named.", "false")]
     se: Annotated[StandardErrors, Option(
         "The standard errors; `robust` picks the sandwich that suits the data.",
         "the estimator's, or the design's", aliases=_SE_ALIASES)]
     se_def: Annotated[Literal["delta", "monte.carlo"], Option(
-        "How defined parameters and effects get their errors and intervals.", "`delta`")]
+        "How defined parameters and effects get their errors and intervals.", "`delta`",
+        aliases={"mc": "monte.carlo"})]
     monte_carlo: Annotated[Mapping[str, Any], Option(
         "The number of draws `R` and the `seed`, for `se_def='monte.carlo'`.", "20000 draws",
         check=monte_carlo_settings)]
@@ -128,7 +144,7 @@ class EstimationOptions(TypedDict, total=False):
         "Whose conventions to follow.", "`lavaan`")]
     missing: Annotated[Missing, Option(
         "What is done with incomplete rows; `fiml.x` also keeps those that lack a covariate.", "`listwise`",
-        aliases={"fiml": "ml", "direct": "ml", "fiml.x": "ml.x", "direct.x": "ml.x"})]
+        aliases=_MISSING_ALIASES)]
     auxiliary: Annotated[Names | None, Option(
         "Variables that inform FIML or a first stage, and are no part of the model.", column=True)]
     imputation: Annotated[str | None, Option(
@@ -262,6 +278,9 @@ class MomentOptions(TypedDict, total=False):
 
     sample_cov: Annotated[Any, Option("A labelled covariance matrix with the divisor N - 1, or its file.")]
     sample_mean: Annotated[Any, Option("The means, in the matrix's order.", metavar="NUMBERS")]
+    sample_th: Annotated[Any, Option(
+        "The thresholds of ordinal variables, labelled as `inspect('th')` labels them.",
+        metavar="PAIRS")]
     sample_nobs: Annotated[int | Sequence[int] | None, Option(
         "The number of cases in each group.", check=as_given, metavar="NUMBERS")]
     sample_cov_rescale: Annotated[bool, Option(

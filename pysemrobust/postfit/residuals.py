@@ -207,13 +207,14 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
     inverse = dense(linear.inverse)
     for target in targets:
         require_matrix(len(target.kept), linear.structure.size, "The residuals' errors", "Use type='cor'.")
-    gamma = (
-        asymptotics.gamma
-        if robust
-        else _information_gamma(asymptotics.observed)
-        if asymptotics.plan.by_scores
-        else None
-    )
+    gamma = None
+    if robust:
+        gamma = asymptotics.gamma
+    elif asymptotics.plan.by_scores:
+        gamma = _information_gamma(asymptotics.observed)
+    elif asymptotics.plan.correlation:
+        normal = [target.normal_gamma(target.mean, target.cov) for target in targets]
+        gamma = Gamma.of_matrices(normal, asymptotics.observed.sizes)
     parts = [[g] for g in range(len(targets))] if gamma is None else gamma.parts
     pulled = [_times_gamma(asymptotics, linear, gamma, part) for part in parts]
     middle = np.zeros_like(inverse)

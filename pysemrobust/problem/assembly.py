@@ -18,6 +18,7 @@ from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
 from pysemrobust.problem.composites import composite_table, with_composites
+from pysemrobust.problem.correlations import correlation_table, with_unit_variances
 from pysemrobust.problem.search import for_search
 from pysemrobust.problem.sizes import with_sizes
 from pysemrobust.sample.observed import SampleMoments
@@ -86,10 +87,14 @@ def assemble(
         Ordinal(np.array([len(own) for own in group.thresholds]), delta) if group.thresholds else None
         for group in sample.groups
     ]
+    if plan.correlation:
+        table = correlation_table(table, plan, sample.groups)
     table = with_sizes(composite_table(table, plan, options), plan, options, sample.groups)
     table = for_search(table, options, sample.groups)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
     structure = with_composites(structure, table)
+    if plan.correlation:
+        structure = with_unit_variances(structure, sample.groups)
     constraints = build_constraints(table)
     if constraints is not None:
         structure = replace(structure, links=constraints.links)

@@ -36,6 +36,7 @@ def table_switches(
     if ordinal and not conditional and given.get("fixed_x"):
         raise OptionError("With ordinal data, fixed_x=True needs conditional_x=True.")
     mimic, likelihood = options.get("mimic", "lavaan"), options.get("estimator", "ml").startswith("ml")
+    likelihood = likelihood and not options.get("correlation")
     defaults: dict[str, Any] = {
         "meanstructure": needed or (model.has_intercepts if model.from_table else means),
         "conditional_x": conditional,

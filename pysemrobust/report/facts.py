@@ -180,7 +180,16 @@ def _estimation(fitted: FittedModel) -> Lines:
     return _given(
         ("Estimator", plan.estimator),
         ("Likelihood", "" if plan.likelihood == "normal" else plan.likelihood.capitalize()),
-        ("Moments", "Augmented" if plan.augmented else ""),
+        ("Moments", "Augmented" if plan.augmented else "Correlations" if plan.correlation else ""),
+        (
+            "Standardised variables",
+            None if isinstance(plan.correlation, bool) else ", ".join(plan.correlation),
+        ),
+        ("Share of normal theory in the weight", f"{plan.dls_share:g}" if plan.weight == "dls" else ""),
+        (
+            "Normal theory in the weight",
+            "" if plan.weight != "dls" else "Model" if plan.dls_fitted else "Sample",
+        ),
         ("Conventions", _MIMIC.get(plan.mimic)),
         ("Ordinal variables", len(ordinal) or None),
         ("Parameterization", parameterization.title()),

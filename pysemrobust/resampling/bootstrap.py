@@ -17,7 +17,7 @@ from pysemrobust.inference.quantities import Quantities
 from pysemrobust.inference.uncertainty import Uncertainty, symmetric
 from pysemrobust.model.structure import Structure
 from pysemrobust.resampling.intervals import limits
-from pysemrobust.resampling.refits import Batch, Refitter, needs_gamma
+from pysemrobust.resampling.refits import Batch, Refitter
 from pysemrobust.resampling.schemes import Bootstrap
 
 #: Less than this share of a natural scale is the optimiser's rounding.
@@ -132,7 +132,7 @@ def bootstrap(asymptotics: Asymptotics) -> Draws:
         asymptotics.observed, plan, secrets.randbelow(2**31) if plan.seed is None else plan.seed
     )
     tested = "bollen.stine" in plan.tests and asymptotics.df > 0
-    if tested and needs_gamma(plan) and not scheme.repeats_design:
+    if tested and plan.weighs_by_gamma and not scheme.repeats_design:
         raise OptionError(
             f"With estimator={plan.estimator!r}, test='bollen.stine' needs three or more units in each "
             "stratum, so that a draw has a weight matrix of its own. Use test='scaled.shifted'."

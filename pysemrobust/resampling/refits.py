@@ -10,13 +10,12 @@ from pysemrobust.core.parallel import run_tasks
 from pysemrobust.errors import DataError, EstimationError
 from pysemrobust.estimation.estimate import proper, settle_weights
 from pysemrobust.estimation.losses.base import Loss
-from pysemrobust.estimation.losses.criteria import build_losses
+from pysemrobust.estimation.losses.criteria import opening_losses
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import minimise
 from pysemrobust.estimation.rotation.rotated import Rotated
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.options.plan import Plan
 from pysemrobust.resampling.bollen_stine import require_saturated, transformed
 from pysemrobust.resampling.schemes import Scheme, Weightings
 from pysemrobust.resampling.stacked import Stack
@@ -47,11 +46,6 @@ class Batch:
         )
 
 
-def needs_gamma(plan: Plan) -> bool:
-    """Whether the weight is made of fourth moments."""
-    return plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal)
-
-
 class Refitter:
     """Fits numbered draws of the data or, with `null`, of the data transformed to fit the model.
 
@@ -78,7 +72,7 @@ class Refitter:
         self.held = [
             (loss.weight, loss.rank)
             for loss in asymptotics.state.objective.losses
-            if isinstance(loss, LeastSquares) and needs_gamma(self.plan) and not scheme.repeats_design
+            if isinstance(loss, LeastSquares) and self.plan.weighs_by_gamma and not scheme.repeats_design
         ]
         self.refit = asymptotics.refit
         self.stack = None if self.refit else Stack.of(asymptotics, tested=null)
@@ -152,13 +146,13 @@ class Refitter:
             groups.append(group.reweighted(weights[row], round(count)))
             if self.null:
                 require_saturated(groups[-1])
-        if self.held or not needs_gamma(self.plan) or drawn.copies is None:
+        if self.held or not self.plan.weighs_by_gamma or drawn.copies is None:
             return SampleMoments(tuple(groups))
         return SampleMoments(tuple(groups), self.design.drawn(drawn.copies[row].astype(np.intp)))
 
     def _losses(self, sample: SampleMoments) -> Sequence[Loss]:
         if not self.held:
-            return build_losses(self.plan, sample)
+            return opening_losses(self.plan, sample)
         return [LeastSquares(group, *held) for group, held in zip(sample.groups, self.held, strict=True)]
 
     def _analyse(self, sample: SampleMoments) -> Asymptotics:
@@ -169,7 +163,8 @@ class Refitter:
         if start is None:
             raise EstimationError("The fit function is undefined at the estimates.")
         solution = minimise(start, constraints, plan.max_iterations)
-        solution = settle_weights(solution, plan, sample, constraints)
+        if not (self.held and plan.dls_fitted):
+            solution = settle_weights(solution, plan, sample, constraints)
         if not solution.converged:
             raise EstimationError("The optimiser did not converge.")
         asymptotics = Asymptotics(plan, sample, constraints, solution)

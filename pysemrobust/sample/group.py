@@ -96,6 +96,16 @@ class GroupMoments(Group, ABC):
         ]
 
     @property
+    def units(self) -> Ints:
+        """The variables whose variance is 1 by construction, and so no moment."""
+        return self.fixed[:0]
+
+    def normal_gamma(self, mean: Floats, cov: Floats) -> Floats:
+        """The matrix Γ of normal cases with these moments, given the fixed covariates."""
+        whole, fixed = self.space.normal_gamma(mean, cov, self.fixed)
+        return self.space.kronecker(whole, whole) - self.space.kronecker(fixed, fixed)
+
+    @property
     def has_rows(self) -> bool:
         return self.rows.shape[1] > 0
 

@@ -153,6 +153,8 @@ KINDS = {
     "imputed": kind("imputed"),
     "categorical": kind(categorical=["kind"]),
     "conditional": kind(conditional_x=True),
+    "correlations": kind(correlation=True),
+    "dls": kind(estimator="DLS", estimator_args={"dls_a": 0.8}),
     "bounds": kind(bounds=True),
     "bootstrap": kind(se="bootstrap", bootstrap=6, seed=1),
     "jackknife": kind(se="jackknife", cluster="cl"),

@@ -14,7 +14,7 @@ import pysemrobust as psr
 from pysemrobust.api import kinds
 from pysemrobust.api.fit import fitted_of, restore
 from pysemrobust.api.storage import state as storage
-from pysemrobust.options import plan
+from pysemrobust.options.plan import resolution
 from tests.api.released.content import content
 from tests.samples import TWO, data, quiet
 
@@ -153,7 +153,7 @@ def test_a_chunked_fit_notices_even_a_change_that_moves_no_figure(tmp_path):
 
 def test_a_new_default_for_the_errors_is_warned_of_and_kept(monkeypatch):
     state = state_of()
-    monkeypatch.setattr(plan, "_standard_errors", lambda *_, **__: "robust.sem")
+    monkeypatch.setattr(resolution, "chosen_errors", lambda *_, **__: "robust.sem")
     with pytest.warns(psr.InferenceWarning, match="se was 'standard' and is 'robust.sem'.*standard error of"):
         fit = restore(state)
     assert "other results have changed" in fit.warnings[-1]

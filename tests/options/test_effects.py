@@ -35,6 +35,9 @@ KINDS = {
 FOR_THE_MODEL = ("paths", "groups", "ordinal")
 SAMPLES = {
     "ordered": [["x1", "x2", "x3"]],
+    "correlation": [True, ["x1"]],
+    "estimator_args": [{"dls_a": 0.5}],
+    "sample_th": [{"x1|t1": 0.0}],
     "auxiliary": [["x7"]],
     "imputation": ["wave"],
     "categorical": ["ageyr"],

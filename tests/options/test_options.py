@@ -13,7 +13,7 @@ from tests.samples import ITEMS, TWO, data, quiet
 REFUSED = [
     ({"estimater": "MLM"}, "Did you mean 'estimator'"),
     ({"group.equal": ["loadings"]}, "Did you mean 'group_equal'"),
-    ({"correlation": True}, "correlation= is an option of lavaan that pysemrobust lacks. Leave it out"),
+    ({"optim_method": "GN"}, "optim_method= is an option of lavaan that pysemrobust lacks. Leave it out"),
     ({"optim.method": "BFGS"}, "optim.method= is an option of lavaan"),
     ({"iseed": 1}, "lavaan that pysemrobust lacks. Did you mean 'seed'"),
     ({"check.start": False}, "Did you mean 'check_start'"),

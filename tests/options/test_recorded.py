@@ -17,6 +17,8 @@ OURS = {
     "eigenvalues_covariates": {"gfi", "gfi.ci.lower"},
     # With a ridge and covariates, lavaan's log-likelihood exceeds that of its own saturated model.
     "ridge_covariates": {"logl"},
+    # lavaan's baseline fixes the variances that are not standardised at 1 too.
+    "correlations_some": {"baseline.chisq", "cfi"},
     # Ours counts thresholds and slopes, in either order of the variables.
     "order_ordinal": {"crmr"},
 }

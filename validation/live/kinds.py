@@ -71,6 +71,12 @@ KINDS = {
     "two stages clusters": case(TWO, "missing", missing="robust.two.stage", cluster="room"),
     "conditional": case(MIMIC, conditional_x=True, estimator="MLM"),
     "conditional fiml": case(MIMIC, "missing", conditional_x=True, missing="fiml"),
+    "correlations": case(MIMIC, correlation=True, estimator="WLS"),
+    "correlations groups": case(TWO, correlation=True, group="school", group_equal="loadings"),
+    "correlations some": case(TWO, correlation=["x1", "x5"], test="browne.residual.nt"),
+    "correlations fixed": case(MIMIC, correlation=True, fixed_x=True),
+    "dls": case(THREE, estimator="DLS"),
+    "dls mixed": case(MIMIC, estimator="DLS", estimator_args={"dls_a": 0.6}, test="scaled.shifted"),
     "bounds": case(HEYWOOD, "few", bounds="pos.var"),
     "bounds standard": case(HEYWOOD, "few", bounds="standard"),
     "constraints": case(

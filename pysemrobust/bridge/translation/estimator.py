@@ -128,7 +128,7 @@ def _corrections(call: Call, fitted: FittedModel) -> None:
         del call.arguments["gamma.unbiased"]
         scope = ROBUST_TESTS | (ERRORS if plan.middle == "moments" or plan.weight == "wls" else {})
         call.lacks(scope, "lavaan has no unbiased Γ with fixed covariates.")
-        if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
+        if plan.weighs_by_gamma:
             give_weight(call, fitted, "the unbiased Γ")
 
 
@@ -193,7 +193,7 @@ def _design(call: Call, fitted: FittedModel) -> None:
         _without_clusters(call, fitted.problem)
     sandwich = plan.middle in ("moments", "scores") and not call.waves
     call.lacks(ROBUST_TESTS | (ERRORS if sandwich else {}), reason)
-    if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
+    if plan.weighs_by_gamma:
         give_weight(call, fitted, "the design")
         call.lacks(ERRORS, reason)
 
@@ -219,7 +219,7 @@ def _weights(call: Call, fitted: FittedModel) -> None:
     _lacks_tests(call, fitted, [test for test in plan.tests if test in _GAMMA_TESTS], reason)
     if plan.middle == "moments":
         call.lacks(ERRORS, reason)
-    if plan.weight == "wls" or (plan.weight == "dwls" and not plan.normal_diagonal):
+    if plan.weighs_by_gamma:
         give_weight(call, fitted, "the sampling weights")
 
 
@@ -261,7 +261,13 @@ def _least_squares(call: Call, fitted: FittedModel, data: Dataset | None) -> Non
     scaled = tuple(test for test in plan.tests if test in SCALED_TESTS)
     if plan.weight in ("gls", "wls"):
         _lacks_tests(call, fitted, scaled, f"lavaan has no scaled tests for {plan.weight.upper()}.")
-    if plan.weight in ("wls", "dwls", "uls") and plan.information == "observed":
+    if plan.weight == "dls":
+        others = [test for test in scaled if test != "satorra.bentler"]
+        _lacks_tests(call, fitted, others, "lavaan scales the test of DLS only as Satorra and Bentler do.")
+    if plan.correlation:
+        residual = [test for test in plan.tests if test.startswith("browne.residual.nt")]
+        _lacks_tests(call, fitted, residual, "lavaan has no normal-theory residual test of correlations.")
+    if plan.weight in ("wls", "dls", "dwls", "uls") and plan.information == "observed":
         call.arguments.pop("information")
         call.lacks(ERRORS, f"lavaan has no observed information for {plan.weight.upper()}.")
     by_default = plan.ordinal and plan.estimator in ("DWLS", "ULS") and "se" not in options

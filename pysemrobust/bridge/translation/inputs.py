@@ -126,6 +126,8 @@ def given_moments(problem: Problem) -> dict[str, Value]:
     ]
     if options.get("std_ov"):  # lavaan standardises rows only
         covariances = [cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal())) for cov in covariances]
+    if problem.plan.correlation:
+        covariances = [group.cov for group in groups]
     found = _moments(problem, [group.mean for group in groups], covariances, [g.count for g in groups])
     own = [group for group in groups if isinstance(group, GivenMoments)]
     for name, matrices in (("NACOV", [g.gamma for g in own]), ("WLS.V", [g.weight for g in own])):

@@ -29,6 +29,7 @@ from pysemrobust.problem import Problem
 
 #: A mean of less than this many standard deviations moves lavaan's results by less than the tolerances.
 _CENTRED = 1e-4
+_INCREMENTAL = r"baseline\..*|(cfi|tli|nnfi|rfi|p?nfi|ifi|rni).*"
 
 
 def of_kind(fitted: FittedModel) -> Iterator[Gap]:
@@ -43,6 +44,8 @@ def of_kind(fitted: FittedModel) -> Iterator[Gap]:
         yield from _of_two_steps(problem)
     if problem.plan.ordinal:
         yield from _of_ordinal_items(problem)
+    if problem.plan.correlation:
+        yield from _of_correlations(problem)
     yield from _of_corrections(problem)
 
 
@@ -72,7 +75,7 @@ def _of_levels(problem: Problem) -> Iterator[Gap]:
             yield Gap(ROBUST_TESTS | {SCORE: ".*"} | (ERRORS if casewise else {}), reason)
         if set(upper.exogenous) & set(lower.observed) - set(lower.exogenous):
             reason = "Where a variable is a covariate at level 2 only, lavaan has another baseline model."
-            yield Gap({MEASURE: r"baseline\..*|(cfi|tli|nnfi|rfi|p?nfi|ifi|rni).*"}, reason)
+            yield Gap({MEASURE: _INCREMENTAL}, reason)
 
 
 def _of_rotations(problem: Problem) -> Iterator[Gap]:
@@ -148,6 +151,20 @@ def _of_ordinal_items(problem: Problem) -> Iterator[Gap]:
     if chained and problem.switches.get("parameterization", "delta") == "delta":
         reason = "Under delta, lavaan's errors are too large where an ordinal outcome predicts another."
         yield Gap(ERRORS, f"{reason} Check them under parameterization='theta'.")
+
+
+def _of_correlations(problem: Problem) -> Iterator[Gap]:
+    groups = problem.sample.groups
+    if any(len(group.units) < len(group.names) for group in groups):
+        reason = "lavaan's baseline gives a variance of 1 to the variables that are not standardised too."
+        yield Gap({MEASURE: _INCREMENTAL}, reason)
+    if any(len(group.fixed) for group in groups):
+        scope = {TEST: ".*", MEASURE: "(?!npar$|[sc]?rmr).*", DIFFERENCE: ".*", SCORE: ".*"}
+        yield Gap(scope, "With correlations and fixed covariates, lavaan's df and factor scores are wrong.")
+    causes = {row.rhs for row in problem.table if row.op == "~"} & set(problem.model.observed)
+    if causes:
+        reason = "In a correlation structure, lavaan's slopes are wrong for a path into an observed cause."
+        yield Gap(dict.fromkeys(INDICES, rf"{_any_of(sorted(causes))} ~ .*"), reason)
 
 
 def _of_corrections(problem: Problem) -> Iterator[Gap]:

@@ -28,6 +28,11 @@ def add_kind(call: Call, fitted: FittedModel) -> None:
     if problem.structure.group_sizes:
         call.arguments["group.w.free"] = True
         call.lacks({MEASURE: ".?gfi|wrmr"}, "lavaan counts the groups' sizes among these measures' moments.")
+    if problem.plan.correlation:
+        call.arguments |= as_given(problem, "correlation") | {"estimator": problem.plan.weight.upper()}
+    if problem.plan.weight == "dls":
+        source = "model" if problem.plan.dls_fitted else "sample"
+        call.arguments["estimator.args"] = {"dls.a": problem.plan.dls_share, "dls.GammaNT": source}
     if "optim_bounds" in problem.options:
         call.arguments["optim.bounds"] = _bound_settings(problem)
     if problem.plan.monte_carlo:

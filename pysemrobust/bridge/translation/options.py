@@ -34,7 +34,7 @@ TRANSLATED = frozenset(
         *("sample_cov", "sample_mean", "sample_nobs", "sample_cov_rescale", "nacov", "wls_v"),
         *("rotation", "rotation_args", "rotation_se", "composites_cov", "sam_method", "mm_list"),
         *("auxiliary", "categorical", "constraints", "do_fit", "zero_add", "allow_empty_cell"),
-        *("optim_bounds", "se_def", "monte_carlo"),
+        *("optim_bounds", "se_def", "monte_carlo", "correlation", "estimator_args"),
     }
 )
 #: lavaan searches from its own starting values, whatever `start` and `rstarts` say.
@@ -51,7 +51,10 @@ IDLE = frozenset(
         "ov_order",
     }
 )
-REFUSED: Mapping[str, str] = {"imputation": "it does not pool imputed data sets. Check the fit of one set"}
+REFUSED: Mapping[str, str] = {
+    "imputation": "it does not pool imputed data sets. Check the fit of one set",
+    "sample_th": "the cross-check has no way to hand it thresholds. Check the fit of the rows",
+}
 
 
 def features(problem: Problem) -> list[str]:
@@ -61,6 +64,7 @@ def features(problem: Problem) -> list[str]:
         releases.COMPOSITES: problem.structure.has_composites,
         releases.TWO_STEPS: problem.call == "sam",
         releases.TWO_STAGES: plan.two_stage,
+        releases.DLS: plan.weight == "dls",
         releases.LEVELS: plan.two_level,
         releases.ROTATION: any(row.efa for row in problem.table),
         releases.NEW_TESTS: any(map(since_lavaan_07, plan.tests)),
@@ -87,6 +91,11 @@ def _why_another_model(problem: Problem) -> str:
     plan, table = problem.plan, problem.table
     if (plan.two_level or plan.two_stage) and plan.weighted:
         return f"a fit in two {'levels' if plan.two_level else 'stages'} with sampling_weights=: it has none."
+    designed = problem.sample.design is not None or plan.weighted
+    if plan.correlation and (designed or problem.options.keys() & {"nacov", "wls_v"}):
+        return "a correlation structure with a sampling design, nacov= or wls_v=."
+    if plan.dls_share < 1 and problem.sample.design is not None:
+        return "DLS whose weight has the Γ of a sampling design."
     loadings = [row.free for row in table if row.efa and row.free]
     if plan.rotation.orthogonal and len(set(loadings)) < len(loadings):
         return "an orthogonal rotation with equal loadings: it holds the later factors uncorrelated too."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, generalized_inverse
+from pysemrobust.core.arrays import Bools, Floats, generalized_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.base import Loss, precision_of
 from pysemrobust.estimation.losses.incomplete import IncompleteLikelihood
@@ -45,10 +45,11 @@ def require_memory(plan: Plan, sample: SampleMoments, structure: Structure) -> N
 
 
 def _require_memory(plan: Plan, moments: int, parameters: int) -> None:
-    if plan.weight == "wls":
-        require_matrix(
-            moments, moments, "WLS", f"estimator={'WLSM' if plan.ordinal else 'MLM'!r} needs no such matrix."
-        )
+    if plan.correlation:
+        require_matrix(moments, moments, "A correlation structure", "ML of covariances needs no such matrix.")
+    if plan.weight == "wls" or plan.dls_share < 1:
+        mend = f"estimator={'WLSM' if plan.ordinal else 'MLM'!r} needs no such matrix."
+        require_matrix(moments, moments, plan.weight.upper(), mend)
     if plan.fiml and plan.information == "first.order":
         require_matrix(moments, moments, "FIML with first-order information", "estimator='MLR' needs none.")
     if {"browne.residual.adf", "lisrel.c2.nnt"} & set(plan.tests):
@@ -67,10 +68,17 @@ def reweighted(plan: Plan, observed: SampleMoments) -> bool:
     return central_means or (plan.weight == "dwls" and plan.normal_diagonal)
 
 
+def opening_losses(plan: Plan, observed: SampleMoments) -> tuple[Loss, ...]:
+    """The losses of the first search. DLS with a weight at the fitted moments goes on from ML's solution."""
+    if plan.dls_fitted:
+        return tuple(Likelihood(target) for target in observed.groups)
+    return build_losses(plan, observed)
+
+
 def build_losses(
     plan: Plan, observed: SampleMoments, fitted: Sequence[tuple[Floats, Floats]] | None = None
 ) -> tuple[Loss, ...]:
-    """Each group's loss. `fitted` holds the means and covariances for a weight that is `reweighted`."""
+    """Each group's loss. `fitted` holds the means and covariances for a weight that takes them."""
     if plan.weight == "ml":
         return tuple(_LIKELIHOODS.get(type(target), Likelihood)(target) for target in observed.groups)
     moments = fitted or [(target.mean, target.cov) for target in observed.groups]
@@ -81,8 +89,11 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
     target = observed.groups[g]
     space, kept = target.space, target.kept
     rank = int(kept.sum())
-    if plan.weight == "gls":
-        return LeastSquares(target, NormalWeight.at(space, mean, precision_of(cov)), rank)
+    if plan.weight == "gls" or (plan.weight == "dls" and plan.dls_share == 1):
+        return LeastSquares(target, normal_weight(target, mean, cov), rank)
+    if plan.weight == "dls":
+        mixed = (1 - plan.dls_share) * _gamma(plan, observed).matrix([g])
+        return LeastSquares(target, *_inverse(mixed + plan.dls_share * target.normal_gamma(mean, cov), kept))
     if (given := target.own_weight) is not None:
         if plan.weight == "dwls":
             diagonal = given.diagonal() * kept
@@ -92,10 +103,8 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
     split = space.variables if conventions.independent_means and space.means and not plan.augmented else 0
     weight: Weight
     if plan.weight == "wls":
-        chosen = np.ix_(*[np.flatnonzero(kept[split:])] * 2)
-        matrix = np.zeros((len(kept) - split,) * 2)
-        matrix[chosen], rank = generalized_inverse(_gamma(plan, observed).matrix([g])[split:, split:][chosen])
-        weight, rank = DenseWeight(matrix), rank + int(kept[:split].sum())
+        weight, rank = _inverse(_gamma(plan, observed).matrix([g])[split:, split:], kept[split:])
+        rank += int(kept[:split].sum())
     elif plan.weight == "uls":
         weight = DiagonalWeight(
             (2 * space.halves if conventions.doubled_covariances else np.ones(len(kept)))[split:]
@@ -111,6 +120,21 @@ def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, co
     if split:
         weight = BlockWeight(DenseWeight(precision_of(cov)), weight, split)
     return LeastSquares(target, weight, rank)
+
+
+def normal_weight(target: GroupMoments, mean: Floats, cov: Floats) -> Weight:
+    """The inverse of the normal-theory Γ at these moments."""
+    precision = precision_of(cov)
+    if len(target.units):
+        return _inverse(target.normal_gamma(mean, cov), target.kept)[0]
+    return NormalWeight.at(target.space, mean, precision)
+
+
+def _inverse(gamma: Floats, kept: Bools) -> tuple[DenseWeight, int]:
+    """The weight that inverts the block of the `kept` moments, and its rank."""
+    matrix, chosen = np.zeros(gamma.shape), np.ix_(kept, kept)
+    matrix[chosen], rank = generalized_inverse(gamma[chosen])
+    return DenseWeight(matrix), rank
 
 
 def _gamma(plan: Plan, observed: SampleMoments) -> Gamma:

@@ -204,7 +204,7 @@ def _others(asymptotics: Asymptotics, test: FitTest, size: float) -> dict[str, f
     stat, df, points = test.stat, test.df, asymptotics.points
     shares = asymptotics.observed.sizes / asymptotics.observed.sizes.sum()
     gfi = float(shares @ [_explained(asymptotics, g) for g in range(len(points))])
-    moments = sum(len(point.target.vector) for point in points)
+    moments = sum(len(point.target.vector) - len(point.target.units) for point in points)
     found = {
         f"cn_0{percent}": float(chdtri(df, percent / 100)) * size / stat + 1 if df and stat else 1.0
         for percent in (5, 1)

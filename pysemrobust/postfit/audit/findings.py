@@ -34,6 +34,8 @@ def audit(fitted: FittedModel) -> Robustness:
         raise OptionError(
             "The audit is for continuous variables. Ordinal data have no normal-theory results."
         )
+    if fitted.plan.correlation:
+        raise OptionError("The audit does not cover correlation=. Compare with se='robust'.")
     if fitted.problem.structure.has_composites:
         raise OptionError("The audit does not cover composites. Use estimator='MLM' or 'MLR'.")
     fitted.require_solution("audit")

@@ -27,6 +27,8 @@ _PERFECT = 1e-10
 _SETTINGS = {
     "ordinal": "ordered",
     "weight": "estimator",
+    "dls_share": "estimator_args",
+    "dls_fitted": "estimator_args",
     "scaled_test": "estimator or test",
     "reference": "test",
     "scaled_statistic": "scaled_test",
@@ -81,6 +83,8 @@ def _require_same_moments(mine: GroupState, theirs: GroupState, pair: str) -> No
     left, right = mine.target, theirs.target
     if sorted(_keys(mine)) != sorted(_keys(theirs)):
         raise DataError(f"{pair} fit different moments. Give both the same ordinal variables and covariates.")
+    if {left.names[j] for j in left.units} != {right.names[j] for j in right.units}:
+        raise OptionError(f"{pair} fit different moments. Give both the same correlation=.")
     order, sd = variable_order(theirs, mine), np.sqrt(left.for_start().cov.diagonal())
     gaps = [
         (left.mean - right.mean[order]) / sd,

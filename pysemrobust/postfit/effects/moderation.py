@@ -111,6 +111,8 @@ class Moderation:
                 f"{ranked[0]!r} is ordinal, so its own slope is that of a latent response, while a product "
                 "is made of its codes. Simple slopes need it continuous: leave it out of ordered=."
             )
+        if self.fitted.plan.correlation:
+            raise OptionError("correlation= rescales a product apart from its parts, so it gives no slopes.")
         if self.fitted.problem.options.get("std_ov"):
             fixed = {self.group.names[j] for j in self.group.fixed}
             written = {each for name in self._written for each in (name, *name.split(":"))}

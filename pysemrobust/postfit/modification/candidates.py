@@ -54,7 +54,11 @@ def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidat
 
 
 def _derived(model: GroupModel) -> Bools:
-    """The cells of ordinal variables or of composites that follow from the others."""
+    """The cells of ordinal or standardised variables or of composites that follow from the others."""
+    if model.units is not None:
+        return np.isin(
+            np.arange(len(model.cells)), [*model.units, *np.flatnonzero(model.cells.kind == SCALE)]
+        )
     if model.composites:
         return np.isin(np.arange(len(model.cells)), [*model.composites.derived, *model.composites.held])
     if model.ordinal is None:

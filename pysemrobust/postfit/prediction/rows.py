@@ -38,6 +38,8 @@ class Scoring:
                 raise OptionError("A fit of sample_cov= has no rows to score. Give them as newdata.")
             if options.get("std_ov"):
                 raise OptionError("Factor scores from sample_cov= do not go with std_ov=True.")
+            if problem.plan.correlation or problem.plan.ordinal:
+                raise OptionError("Factor scores from sample_cov= do not go with correlation= or sample_th=.")
             if not problem.table.meanstructure:
                 raise OptionError("Factor scores from sample_cov= need sample_mean= and meanstructure=True.")
         self.data = self._fitted if newdata is None else self._read()
@@ -49,7 +51,8 @@ class Scoring:
         if not len(positions):
             return
         rows = self.data.take(positions, names)
-        centre, unit = self._units(g) if self.problem.options.get("std_ov") else (0.0, 1.0)
+        rescaled = self.problem.options.get("std_ov") or self.problem.plan.correlation
+        centre, unit = self._units(g) if rescaled else (0.0, 1.0)
         for part in blocks(len(positions), len(names) // 4):
             raw = rows[:, part]
             values = (raw - centre) / unit
@@ -86,7 +89,7 @@ class Scoring:
         return np.where(known, np.searchsorted(categories, values), np.nan)
 
     def _units(self, g: int) -> tuple[Floats, Floats]:
-        """The origins and units that `std_ov` gave the variables of a group's fitted rows."""
+        """The origins and units that standardising gave the variables of a group's fitted rows."""
         group = self.problem.sample.groups[g]
         mean, sd = _mean_and_sd(self._fitted.take(group.positions, group.names))
         fitted_mean, fitted_sd = _mean_and_sd(group.rows)

@@ -32,7 +32,7 @@ def options_by_wave(options: FitOptions) -> FitOptions:
         "conditional_x=True": options.get("conditional_x"),
         **{
             f"{name}=": options.get(name)
-            for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased")
+            for name in ("fixed_latent", "normal", "chunk_rows", "gamma_unbiased", "correlation")
         },
     }
     for name in (name for name, found in obstacles.items() if found):

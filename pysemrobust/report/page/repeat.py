@@ -13,7 +13,7 @@ from pysemrobust._version import __version__
 from pysemrobust.fitted import FittedModel
 
 #: Options whose numbers are data, not settings, and are too many to print.
-_MATRICES = ("sample_cov", "sample_mean", "nacov", "wls_v")
+_MATRICES = ("sample_cov", "sample_mean", "sample_th", "nacov", "wls_v")
 
 
 @dataclass(frozen=True)

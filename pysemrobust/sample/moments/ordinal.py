@@ -8,7 +8,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, outer
 from pysemrobust.errors import DataError, DataWarning, notes_of
-from pysemrobust.sample.contributions import Vectors
+from pysemrobust.sample.contributions import Contributions, Vectors
 from pysemrobust.sample.group import Group, GroupMoments, check_moments, in_group, row_moments
 from pysemrobust.sample.ordinal import LatentMoments, latent_moments
 from pysemrobust.sample.ordinal.tables import USUAL_ZEROS, ZeroCells
@@ -62,12 +62,7 @@ class OrdinalMoments(GroupMoments):
         cov = loads @ spread @ loads.T
         cov[:p, :p] += latent.cov
         notes = [f"In group {group.label!r}: {note}" if group.label else note for note in latent.notes]
-        scale = latent.cov.diagonal() ** -0.5
-        if np.linalg.eigvalsh(latent.cov * outer(scale, scale))[0] <= 0:
-            notes.append(
-                f"The latent correlation matrix{in_group(group.label)} is not positive definite. "
-                "Merge sparse categories, or drop one of two nearly identical items."
-            )
+        notes += indefinite_notes(latent.cov, group.label)
         return cls(
             **group.described(),
             count=count,
@@ -122,8 +117,18 @@ class OrdinalMoments(GroupMoments):
         return matrix
 
     @cached_property
-    def contributions(self) -> "_LatentContributions":
+    def contributions(self) -> Contributions:
         return _LatentContributions(self.latent, self.rows.shape[1], self.weights)
+
+
+def indefinite_notes(cov: Floats, label: str) -> list[str]:
+    scale = cov.diagonal() ** -0.5
+    if np.linalg.eigvalsh(cov * outer(scale, scale))[0] > 0:
+        return []
+    return [
+        f"The latent correlation matrix{in_group(label)} is not positive definite. "
+        "Merge sparse categories, or drop one of two nearly identical items."
+    ]
 
 
 @dataclass(frozen=True, eq=False)

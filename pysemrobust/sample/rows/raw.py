@@ -10,6 +10,7 @@ from pysemrobust.options.plan import Plan
 from pysemrobust.sample.contributions import Rows
 from pysemrobust.sample.group import Group, GroupMoments, in_group
 from pysemrobust.sample.moments.complete import CompleteMoments
+from pysemrobust.sample.moments.correlations import RowCorrelations
 from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
 from pysemrobust.sample.moments.ridged import RidgedMoments
@@ -104,6 +105,8 @@ def summarise(
         return OrdinalMoments.of(group, rows[:, :], weights, count, categories, zeros)
     if plan.fiml:
         return IncompleteMoments.of(group, rows[:, :], weights, plan.information, plan.progress)
+    if plan.correlation:
+        return RowCorrelations.of(group, rows, weights, count, plan.standardised(group.names))
     if plan.ridge:
         return RidgedMoments.raised(group, rows, weights, count, plan.ridge)
     moments = CompleteMoments.of(group, rows, weights, count)
