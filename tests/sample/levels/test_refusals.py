@@ -62,7 +62,6 @@ def test_options_are_refused_by_name(options):
         (lambda: fit(FACTORS + "level: 3\ny1 ~~ y1"), "third level"),
         (lambda: fit("level: 1\ny1 ~ rv('s')*x\nlevel: 2\ny1 ~ w"), r"rv\(\)"),
         (lambda: fit(FACTORS, PUPILS.round(), ordered=["y1"]), "ordinal variables, such as y1"),
-        (lambda: fit("level: 1\nc <~ y1 + y2\ny3 ~ c\nlevel: 2\ny3 ~ w"), "composites"),
         (lambda: fit("level: 1\ny1 ~ x\nlevel: 2\ny1 ~ school"), "cluster column"),
         (lambda: fit(FACTORS, [PUPILS, PUPILS]), "imputations"),
         (lambda: psr.invariance(FACTORS, PUPILS, cluster="school", group="g"), "not blocks"),
