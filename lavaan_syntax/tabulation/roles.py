@@ -131,7 +131,7 @@ def _composites(
             found.setdefault(term.lhs, []).append(term.rhs)
     for term in terms:
         if term.op == "=~" and term.lhs in found:
-            mend = "regress those variables on it with '~'"
+            mend = "regress those variables on it with '~', or set composites=False for lavaan 0.6's model"
             raise model.error(term.offset, f"'{term.lhs}' is a composite, so it has no '=~'; {mend}")
     return {name: tuple(indicators) for name, indicators in found.items()}
 

@@ -145,6 +145,10 @@ class Pairing:
             return Pairing(self.fitted.joint, self.refit)._units
         cov = np.nan_to_num(dense((distribution_free if ordinal else normal_theory)(asymptotics)))
         jacobian = np.nan_to_num(dense(self.fitted.reported.estimated(asymptotics.points).jacobian))
+        for point in asymptotics.points:  # a composite's variance and intercept move with its weights
+            if composites := (model := point.shape.model).composites:
+                slopes = model.fold(point.derived_jacobian()[composites.derived].T).T
+                jacobian[np.ix_(model.table_row[composites.derived], model.parameters)] = slopes
         alone = asymptotics.expected.information.diagonal().clip(min=1e-300) ** -0.5
         floor = np.abs(jacobian) @ (alone * np.median(np.sqrt(cov.diagonal().clip(min=0)) / alone)) / 10
         units = np.fmax(np.sqrt(quadratic_forms(jacobian, cov).clip(min=0)), floor)

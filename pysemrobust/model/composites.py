@@ -8,12 +8,19 @@ matrix T and means ν are unrestricted. That is a factor model whose cells follo
 and c has the residual variance and the intercept that give it the variance w'Tw and the mean w'ν.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lavaan_syntax import Row
 from pysemrobust.core.arrays import Ints, outer, transposed
+
+
+def is_open(row: Row) -> bool:
+    """Whether the table leaves the row's value to a composite or to its indicators' sample."""
+    return row.op in ("~~", "~1") and row.value is None and not (row.free or row.exo)
 
 
 class Matrices(NamedTuple):
@@ -33,6 +40,19 @@ class Composites:
     weights: Ints
     held: Ints  # the cells of T that take the sample's values
     derived: Ints  # the composites' own variances and intercepts
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], targets: Ints, sources: Ints) -> "Composites | None":
+        """Those of a group's rows, whose cells lead from `sources` to `targets`."""
+        weights = np.flatnonzero([row.op == "<~" for row in rows])
+        if not len(weights):
+            return None
+        variables, left_open = np.unique(targets[weights]), np.array([is_open(row) for row in rows])
+        indicators = tuple(sources[weights[targets[weights] == each]] for each in variables)
+        own = np.isin(targets[: len(rows)], variables)
+        return cls(
+            variables, indicators, weights, np.flatnonzero(left_open & ~own), np.flatnonzero(left_open & own)
+        )
 
     def bars(self, op: str, target: int, source: int) -> bool:
         """Whether a new loading or regression would explain a composite's part, or act as its weight."""

@@ -298,8 +298,19 @@ def _build_group(
     columns = np.array(records, dtype=float).reshape(-1, 8).T
     kind, target, source, parameter, _, exogenous, loading, place = columns.astype(np.intp)
     cells = Cells(kind, target, source)
+    composites = Composites.of(list(seen.values()), target, source)
     return GroupModel(
-        names, observed, means, cells, parameter, columns[4], exogenous > 0, loading > 0, place, ordinal
+        names,
+        observed,
+        means,
+        cells,
+        parameter,
+        columns[4],
+        exogenous > 0,
+        loading > 0,
+        place,
+        ordinal,
+        composites,
     )
 
 

@@ -162,6 +162,9 @@ class EstimationOptions(TypedDict, total=False):
         "Whether tables list the observed variables in the model's order or in the data's.", "`model`")]
     ridge: Annotated[bool, Option("Add a constant to each sample variance.", "false")]
     ridge_constant: Annotated[float, Option("The constant of `ridge=True`.", "0.00001")]
+    composites: Annotated[
+        bool, Option("If false, `<~` is a regression without a residual, as up to lavaan 0.6-19.", "true")
+    ]
     composites_cov: Annotated[Literal["fixed", "free"], Option(
         "Whether the covariances among a composite's indicators are the sample's, or are estimated.",
         "`free` with robust errors or tests, else `fixed`")]
@@ -329,7 +332,7 @@ HARMLESS = """
 _OTHERS_OF_LAVAAN = """
     global_options local_options mm_args struc_args
     allow_empty_cell auto_cov_x auto_efa aux bad_marker_crit baseline_conditional_x_free_slopes
-    baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd composites
+    baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd
     constraints control correlation do_fit em_args em_dx_tol em_fx_tol em_h1_args em_h1_iter_max em_h1_tol
     em_h1_warn em_iter_max em_zerovar_offset estimator_args estimator_orig fit_by_level gamma_n_minus_one
     gamma_unbiased gamma_vcov_mplus gamma_wls_mplus gls_v11_mplus gn_args h1_information_meat

@@ -9,6 +9,7 @@ from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.levels import refuse_for_levels
 from pysemrobust.problem.assembly import Problem
+from pysemrobust.problem.composites import as_regressions
 from pysemrobust.problem.panel import from_panel
 from pysemrobust.problem.rows import from_rows
 from pysemrobust.problem.search import with_constraints
@@ -20,7 +21,7 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
     """Check the model, the data and the options against each other, and compute the sample's moments."""
     if (data is None) == ("sample_cov" not in options):
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
-    model, options = with_constraints(model, options)
+    model, options = as_regressions(*with_constraints(model, options))
     for feature in model.unsupported:
         raise ModelError(f"Models with {feature} can be read but not fitted. Use lavaan for this one.")
     if not model.observed:

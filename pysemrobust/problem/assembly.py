@@ -17,7 +17,7 @@ from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
-from pysemrobust.problem.composites import composite_table, with_composites
+from pysemrobust.problem.composites import composite_table
 from pysemrobust.problem.correlations import correlation_table, with_unit_variances
 from pysemrobust.problem.search import for_search
 from pysemrobust.problem.sizes import with_sizes
@@ -92,7 +92,6 @@ def assemble(
     table = with_sizes(composite_table(table, plan, options), plan, options, sample.groups)
     table = for_search(table, options, sample.groups)
     structure = build_structure(table, [group.names for group in sample.groups], kinds)
-    structure = with_composites(structure, table)
     if plan.correlation:
         structure = with_unit_variances(structure, sample.groups)
     constraints = build_constraints(table)

@@ -1,17 +1,42 @@
 """The composites of a table: what is refused, and how their indicators' covariances are had."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
-import numpy as np
-
-from lavaan_syntax import ParameterTable, Row
+from lavaan_syntax import Model, ParameterTable, parse
+from lavaan_syntax.model import Modifiers, Term
 from pysemrobust.errors import ModelError, OptionError
-from pysemrobust.model.composites import Composites
-from pysemrobust.model.structure import GroupModel, Structure, row_name
+from pysemrobust.model.composites import is_open
+from pysemrobust.model.levels import side_by_side
+from pysemrobust.model.structure import row_name
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.numbering import renumbered
+
+
+def as_regressions(model: Model, options: FitOptions) -> tuple[Model, FitOptions]:
+    """Under composites=False, the model that `<~` meant up to lavaan 0.6-19; and the other options.
+
+    Each name on its left is a factor that those on its right explain without a residual.
+    """
+    rest = cast(FitOptions, {name: value for name, value in options.items() if name != "composites"})
+    formed = dict.fromkeys((term.block, term.lhs) for term in model.terms if term.op == "<~")
+    if options.get("composites", True):
+        return model, rest
+    if not formed:
+        raise OptionError("composites=False needs a model with '<~', such as 'c <~ x1 + x2'.")
+    terms = [replace(term, op="~") if term.op == "<~" else term for term in model.terms]
+    zero = Modifiers(fixed=(0.0,))
+    for block, name in formed:
+        own = [term for term in terms if (term.block, term.lhs) == (block, name)]
+        if not any(term.op == "=~" for term in own):
+            terms.append(Term(name, "=~", name, zero, block))
+        if not any(term.op == "~~" and term.rhs == name for term in own):
+            terms.append(Term(name, "~~", name, zero, block))
+    again = parse(str(replace(model, terms=tuple(terms))))
+    return replace(again, notes=model.notes, from_table=model.from_table), rest
 
 
 def composite_table(table: ParameterTable, plan: Plan, options: FitOptions) -> ParameterTable:
@@ -28,28 +53,38 @@ def composite_table(table: ParameterTable, plan: Plan, options: FitOptions) -> P
         raise ModelError("Composites cannot be fitted with ordinal data. Set ordered=False.")
     if plan.se == "robust.latent":
         raise OptionError("se='robust.latent' does not go with composites. Use se='robust'.")
+    if plan.two_level and plan.weight != "ml":
+        raise OptionError(f"Composites at two levels need ML, not estimator={plan.estimator!r}.")
+    table = _without_idle_labels(table)
     for group in range(1, table.groups + 1):
-        for fault in _faults(table, group):
+        for fault in _faults(side_by_side(table), group):
             raise ModelError(fault)
+    if asked == "fixed" and plan.two_level:
+        raise OptionError("composites_cov='fixed' does not go with two levels, whose moments are estimates.")
     robust = bool(plan.middle) or not {"standard", "bollen.stine"}.issuperset(plan.tests)
     if asked == "fixed" and robust:
         raise OptionError(
             "composites_cov='fixed' does not go with robust standard errors or tests, which would take no "
             "account of the fixed moments. Use composites_cov='free'."
         )
-    if asked != "free" and not robust:
+    if asked != "free" and not robust and not plan.two_level:
         return table
-    composites = {(row.group, row.lhs) for row in table if row.op == "<~"}
+    composites = {(row.group, row.level, row.lhs) for row in table if row.op == "<~"}
     rows = [
-        row._replace(free=-place) if _is_open(row) and (row.group, row.lhs) not in composites else row
+        row._replace(free=-place)
+        if is_open(row) and (row.group, row.level, row.lhs) not in composites
+        else row
         for place, row in enumerate(table, 1)
     ]
     return renumbered(table, rows)[0]
 
 
-def _is_open(row: Row) -> bool:
-    """Whether the table leaves the row's value to a composite or to its indicators' sample."""
-    return row.op in ("~~", "~1") and row.value is None and not (row.free or row.exo)
+def _without_idle_labels(table: ParameterTable) -> ParameterTable:
+    """A label on a row that is no parameter does no harm, unless something else names it."""
+    uses = Counter(row.label for row in table)
+    uses.update(name for row in table if row.expression for name in row.expression.names)
+    rows = (row._replace(label="") if is_open(row) and uses[row.label] == 1 else row for row in table)
+    return replace(table, rows=tuple(rows))
 
 
 def _faults(table: ParameterTable, group: int) -> Iterator[str]:
@@ -69,7 +104,7 @@ def _faults(table: ParameterTable, group: int) -> Iterator[str]:
         if row.op == "~" and owner.get(row.rhs) == row.lhs:
             yield f"{row_name(row)} regresses a composite on its own part. Drop it: '<~' gives the weight."
         own = row.lhs in owner.values() and (row.op == "~1" or (row.op == "~~" and row.lhs == row.rhs))
-        if (own and not _is_open(row)) or (_is_open(row) and row.label and row.label != row.plabel):
+        if (own and not is_open(row)) or (is_open(row) and row.label and row.label != row.plabel):
             yield (
                 f"{row_name(row)} follows from a composite's weights and indicators, so it cannot be fixed, "
                 "freed or labelled. Drop that line; a fixed weight sets a composite's scale."
@@ -90,22 +125,3 @@ def _faults(table: ParameterTable, group: int) -> Iterator[str]:
                 f"Nothing identifies the weights of the composite {name!r}: it is related to no other "
                 "variable. Give it a regression or a covariance, or fix all its weights."
             )
-
-
-def with_composites(structure: Structure, table: ParameterTable) -> Structure:
-    """The structure, with each group's composites marked."""
-    if not any(row.op == "<~" for row in table):
-        return structure
-    return replace(structure, groups=tuple(_marked(model, table) for model in structure.groups))
-
-
-def _marked(model: GroupModel, table: ParameterTable) -> GroupModel:
-    rows, cells = [table[position] for position in model.table_row.tolist()], model.cells
-    weights = np.flatnonzero([row.op == "<~" for row in rows])
-    if not len(weights):
-        return model
-    variables, left_open = np.unique(cells.row[weights]), np.array([_is_open(row) for row in rows])
-    indicators = tuple(cells.column[weights[cells.row[weights] == each]] for each in variables)
-    own = np.isin(cells.row, variables)
-    held, derived = np.flatnonzero(left_open & ~own), np.flatnonzero(left_open & own)
-    return replace(model, composites=Composites(variables, indicators, weights, held, derived))

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pysemrobust as psr
+from tests.sample.levels import common as levels
 from tests.samples import by_name, data, quiet
 
 RECORDED = json.loads((Path(__file__).parent / "lavaan_composites.json").read_text())
@@ -137,3 +138,39 @@ def test_reports_and_pickles():
 def test_refusals(model, options, message):
     with pytest.raises(psr.SemError, match=message):
         quiet(model, data(), **options)
+
+
+def test_an_idle_label_on_a_composites_variance_is_no_fault():
+    plain, labelled = (quiet(f"c <~ x1 + x2; x4 + x5 ~ c; {line}", data()) for line in ("", "c ~~ v*c"))
+    assert labelled.fit_measures()["chisq"] == pytest.approx(plain.fit_measures()["chisq"])
+    with pytest.raises(psr.ModelError, match="cannot be fixed"):
+        quiet("c <~ x1 + x2; x4 + x5 ~ c; c ~~ v*c; sd := sqrt(v)", data())
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("c <~ 1*x4 + x5 + x6; x1 + x2 ~ c", [7, 1.20438, 2]),
+        ("c <~ x4 + x5 + x6; c =~ x1 + x2 + x3", [8, 95.92011, 7]),
+    ],
+)
+def test_without_composites_the_model_is_that_of_lavaan_06(model, expected):
+    fit = quiet(model, data(), composites=False)
+    assert fit.fit_measures(["npar", "chisq", "df"]).tolist() == pytest.approx(expected, abs=1e-5)
+    assert pickle.loads(pickle.dumps(fit)).fit_measures()["chisq"] == pytest.approx(expected[1], abs=1e-5)
+
+
+@pytest.mark.parametrize("level", [1, 2])
+def test_at_two_levels_a_composite_with_one_outcome_is_a_regression(level):
+    def fitted(lines):
+        own = ["f =~ y1 + y2 + y3 + y4"] * 2
+        own[level - 1] = lines
+        return levels.fit("level: 1\n{}\nlevel: 2\n{}".format(*own), estimator="MLR", fixed_x=False)
+
+    composite, regression = fitted("c <~ y1 + y2; g =~ y3 + y4; g ~ c"), fitted("g =~ y3 + y4; g ~ y1 + y2")
+    names = ["df", "chisq", "chisq.scaled"]
+    for which in (None, level):
+        found, wanted = (fit.fit_measures(names, level=which).tolist() for fit in (composite, regression))
+        assert found == pytest.approx(wanted, rel=1e-5)
+    paths = [fit.parameter_estimates().query("op == '~'").iloc[0] for fit in (composite, regression)]
+    assert paths[0][["est", "se"]].tolist() == pytest.approx(paths[1][["est", "se"]].tolist(), rel=1e-4)

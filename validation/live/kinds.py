@@ -45,6 +45,11 @@ KINDS = {
     "efa ordinal": case(EFA, "ordinal", **ORDINAL),
     "efa ordinal covariate": case(EFA + "f1 + f2 ~ ageyr", "ordinal", **ORDINAL),
     "composites": case(COMPOSITE),
+    "composites levels": case(
+        "level: 1\nc <~ y1 + y2\ny3 + y4 ~ c\nlevel: 2\nfb =~ y1 + y2 + y3 + y4", "pupils", **SCHOOLS
+    ),
+    "composites of old": case("c <~ x4 + x5 + x6\nc =~ x1 + x2 + x3", composites=False),
+    "group sizes": case(ONE + "\ngroup % c(a, b)*w\nshare := exp(a)/(exp(a) + exp(b))", group="school"),
     "composites MLM": case(COMPOSITE, estimator="MLM"),
     "composites groups": case("c <~ x1 + x2\nx4 + x5 ~ c", group="school", composites_cov="free"),
     "composites fiml": case(COMPOSITE, "missing", missing="fiml", composites_cov="free"),

@@ -22,6 +22,7 @@ from pysemrobust.bridge.gaps import (
     tests_named,
 )
 from pysemrobust.bridge.translation.inputs import fixed_covariates, ordinal_names
+from pysemrobust.bridge.translation.options import frees_composites
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.fit_tests import RLS, since_lavaan_07
 from pysemrobust.postfit.twostep.products import latent_products
@@ -66,9 +67,15 @@ def _of_levels(problem: Problem) -> Iterator[Gap]:
         yield Gap({MEASURE: "fmin"}, "At two levels under FIML, lavaan can give the log likelihood as fmin.")
     for g, group in enumerate(problem.sample.groups, 1):
         lower, upper = table.variables(g, 1), table.variables(g, 2)
-        alone = [group.names.index(name) for name in lower.exogenous if name not in upper.observed]
+        causes = {row.rhs for row in table if row.op in ("~", "<~") and row.level == 1} - {*upper.observed}
+        alone = [group.names.index(name) for name in lower.observed if name in causes]
+        casewise = plan.middle == "scores" or plan.information == "first.order"
+        if casewise and not set(alone) <= set(group.fixed.tolist()):
+            reason = (
+                "lavaan's scores are wrong for the mean of a predictor of level 1 alone that is not fixed."
+            )
+            yield Gap(ROBUST_TESTS | ERRORS, reason)
         if any(abs(group.mean[j]) > _CENTRED * group.cov[j, j] ** 0.5 for j in alone):
-            casewise = plan.middle == "scores" or plan.information == "first.order"
             reason = (
                 "lavaan's results change with the origin of a level-1 covariate. Centre it to check them."
             )
@@ -108,6 +115,11 @@ def _of_rotations(problem: Problem) -> Iterator[Gap]:
 def _of_composites(problem: Problem) -> Iterator[Gap]:
     yield Gap(INDICES, "lavaan has no modification indices for composites.")
     composites = {row.lhs for row in problem.table if row.op == "<~"}
+    owner = {row.rhs: row.lhs for row in problem.table if row.op == "<~"}
+    written = (row for row in problem.table if row.op == "~~" and row.value is not None and row.lhs in owner)
+    if any(owner[row.lhs] == owner.get(row.rhs) for row in written) and not frees_composites(problem):
+        reason = "lavaan gives no degree of freedom for a covariance that is fixed within a composite."
+        yield Gap({TEST: ".*", MEASURE: "(?!npar$|fmin$|chisq$|[sc]?rmr).*"}, reason)
     if chained := {row.lhs for row in problem.table if row.op == "~" and {row.lhs, row.rhs} <= composites}:
         reason = "lavaan's intercept of a composite leaves out that of a composite that predicts it."
         yield Gap(_values(rf"{_any_of(sorted(chained))} ~1.*"), reason)

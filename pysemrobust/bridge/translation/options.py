@@ -33,7 +33,7 @@ TRANSLATED = frozenset(
         *("replicate_weights", "replicate_type", "replicate_rho", "replicate_scales", "small_sample"),
         *("sample_cov", "sample_mean", "sample_nobs", "sample_cov_rescale", "nacov", "wls_v"),
         *("rotation", "rotation_args", "rotation_se", "composites_cov", "sam_method", "mm_list"),
-        *("auxiliary", "categorical", "constraints", "do_fit", "zero_add", "allow_empty_cell"),
+        *("auxiliary", "categorical", "composites", "constraints", "do_fit", "zero_add", "allow_empty_cell"),
         *("optim_bounds", "se_def", "monte_carlo", "correlation", "estimator_args"),
     }
 )

@@ -42,7 +42,8 @@ def require_turnable(
                 f"Rotation would change {listed(names, 4)}{where}, "
                 "which the model fixes, leaves out or holds equal. The factors of an efa() block must be "
                 "treated alike: a path or covariance is free for all of them or for none, an equality covers "
-                "them all and their loadings too, and equal loadings need free variances in later blocks."
+                "them all and their loadings too, and equal loadings need free variances in later blocks. "
+                "For factors that are not to be rotated, leave efa() out and fix some loadings at 0."
             )
     if constraints is not None:
         bounded = np.isfinite(constraints.lower) | np.isfinite(constraints.upper)

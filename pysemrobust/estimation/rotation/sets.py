@@ -102,7 +102,7 @@ def _owner(owner: str | int) -> str:
 def _blocks(table: ParameterTable, model: GroupModel, group: int) -> list[Block]:
     cells, named = model.cells, dict[tuple[str, int], list[int]]()
     for cell in np.flatnonzero(model.loading).tolist():
-        if (row := table[int(model.table_row[cell])]).efa:
+        if (row := table[int(model.table_row[cell])]).efa and (row.free or row.value):
             named.setdefault((row.efa, row.level), []).append(cell)
     place = np.full((2, len(model.names), len(model.names)), -1)
     square = np.flatnonzero(cells.kind <= COVARIANCE)

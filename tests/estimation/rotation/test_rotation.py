@@ -220,3 +220,9 @@ def test_each_group_and_block_may_have_its_own_target():
         np.testing.assert_allclose(
             rows.loc[factor, "=~", "x1", group], named.loc["f1", "=~", "x1", group], atol=1e-6
         )
+
+
+def test_an_item_that_loads_on_no_factor_is_left_out_of_the_rotation():
+    without = psr.cfa(TWO, holzinger()).parameter_estimates().query("op == '=~'")
+    beside = psr.cfa(TWO + " + 0*x7", holzinger()).parameter_estimates().query("op == '=~' and rhs != 'x7'")
+    np.testing.assert_allclose(beside[["est", "se"]], without[["est", "se"]], atol=1e-6)
