@@ -198,5 +198,8 @@ def _of_corrections(problem: Problem) -> Iterator[Gap]:
         if plan.reference == RLS:
             scope |= {MEASURE: "(?!npar$|fmin$|[sc]?rmr).*", DIFFERENCE: ".*"}
         yield Gap(scope, "With fixed covariates, lavaan's RLS statistic and unbiased Γ are others.")
+    if new and plan.information == "observed" and "yuan.bentler.mplus" in plan.tests:
+        reason = "Beside MLR's test, lavaan's eigenvalues mix the Hessian with the saturated model's weight."
+        yield Gap(tests_named(*new), reason)
     if new and plan.weighted and not plan.scaled_test:
         yield Gap(tests_named(*new), "With weights, lavaan's eigenvalues need a scaled test beside them.")
