@@ -35,7 +35,7 @@ def correlation_table(table: ParameterTable, plan: Plan, groups: Sequence[GroupM
     ]
     plabels = (f".p{number}." for number in count(len(rows) + 1))
     for group, name in units:
-        last = max(j for j, row in enumerate(rows) if row.group == group and row.op != "~1")
+        last = max(j for j, row in enumerate(rows) if row.group == group and row.op not in ("~1", "%"))
         rows.insert(last + 1, Row(name, "~*~", name, group, value=1.0, plabel=next(plabels)))
     return renumbered(table, rows)[0]
 
