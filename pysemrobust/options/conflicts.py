@@ -91,7 +91,7 @@ def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:
     refuse(raw and found, f"{found} goes with sample_cov=, not with the rows of the data.")
     refuse(given("wls_v") and plan.weight not in ("wls", "dwls"), "wls_v= needs estimator='WLS' or 'DWLS'.")
     refuse(
-        given("wls_v") and options.get("fixed_x"),
+        given("wls_v") and options.get("fixed_x") and not plan.ordinal,
         "wls_v= weighs the covariates' moments, so it needs fixed_x=False.",
     )
     refuse(given("wls_v") and lisrel, "wls_v= does not go with mimic='LISREL', which sets the weights.")

@@ -21,6 +21,11 @@ def refuse_for_correlations(plan: Plan, options: FitOptions) -> None:
             f"correlation= does not go with estimator={plan.estimator!r}. Use 'GLS', which assumes normality "
             "and which lavaan puts in the place of 'ML', or 'WLS'."
         )
+    if options.get("bounds", False) not in (False, "none", "pos.lv.var"):
+        raise OptionError(
+            "Under correlation= the residual variances are no parameters, so bounds= cannot hold them. "
+            "Set bounds='none' or 'pos.lv.var'."
+        )
     tests = [
         name
         for name in plan.tests
@@ -32,7 +37,6 @@ def refuse_for_correlations(plan: Plan, options: FitOptions) -> None:
         "moments='augmented'": plan.augmented,
         f"se={plan.se!r}": plan.se in ("robust.sem.nt", "robust.latent"),
         f"test={min(tests, default='')!r}": tests,
-        "bounds=": options.get("bounds", False) not in (False, "none", "pos.lv.var"),
         "nacov= under fixed_x=True": "nacov" in options and options.get("fixed_x"),
         **{f"{name}=": options.get(name) for name in _OF_COVARIANCES},
     }

@@ -48,16 +48,18 @@ def from_moments(call: str, model: Model, options: FitOptions, reading: ReadOpti
     ) | variable_order(options, given[0].names)
     if ordinal:
         roles = group_variables(tabulate(model, len(given), switches))
-        switches["thresholds"] = _threshold_counts(
-            model, options, roles, thresholds, switches["conditional_x"]
-        )
+        switches["thresholds"] = _threshold_counts(model, options, roles, thresholds)
     table = tabulate(model, len(given), switches)
     rescale = options.get("sample_cov_rescale", not plan.unbiased)
     groups, no_rows = [], np.zeros(0, dtype=np.intp)
     for own, cuts, variables, fixed in zip(
         given, thresholds, group_variables(table), fixed_covariates(table), strict=True
     ):
-        names, space = variables.observed, Space(len(variables.observed), table.meanstructure and not ordinal)
+        names, space = variables.observed, Space(len(variables.observed), table.meanstructure)
+        if ordinal:
+            held = variables.exogenous if switches["conditional_x"] else ()
+            responses = [name for name in names if name not in held]
+            names, space, fixed = (*responses, *held), Space(len(responses), means=False), set()
         covariates = covariate_positions(names, variables)
         group = Group(
             own.label, names, covariates, positions_of(fixed, names), space, plan.unbiased, no_rows, 0
@@ -92,7 +94,6 @@ def _threshold_counts(
     options: FitOptions,
     roles: Sequence[Variables],
     thresholds: Sequence[Mapping[str, Floats]],
-    conditional: bool,
 ) -> dict[str, int]:
     """The number of each ordinal variable's thresholds, on which the groups and `ordered` must agree."""
     counts: dict[str, int] = {}
@@ -101,11 +102,6 @@ def _threshold_counts(
             raise OptionError(
                 f"The covariate {listed(ranked)} has thresholds in sample_th=, but a covariate is taken as a "
                 "number. Give the rows of the data, or make it the sole indicator of a factor."
-            )
-        if variables.exogenous and conditional:
-            raise OptionError(
-                f"Ordinal moments given the covariate {listed(variables.exogenous)} need the rows of the "
-                "data. With sample_th=, give the joint moments and fixed_x=False."
             )
         for name in variables.observed:
             count = len(own.get(name, ()))

@@ -14,6 +14,7 @@ from pysemrobust.errors import DataError, OptionError
 from pysemrobust.io.matrix import Moments, read_moments
 from pysemrobust.io.options import ReadOptions
 from pysemrobust.options.checks import FitOptions
+from pysemrobust.sample.given.slopes import ATTRIBUTES, with_covariates
 from pysemrobust.sample.group import in_group
 from pysemrobust.sample.rows.dataset import value_text
 
@@ -133,4 +134,9 @@ def _given(label: str, moments: Moments, *others: Any) -> Given:
         cov = cov.loc[cov.columns]
     elif not isinstance(cov.index, pd.RangeIndex):
         raise DataError(f"The rows and the columns of sample_cov={in_group(label)} have different names.")
-    return Given(label, cov, moments.mean if mean is None else mean, int(float(size)), *rest)
+    mean = moments.mean if mean is None else mean
+    if not moments.cov.attrs.keys().isdisjoint(ATTRIBUTES):
+        if rest[-1] is None:
+            raise OptionError("The slopes in sample_cov.attrs are for ordinal moments, and need sample_th=.")
+        cov, mean = with_covariates(cov, moments.cov.attrs, mean)
+    return Given(label, cov, mean, int(float(size)), *rest)

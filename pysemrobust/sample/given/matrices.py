@@ -39,12 +39,16 @@ def continuous_keys(names: Sequence[str], *, means: bool, units: Collection[str]
     return keys
 
 
-def ordinal_keys(names: Sequence[str], thresholds: Mapping[str, Floats]) -> list[Key]:
-    """Each variable's thresholds or mean, the continuous ones' variances, and then the covariances."""
-    labels = []
+def ordinal_keys(
+    names: Sequence[str], thresholds: Mapping[str, Floats], covariates: Collection[str]
+) -> list[Key]:
+    """Each response's thresholds or mean, the slopes, the continuous variances, and then the covariances."""
+    labels, given = [], [name for name in names if name in covariates]
+    names = [name for name in names if name not in covariates]
     for name in names:
         ranks = range(1, len(thresholds.get(name, ())) + 1)
         labels += [f"{name}|t{rank}" for rank in ranks] or [f"{name}~1"]
+    labels += [f"{name}~{covariate}" for covariate in given for name in names]
     labels += [name for name in names if name not in thresholds]
     return [Key([label]) for label in labels] + continuous_keys(names, means=False, units=names)
 

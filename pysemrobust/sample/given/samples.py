@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysemrobust.core.arrays import Floats, Ints, outer, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, Ints, outer, unit_scale
 from pysemrobust.errors import DataError, DataWarning, OptionError, notes_of, suggest
 from pysemrobust.sample.given.groups import Given
 from pysemrobust.sample.given.matrices import (
@@ -64,29 +64,51 @@ def given_correlations(given: Given, group: Group, units: Ints) -> GivenCorrelat
 
 
 def given_ordinal(given: Given, group: Group, thresholds: Mapping[str, Floats]) -> GivenOrdinalMoments:
-    """The same where the variables in `thresholds` are ordinal, and `sample_cov` is of their responses."""
-    names, cov = group.names, _covariances(given, group.names).astype(float)
+    """The same where the variables in `thresholds` are ordinal, and `sample_cov` is of their responses.
+
+    The group's variables beyond those of its space are covariates, on which the moments are conditional.
+    """
+    names, p = group.names, group.space.variables
+    whole = _covariances(given, names).astype(float)
     ordinal, mean = np.array([name in thresholds for name in names]), np.zeros(len(names))
     if not ordinal.all():
         mean[~ordinal] = _means(given, [name for name in names if name not in thresholds])
-    for name, variance in zip(names, cov.diagonal().tolist(), strict=True):
-        if variance <= 0 or (name in thresholds and abs(variance - 1) > _ROUNDING):
-            raise DataError(
-                f"{name!r} has a variance of {variance:g} in sample_cov={in_group(given.label)}. Give the "
-                "polychoric matrix, with a variance of 1 for each variable that has thresholds."
-            )
-    cuts = tuple(np.asarray(thresholds.get(name, ()), dtype=float) for name in names)
+    slopes = np.zeros((p, 0))
+    if len(names) > p:
+        check_moments(names[p:], mean[p:], whole[p:, p:], given.label)
+        slopes = np.linalg.solve(whole[p:, p:], whole[p:, :p]).T
+    cov = whole[:p, :p] - slopes @ whole[p:, :p]
+    _require_polychoric(cov, ordinal[:p], group)
+    cuts = tuple(np.asarray(thresholds.get(name, ()), dtype=float) for name in names[:p])
     first = [own if len(own) else -mean[j : j + 1] for j, own in enumerate(cuts)]
-    vector = np.concatenate([*first, cov.diagonal()[~ordinal], cov[np.triu_indices(len(names), 1)]])
-    keys = partial(ordinal_keys, thresholds=thresholds)
-    order = "the thresholds or minus the means, any continuous variances, and then the correlations"
+    vector = np.concatenate(
+        [*first, slopes.T.ravel(), cov.diagonal()[~ordinal[:p]], cov[np.triu_indices(p, 1)]]
+    )
+    keys = partial(ordinal_keys, thresholds=thresholds, covariates=names[p:])
+    order = (
+        "the thresholds or minus the means, any slopes and continuous variances, and then the correlations"
+    )
     return GivenOrdinalMoments(
-        **_fields(given, group, mean, cov),
+        **_fields(given, group, mean, whole),
         **_matrices(given, names, [keys], order),
         notes=tuple(notes_of(DataWarning, indefinite_notes(cov, given.label))),
-        latent=LatentMoments(cuts, mean, np.zeros((len(names), 0)), cov, (), vector, (), (), np.zeros(0)),
+        latent=LatentMoments(cuts, mean[:p], slopes, cov, (), vector, (), (), np.zeros(0)),
         categories=np.array([len(own) + 1 if len(own) else 0 for own in cuts]),
     )
+
+
+def _require_polychoric(cov: Floats, ordinal: Bools, group: Group) -> None:
+    variances = cov.diagonal()
+    if not (wrong := (variances <= 0) | (ordinal & (np.abs(variances - 1) > _ROUNDING))).any():
+        return
+    j = int(wrong.argmax())
+    found = f"{group.names[j]!r} has a variance of {variances[j]:g} in sample_cov={in_group(group.label)}"
+    if len(group.names) > len(cov):
+        raise DataError(
+            f"{found}, given the model's covariates. Give the moments conditional on just those, with "
+            "'res.slopes', 'cov.x' and 'mean.x' in sample_cov.attrs; or the joint ones, with fixed_x=False."
+        )
+    raise DataError(f"{found}. Give the polychoric matrix, with 1 for each variable that has thresholds.")
 
 
 def _fields(given: Given, group: Group, mean: Floats, cov: Floats) -> dict[str, Any]:

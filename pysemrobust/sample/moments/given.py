@@ -40,4 +40,4 @@ class GivenMoments(GroupMoments):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GivenOrdinalMoments(GivenMoments, OrdinalMoments):
-    """Thresholds and latent correlations, with no covariates that are given."""
+    """Thresholds, slopes and latent correlations."""

@@ -21,10 +21,20 @@ def cut(names):
 def summaries(fit):
     """The options that stand for a fit's rows."""
     found = fit.inspect("sampstat")
-    given = {"nacov": fit.inspect("gamma"), "wls_v": fit.inspect("wls.v"), "sample_nobs": fit.inspect("nobs")}
-    for name in ("cov", "mean", "th"):
-        given[f"sample_{name}"] = found[name] if isinstance(found, dict) else [own[name] for own in found]
-    return given
+    groups = [parts(own) for own in (found if isinstance(found, list) else [found])]
+    given = {name: [own[name] for own in groups] for name in groups[0]} if len(groups) > 1 else groups[0]
+    return given | {
+        "nacov": fit.inspect("gamma"),
+        "wls_v": fit.inspect("wls.v"),
+        "sample_nobs": fit.inspect("nobs"),
+    }
+
+
+def parts(found):
+    if "cov" in found:
+        return {f"sample_{name}": found[name] for name in ("cov", "mean", "th")}
+    found["res.cov"].attrs = {name: found[name] for name in ("res.slopes", "cov.x", "mean.x")}
+    return {"sample_cov": found["res.cov"], "sample_mean": found["res.int"], "sample_th": found["res.th"]}
 
 
 def numbers(fit):
@@ -37,6 +47,8 @@ def numbers(fit):
     [
         ("", {"ordered": SIX}),
         ("", {"ordered": ["x2", "x4", "x5"], "parameterization": "theta"}),
+        ("textual ~ ageyr + sex", {"ordered": ["x2", "x4", "x5"]}),
+        ("textual ~ ageyr + sex", {"ordered": SIX, "group": "school"}),
         ("textual ~ ageyr", {"ordered": SIX, "fixed_x": False}),
         ("", {"ordered": SIX, "group": "school", "group_equal": ["loadings", "thresholds"]}),
     ],
@@ -57,16 +69,30 @@ def test_what_inspect_gives_repeats_the_fit(lines, options):
 @pytest.mark.parametrize("estimator", ["WLSMV", "WLS", "ULSM"])
 def test_gamma_alone_gives_the_weight_and_needs_no_labels(estimator):
     rows, options = cut(["x2", "x4", "x5"]), {"estimator": estimator, "ordered": ["x2", "x4", "x5"]}
-    given = summaries(quiet(TURNED, rows, **options))
+    paths = "textual ~ ageyr + sex"
+    given = summaries(quiet(TURNED + "textual ~ sex + ageyr", rows, **options))
     given |= {"nacov": given["nacov"].to_numpy(), "wls_v": None}
     np.testing.assert_allclose(
-        numbers(quiet(TWO, **given, **options)), numbers(quiet(TWO, rows, **options)), rtol=1e-5, atol=1e-6
+        numbers(quiet(TWO + paths, **given, **options)),
+        numbers(quiet(TWO + paths, rows, **options)),
+        rtol=1e-5,
+        atol=1e-6,
     )
 
 
 @pytest.fixture(scope="module")
 def given():
     return summaries(quiet(TWO, data("ordinal"), ordered=SIX))
+
+
+def test_reliability_and_parallel_analysis_need_no_rows(given):
+    ours, of_rows = (
+        quiet(TWO, **options).reliability() for options in (given, {"frame": cut(SIX), "ordered": SIX})
+    )
+    np.testing.assert_allclose(ours["omega"], of_rows["omega"])
+    assert ours["alpha"].isna().all()
+    pairs = (psr.efa(None, 2, **given), psr.efa(cut(SIX)[SIX], 2, ordered=SIX))
+    np.testing.assert_allclose(*(each.parallel_analysis()["random_upper"] for each in pairs))
 
 
 def test_a_scaled_difference_is_that_of_the_rows(given):
@@ -91,13 +117,20 @@ def test_a_scaled_difference_is_that_of_the_rows(given):
         (lambda _: {"nacov": None, "wls_v": None}, "needs nacov= or wls_v="),
         (lambda _: {"estimator": "ML"}, "does not fit ordinal"),
         (lambda _: {"zero_add": 0.2}, "zero_add= does not go"),
-        (lambda _: {"model": TWO + "textual ~ ageyr"}, "fixed_x=False"),
         (lambda _: {"model": "f =~ x2 + x3 + x4; f ~ x1"}, "covariate x1 has thresholds"),
     ],
 )
 def test_refusals(given, change, message):
     with pytest.raises(psr.SemError, match=message):
         psr.sem(**{"model": TWO} | given | change(given))
+
+
+def test_joint_and_conditional_moments_are_not_taken_for_each_other():
+    model = TWO + "textual ~ ageyr"
+    for fixed in (True, False):
+        given = summaries(quiet(model, cut(SIX), ordered=SIX, fixed_x=fixed))
+        with pytest.raises(psr.DataError, match="has a variance of"):
+            psr.sem(model, fixed_x=not fixed, **given)
 
 
 def test_the_command_line(given, tmp_path, capsys):
