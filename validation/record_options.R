@@ -89,13 +89,16 @@ cases <- list(
   dls_covariates = case(mimic, estimator = "DLS", estimator_args = list(dls.a = 0.7), fixed_x = TRUE),
   dls_two_stages = case(two, "incomplete", estimator = "DLS", estimator_args = list(dls.a = 0.7),
                         missing = "robust.two.stage"),
+  fiml_weights = case(two, "incomplete", missing = "ml", sampling_weights = "ageyr"),
+  fiml_unstructured = case(two, "incomplete", missing = "ml", h1_information = "unstructured"),
   zero_large = case(two, "few_ordinal", ordered = TRUE, zero_add = c(0.5, 0.5)),
   zero_small = case(sparse, "few_binary", ordered = TRUE, zero_add = c(0.2, 0)),
   zero_margins = case(sparse, "few_binary", ordered = TRUE, zero_keep_margins = FALSE)
 )
 
 MEASURES <- c("npar", "chisq", "df", "baseline.chisq", "baseline.df", "baseline.chisq.scaled", "cfi", "rmsea",
-              "rmsea.scaled", "cfi.robust", "srmr", "rmr", "crmr", "logl", "gfi", "gfi.ci.lower")
+              "rmsea.scaled", "cfi.robust", "srmr", "rmr", "crmr", "logl", "gfi", "gfi.ci.lower",
+              "pgfi")
 record <- function(case) {
   options <- case$options
   names(options) <- gsub("_", ".", names(options))

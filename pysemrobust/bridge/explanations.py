@@ -89,11 +89,12 @@ def _ordinal_indices(pairing: Pairing, pairs: Pairs) -> Corrected:
         cause = "lavaan's robust RMSEA of ordinal data counts N cases, and its other RMSEAs N − G, as here."
         yield from _with_ours(pairs, MEASURE, indices.rmsea(test.stat, test.df, size, ".robust"), cause)
     if len(sizes) > 1 and fitted.baseline is not None:
-        base = complete_data_test(fitted.baseline.asymptotics)
+        baseline = fitted.baseline.asymptotics
+        base = complete_data_test(baseline, baseline.gamma.times(sizes.sum() / sizes))
         excess = (test.stat - test.df) * test.scaling_factor
-        base_excess = (base.stat - len(sizes) * base.df) * base.scaling_factor
+        base_excess = (base.stat - base.df) * base.scaling_factor
         values = indices.noncentral(excess, test.df, base_excess, base.df)
-        cause = "lavaan multiplies the baseline's scaling factor by the number of groups, which is a fault."
+        cause = "lavaan divides each group's part of the baseline's scaling factor by its share, a fault."
         yield from _with_ours(pairs, MEASURE, {f"{name}.robust": values[name] for name in values}, cause)
 
 

@@ -19,6 +19,8 @@ OURS = {
     "ridge_covariates": {"logl"},
     # lavaan's baseline fixes the variances that are not standardised at 1 too.
     "correlations_some": {"baseline.chisq", "cfi"},
+    # Ours is that of fixed_x=True, in both programs.
+    "conditional_fiml": {"pgfi"},
     # Ours counts thresholds and slopes, in either order of the variables.
     "order_ordinal": {"crmr"},
 }
@@ -46,3 +48,10 @@ def test_a_fit_equals_lavaans(name):
         key: value for key, value in case["measures"].items() if key not in skipped and value is not None
     }
     assert measures[list(wanted)].to_dict() == pytest.approx(wanted, rel=2e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fiml_weights", "fiml_unstructured"])
+def test_the_goodness_of_fit_under_fiml_is_lavaans_to_its_last_digits(name):
+    assert refit(name).fit_measures("pgfi").item() == pytest.approx(
+        RECORDED[name]["measures"]["pgfi"], abs=1e-6
+    )

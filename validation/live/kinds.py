@@ -95,6 +95,9 @@ KINDS = {
     "covarying": case(TWO + "x7 ~ visual + textual + ageyr", auto_cov_x=True),
     "information h1": case(TWO, estimator="MLR", observed_information="h1"),
     "empty cell": case(TWO, "empty", allow_empty_cell=True, group="school", **ORDINAL),
+    "uneven groups": case(
+        "f =~ x1 + x2 + x3 + x4", "empty", allow_empty_cell=True, group="school", ordered=True
+    ),
     "zero cells": case(TWO, "few ordinal", zero_add=[0.5, 0.5], zero_keep_margins=False, **ORDINAL),
     "ordinal effects": case(TWO, "ordinal", effect_coding="loadings", **ORDINAL),
     "ordinal paths": case("x4 ~ x1 + x2; x5 ~ x4 + x1; x6 ~ x5 + x4 + x1", "paths", ordered=["x5", "x6"]),

@@ -21,7 +21,7 @@ WITH_ERRORS = (
     *("levels covariates", "esem", "efa target", "composites MLM", "sam", "auxiliary", "two stages robust"),
     *("conditional", "bounds", "own bounds", "constraints", "marker", "covarying", "zero cells", "nominal"),
     *("eigenvalues", "corrected", "scaled RLS", "unbiased", "subpopulation", "full", "ridge"),
-    *("correlations", "dls mixed", "group sizes", "composites of old"),
+    *("correlations", "dls mixed", "group sizes", "composites of old", "uneven groups"),
 )
 WITHOUT_ERRORS = ("small", "replicates", "fpc", "attrition")
 

@@ -201,7 +201,7 @@ def test_a_known_difference_in_a_measure_does_not_excuse_a_wrong_one(monkeypatch
     fit = quiet(TWO, frame("ordinal"), ordered=True, group="school")
     honest = complete.complete_data_test
     for module in (catalogue, explanations):
-        monkeypatch.setattr(module, "complete_data_test", lambda each: replace(honest(each), stat=40.0))
+        monkeypatch.setattr(module, "complete_data_test", lambda *each: replace(honest(*each), stat=40.0))
     assert {"cfi.robust", "rmsea.robust"} <= {name for _, name in differing(psr.crosscheck(fit))}
 
 

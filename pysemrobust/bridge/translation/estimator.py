@@ -138,7 +138,7 @@ def _two_stages(call: Call, fitted: FittedModel) -> None:
     _lacks_tests(call, fitted, others, "lavaan has only Satorra and Bentler's test of two stages.")
     fixed = any(len(inputs.fixed_covariates(problem, group)) for group in problem.sample.groups)
     if plan.auxiliary and fixed:
-        reason = "With auxiliary variables and fixed covariates, lavaan's errors of two stages are others."
+        reason = "With fixed covariates, lavaan leaves the auxiliary variables out of the first stage's Γ."
         call.lacks(ERRORS | ROBUST_TESTS, reason)
 
 

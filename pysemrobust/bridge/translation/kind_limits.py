@@ -92,7 +92,7 @@ def _of_rotations(problem: Problem) -> Iterator[Gap]:
     if plan.fiml:
         yield Gap(ROBUST_INDICES, "Under FIML, lavaan's robust indices depend on the rotation.")
     if rotation.method == "promax":
-        yield Gap(turned, "lavaan's promax loadings are up to 0.001 away from these.")
+        yield Gap(turned, "lavaan's promax stops its varimax step early, which moves the loadings.")
     elif rotation.method in ("biquartimin", "bigeomin"):
         yield Gap(
             turned, "lavaan leaves a bifactor rotation's factors in the order of its best random start."
@@ -188,7 +188,7 @@ def _of_corrections(problem: Problem) -> Iterator[Gap]:
     if fixed and plan.ridge:
         yield Gap({MEASURE: LIKELIHOODS}, "With a ridge and fixed covariates, lavaan's likelihood is wrong.")
     if plan.conditional and plan.fiml:
-        reason = "Under FIML with conditional.x, lavaan's indices and goodness of fit are others."
+        reason = "Under FIML with conditional.x, lavaan's indices are not those that it gives with fixed.x."
         yield Gap(INDICES | {MEASURE: ".?gfi"}, reason)
     if fixed and not plan.ordinal:
         others = [test for test in new if test.endswith(("_rls", ".corrected")) or "_ug" in test]

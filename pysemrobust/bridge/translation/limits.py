@@ -61,9 +61,6 @@ def _of_incomplete_rows(fitted: FittedModel) -> list[Gap]:
             "lavaan lets information= change the robust indices of incomplete data; here it is the observed."
         )
         found.append(Gap(ROBUST_INDICES, reason))
-    if plan.weighted or plan.h1_information == "unstructured":
-        reason = "Under FIML with weights or h1.information, lavaan's goodness of fit is another one."
-        found.append(Gap({MEASURE: ".?gfi"}, reason))
     if plan.weighted and not plan.weights_by_group and len(problem.sample.groups) > 1:
         reason = (
             "Under FIML, lavaan's robust indices equal these only if the weights are normalised by group."

@@ -63,7 +63,7 @@ def restated(call: Call, fitted: FittedModel) -> FittedModel:
         call.lacks(
             INDICES | {SCORE: ".*"}, "The indices and scores of waves side by side are not those by wave."
         )
-        call.lacks(ROBUST_INDICES, "lavaan's robust indices of waves side by side can be 1% away from these.")
+        call.lacks(ROBUST_INDICES, "Written out, the model has no covariates for the robust indices to omit.")
         if len(fitted.problem.sample.groups[0].covariates) > 1:
             call.baseline = _baseline(fitted.problem)
     elif isinstance(fitted, AuxiliaryModel):

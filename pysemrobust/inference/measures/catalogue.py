@@ -10,6 +10,7 @@ from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import OrdinalState
+from pysemrobust.estimation.losses.weights import InformationWeight
 from pysemrobust.estimation.rotation.rotated import as_fitted
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.conditional import conditional_measures
@@ -19,6 +20,8 @@ from pysemrobust.inference.measures import indices
 from pysemrobust.inference.measures.complete import complete_data_test
 from pysemrobust.inference.measures.gfi import with_population_gfi
 from pysemrobust.options.fit_tests import RLS, second_order, since_lavaan_07
+from pysemrobust.sample.information import PatternInformation
+from pysemrobust.sample.moments.incomplete import IncompleteMoments
 
 
 def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]:
@@ -228,5 +231,7 @@ def _explained(asymptotics: Asymptotics, g: int) -> float:
     )
     saturated = plan.h1_information == "unstructured"
     weight = asymptotics.saturated_weights[g] if saturated else point.weight
+    if saturated and isinstance(target, IncompleteMoments):  # the expected one, as at the fitted moments
+        weight = InformationWeight(PatternInformation(target.completion, target.kept, observed=False))
     left, whole = (vectors * weight.weigh(vectors)).sum(axis=0)
     return float(1 - left / whole)

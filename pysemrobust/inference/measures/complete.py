@@ -27,7 +27,8 @@ from pysemrobust.sample.moments.incomplete import IncompleteMoments
 from pysemrobust.sample.observed import SampleMoments
 
 
-def complete_data_test(asymptotics: Asymptotics) -> FitTest:
+def complete_data_test(asymptotics: Asymptotics, gamma: Gamma | None = None) -> FitTest:
+    """`gamma` stands in for that of ordinal data."""
     df, sample = asymptotics.df, asymptotics.observed
     if not df:
         return FitTest(asymptotics.minimum, 0)
@@ -38,7 +39,7 @@ def complete_data_test(asymptotics: Asymptotics) -> FitTest:
     if asymptotics.plan.fiml:
         trace = _incomplete_trace(asymptotics, normal)
     else:
-        trace = _trace(asymptotics.expected, normal, asymptotics.gamma)
+        trace = _trace(asymptotics.expected, normal, gamma or asymptotics.gamma)
     stat = float(sample.sizes @ [value for value, _ in found])
     return chi_square(stat * df / trace, df, trace / df) if trace > 0 else FitTest(np.nan, df)
 

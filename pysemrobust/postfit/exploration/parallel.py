@@ -57,7 +57,7 @@ def _spread(group: GroupMoments) -> Floats:
             edges = np.concatenate([[-np.inf], cuts, [np.inf]])
             kept[j] = (np.diff(np.exp(-(edges**2) / 2)) ** 2 / np.diff(ndtr(edges))).sum() / (2 * np.pi)
     coverage = group.coverage[: len(kept), : len(kept)]
-    if group.thresholds:
+    if group.thresholds and group.has_rows:
         seen = 1.0 - np.isnan(group.rows[: len(kept), :])
         coverage = seen @ seen.T / seen.shape[1]
     spread: Floats = np.where(coverage > 0, coverage * outer(kept, kept), np.inf) ** -0.5

@@ -207,6 +207,8 @@ class _Sum:
             return np.nan
         cov, sample, count = self.cov, self.point.target, len(self.scale.items)
         if self.ranked:
+            if not sample.has_rows:  # thresholds do not give the answers' own covariances
+                return np.nan
             cov = pairwise_covariance(sample.rows[:, :][self.scale.items], sample.weights)
         return float(count / (count - 1) * (1 - cov.trace() / cov.sum()))
 

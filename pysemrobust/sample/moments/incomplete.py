@@ -126,6 +126,9 @@ class IncompleteMoments(GroupMoments):
 
     @property
     def available_vector(self) -> Floats:
+        """Under weights lavaan takes the saturated model's, which heed them."""
+        if self.weights is not None:
+            return self.vector
         return self.space.vector(self.space.matrix(*self.patterns.pairwise()))
 
     @cached_property
