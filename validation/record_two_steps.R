@@ -6,14 +6,20 @@ suppressMessages({library(lavaan); library(jsonlite)})
 # tests/samples.py derives the same data.
 complete <- incomplete <- read.csv("examples/holzinger.csv")
 for (j in 0:8) incomplete[[paste0("x", j + 1)]][((seq_len(301) - 1) * (j + 2) + j) %% 23 < 2] <- NA
-data <- list(holzinger.csv = complete, missing = incomplete, democracy.csv = read.csv("examples/democracy.csv"))
+ordinal <- complete
+for (j in 0:8) {
+  x <- complete[[paste0("x", j + 1)]]
+  ordinal[[paste0("x", j + 1)]] <- cut(x, quantile(x, seq(0, 1, length = 3 + j %% 3)), FALSE, include.lowest = TRUE) - 1
+}
+data <- list(holzinger.csv = complete, missing = incomplete, ordinal = ordinal,
+             democracy.csv = read.csv("examples/democracy.csv"), pupils = read.csv("tests/sample/levels/pupils.csv"))
 
 case <- function(model, data = "holzinger.csv", ...) list(model = model, data = data, options = list(...))
 named <- function(table, column) {
   swap <- table$op == "~~" & table$rhs < table$lhs
   names <- paste0(ifelse(swap, table$rhs, table$lhs), table$op, ifelse(swap, table$lhs, table$rhs), "@",
-                  if (is.null(table$group)) 1 else table$group)
-  as.list(setNames(table[[column]], names))[table$op %in% c("=~", "<~", "~", "~~", "~1")]
+                  if (is.null(table$group)) 1 else table$group, if (!is.null(table$level)) ifelse(table$level == 2, ".l2", ""))
+  as.list(setNames(table[[column]], names))[table$op %in% c("=~", "<~", "~", "~~", "~1", "|", "~*~")]
 }
 record <- function(call, cases) lapply(cases, function(case) {
   fit <- suppressWarnings(do.call(call, c(list(model = case$model, data = data[[case$data]]), case$options)))
@@ -69,5 +75,55 @@ steps <- record("sam", list(
   square = case(paste(three, "textual ~ visual; speed ~ visual + textual + ageyr + textual:textual + visual:ageyr"))
 ))
 
+items <- paste0("x", 1:9)
+items_case <- function(model, ..., ordered = items) case(model, "ordinal", ordered = ordered, ...)
+outcome <- "visual =~ x1 + x2 + x3; textual =~ x4 + x5 + x6; x9 ~ textual; textual ~ visual"
+wide <- "visual =~ x1 + x2 + x3 + x9; textual =~ x4 + x5 + x6; textual ~ visual; x7 ~ textual"
+six <- 'efa("e")*f + efa("e")*g =~ x1 + x2 + x3 + x4 + x5 + x6;'
+exploratory <- paste(six, "speed =~ x7 + x8 + x9; speed ~ f + g")
+levels <- "level: 1\n fw =~ y1 + y2 + y3 + y4\n m ~ fw\n fw ~ x\nlevel: 2\n fb =~ y1 + y2 + y3 + y4\n z ~ fb\n fb ~ m"
+centred <- "level: 1\n fw =~ y1 + y2 + y3 + y4\n flat ~ fw\nlevel: 2\n fb =~ y1 + y2 + y3 + y4\n z ~ fb"
+kinds <- record("sam", list(
+  ordinal = items_case(paths, se = "local"),
+  ordinal_default = items_case(paths),
+  ordinal_global = items_case(paths, sam_method = "global"),
+  theta = items_case(paths, parameterization = "theta", se = "local"),
+  theta_global = items_case(paths, parameterization = "theta", sam_method = "global"),
+  ordinal_unit = items_case(paths, std_lv = TRUE, mm_list = list(c("visual", "speed"), "textual")),
+  ordinal_covariate = items_case(covariate),
+  ordinal_covariate_global = items_case(covariate, sam_method = "global"),
+  ordinal_groups = items_case(paths, group = "school", group_equal = c("loadings", "thresholds"), se = "local"),
+  outcome = items_case(outcome, ordered = items[-(7:8)], se = "local"),
+  outcome_theta = items_case(outcome, ordered = items[-(7:8)], parameterization = "theta"),
+  outcome_global = items_case(outcome, ordered = items[-(7:8)], sam_method = "global"),
+  outcome_theta_global = items_case(outcome, ordered = items[-(7:8)], parameterization = "theta", sam_method = "global"),
+  outcome_covariate = items_case(paste(outcome, "+ ageyr"), ordered = items[-(7:8)]),
+  mixed = items_case(wide, ordered = c("x1", "x4", "x5", "x7"), se = "local"),
+  gls = case(wide, estimator = "GLS"),
+  gls_global = case(wide, estimator = "GLS", sam_method = "global"),
+  wls = case(wide, estimator = "WLS"),
+  uls = case(wide, estimator = "ULS"),
+  dwls_global = case(wide, estimator = "DWLS", ordered = FALSE, sam_method = "global"),
+  wlsmv = case(wide, estimator = "WLSMV", ordered = FALSE),
+  conditional = case(covariate, conditional_x = TRUE),
+  exploratory = case(exploratory),
+  exploratory_global = case(paste(exploratory, "; ageyr ~ speed"), sam_method = "global"),
+  exploratory_outcomes = case(paste(six, "f + g ~ ageyr"), rotation = "oblimin"),
+  exploratory_ordinal = items_case(exploratory, se = "local"),
+  levels = case(levels, "pupils", cluster = "school"),
+  levels_global = case(centred, "pupils", cluster = "school", sam_method = "global"),
+  predictor = case(paste(paths, "; speed ~ x1")),
+  predictor_global = case(paste(paths, "; speed ~ x1"), sam_method = "global"),
+  direct_global = case(paste(paths, "; x1 ~ ageyr"), sam_method = "global"),
+  lower_global = case(paste(three, "g =~ visual + textual + speed; ageyr ~ g + speed"), sam_method = "global"),
+  fsr = case(paths, sam_method = "fsr"),
+  cfsr = case(paths, sam_method = "cfsr"),
+  gls_scores = case(paste(wide, "+ ageyr"), local_options = list(M.method = "GLS")),
+  uls_scores = case(wide, local_options = list(M.method = "ULS", alpha.correction = 6L, lambda.correction = FALSE)),
+  gls_paths = case(paths, struc_args = list(estimator = "GLS")),
+  uls_paths = case(paths, struc_args = list(estimator = "ULS"))
+))
+
+write_json(kinds, "tests/postfit/twostep/lavaan_kinds.json", auto_unbox = TRUE, digits = I(7))
 write_json(composites, "tests/model/lavaan_composites.json", auto_unbox = TRUE, digits = I(7))
 write_json(steps, "tests/postfit/twostep/lavaan.json", auto_unbox = TRUE, digits = I(7))

@@ -17,7 +17,8 @@ def sam(model: ModelLike, data: Any = None, **options: Unpack[FitOptions]) -> Fi
         model: lavaan syntax, a file of it, a parsed model or a parameter table. `a:b` is the product of two
             factors, or of a factor and an observed variable, and `a:a` is a square.
         data: A data frame or a data file; None if `sample_cov` and `sample_nobs` stand in for it.
-        **options: `sam_method`, `mm_list`, and those of `sem` that suit two steps.
+        **options: `sam_method`, `mm_list`, `local_options`, `mm_args`, `struc_args`, and those of `sem` that
+            suit two steps.
 
     Returns:
         The fit, whose standard errors count both steps. If a step has no solution, a warning names it, and

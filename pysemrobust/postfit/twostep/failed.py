@@ -8,8 +8,9 @@ from pysemrobust.errors import ConvergenceWarning, Note
 from pysemrobust.estimation.estimate import Starts, solve
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
-from pysemrobust.postfit.twostep.steps import Steps, objective
-from pysemrobust.postfit.twostep.tables import Part
+from pysemrobust.postfit.twostep.parts.split import Part
+from pysemrobust.postfit.twostep.single import objective
+from pysemrobust.postfit.twostep.steps import Steps
 from pysemrobust.problem import Problem
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.space import Space
@@ -50,7 +51,7 @@ class _Unsolved(Asymptotics):
     def df(self) -> int:
         if not self._steps.local:
             return self.moments - self.parameters
-        part = self._steps.split.structural
+        part = self._steps.split.second
         return sum(Space(each.observed, each.means).size for each in part.structure.groups) - _free(part)
 
 

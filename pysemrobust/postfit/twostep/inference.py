@@ -10,16 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from lavaan_syntax import Row
-from pysemrobust.core.arrays import Floats, generalized_inverse, unit_scale
+from pysemrobust.core.arrays import Floats, unit_scale
 from pysemrobust.core.blocks import Matrix, dense
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError
+from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.model.structure import INTERCEPT, PATH
-from pysemrobust.postfit.twostep.steps import Steps, objective, selected
-from pysemrobust.postfit.twostep.tables import Part
+from pysemrobust.postfit.twostep.parts.split import Part
+from pysemrobust.postfit.twostep.selection import selected
+from pysemrobust.postfit.twostep.single import Start
+from pysemrobust.postfit.twostep.steps import Steps
 from pysemrobust.postfit.twostep.units import KnownCases, KnownScores, own_influence, projected
 from pysemrobust.sample.design import Design
 from pysemrobust.sample.gamma import Gamma
@@ -38,9 +41,9 @@ class TwoSteps(Asymptotics):
         iterations = sum(each.solution.iterations for each in fits)
         solution = Solution(solved.state, True, iterations, np.zeros(0, dtype=bool), np.zeros(0), 0 * theta)
         super().__init__(steps.plan, sample, None, solution)
-        self.second_part = steps.split.structural if steps.local else steps.split.rest
+        self.second_part = steps.split.second
         self._parts = list(zip([*steps.split.blocks, self.second_part], fits, strict=True))
-        self._resumed = replace(steps, starts=[each.state.theta for each in fits])
+        self._resumed = replace(steps, starts=[Start.of(each) for each in fits])
         self.refit = _Refit(self._resumed)
 
     def under_design(self, design: Design | None) -> "TwoSteps":
@@ -71,43 +74,42 @@ class TwoSteps(Asymptotics):
             whole[np.ix_(place, place)] = np.nan if matrix is None else dense(matrix)[np.ix_(own, own)]
         return whole
 
-    @cached_property
-    def _rest(self) -> Asymptotics:
-        """The second step as a global fit has it, at these estimates."""
-        if not self.steps.local:
-            return self.solved.second
-        part, theta = self.steps.split.rest, self.state.theta
-        state = objective(self.steps.rest(theta), self.plan, self.observed).at(theta[part.places])
+    def _rest(self, held: Floats | None = None) -> Asymptotics:
+        """A global second step by the whole model's fit function, at these estimates."""
+        part, goal = self.steps.rest(self.state.theta), self.state.objective
+        state = Objective(part.structure, goal.losses, goal.shares).at(self.state.theta[part.places])
         assert state is not None
-        return Asymptotics(self.plan, self.observed, part.constraints, minimise(state, part.constraints, 0))
+        solution = minimise(state, part.constraints, 0)
+        if not self.steps.local:
+            solution = replace(solution, active=self.solved.second.solution.active)
+        return Asymptotics(self.plan, self.observed, part.constraints, replace(solution, held=held))
 
     @cached_property
     def _first_bread(self) -> Floats:
         return self._side_by_side([(part, fit.bread) for part, fit in self._parts[:-1]])
 
-    @cached_property
-    def _second_bread(self) -> Floats:
-        return self._side_by_side([(self.steps.split.rest, self._rest.bread)])
-
-    def _through_first(self, second: Floats) -> Floats:
-        """The derivative of θ by the first step's estimates, given the second step's inverse information."""
-        information = self.expected.information
-        if self.plan.information == "observed":
-            information = self.structure.sum_matrices(self.state.hessians, self.counts)
-        slopes = np.eye(len(second)) - second @ dense(information)
-        slopes[:, self.steps.split.rest.places] = 0.0
+    def _through_first(self, rest: Asymptotics) -> Floats:
+        """The derivative of θ by the first step's estimates, if `rest` is the second step."""
+        part, goal = self.steps.split.rest, rest.state.objective
+        state = Objective(self.structure, goal.losses, goal.shares).at(self.state.theta)
+        assert state is not None
+        if rest.plan.information == "observed":
+            matrices = state.hessians
+        else:
+            matrices = [point.geometry.information for point in state.points]
+        information = dense(self.structure.sum_matrices(matrices, rest.counts))
+        slopes = np.eye(len(information)) - self._side_by_side([(part, rest.bread)]) @ information
+        slopes[:, part.places] = 0.0
         return slopes
 
     @cached_property
     def normal_covariance(self) -> Floats:
         """Rosseel and Loh's two-step formula, which takes the blocks' estimates as independent."""
-        first, second = self._first_bread, self._second_bread
-        if released := self.steps.split.released:
-            slopes = np.array([self._whole_moment_slope(row) for row in released])
-            held = slopes @ second
-            second = second - held.T @ generalized_inverse(held @ slopes.T)[0] @ held
-        through = self._through_first(second)
-        covariance: Floats = second + through @ first @ through.T
+        part = self.steps.split.rest
+        held = [self._whole_moment_slope(row)[part.places] for row in self.steps.split.released]
+        rest = self._rest(np.array(held) if held else None)
+        second, through = self._side_by_side([(part, rest.bread)]), self._through_first(rest)
+        covariance: Floats = second + through @ self._first_bread @ through.T
         return covariance
 
     @cached_property
@@ -117,11 +119,13 @@ class TwoSteps(Asymptotics):
         The factors' means keep their stacked influence, since the first step's intercepts cancel theirs.
         """
         means = np.concatenate([own.plain_means for own in self.solved.latent])[:, None]
+        pairs = zip(self.steps.split.blocks, self._latent_slopes, strict=True)
+        by_first = np.sum([self._placed(part, own.T) for part, own in pairs], axis=0).T
         direct, slopes = (
             self._placed(self.second_part, projected(self.solved.second.expected, each))
             for each in (
                 np.where(means, self.totals, self._direct),
-                np.where(means, 0.0, self._latent_slopes),
+                np.where(means, 0.0, by_first),
             )
         )
         through = np.eye(len(slopes)) + slopes
@@ -142,14 +146,18 @@ class TwoSteps(Asymptotics):
         return slope
 
     @cached_property
-    def _first(self) -> Floats:
-        """Each unit's influence on the first step's estimates: (θ, units)."""
+    def _on_blocks(self) -> list[Floats]:
+        """Each unit's influence on each block's estimates: (its parameters, units)."""
         require_matrix(
             self.structure.size + self.moments, self.observed.sampling.count, "sam()", "Use sem()."
         )
-        first: Floats = np.sum(
-            [self._placed(part, own_influence(fit)) for part, fit in self._parts[:-1]], axis=0
-        )
+        return [own_influence(fit) for fit in self.solved.blocks]
+
+    @cached_property
+    def _first(self) -> Floats:
+        """The same as (θ, units)."""
+        pairs = zip(self.steps.split.blocks, self._on_blocks, strict=True)
+        first: Floats = np.sum([self._placed(part, own) for part, own in pairs], axis=0)
         return first
 
     def _placed(self, part: Part, influence: Floats) -> Floats:
@@ -160,8 +168,9 @@ class TwoSteps(Asymptotics):
     @cached_property
     def global_influence(self) -> Floats:
         """Each unit's influence on θ, if the second step is global: (θ, units)."""
-        direct = self._placed(self.steps.split.rest, own_influence(self._rest))
-        influence: Floats = self._through_first(self._second_bread) @ self._first + direct
+        rest = self._rest() if self.steps.local else self.solved.second
+        direct = self._placed(self.steps.split.rest, own_influence(rest))
+        influence: Floats = self._through_first(rest) @ self._first + direct
         return influence
 
     @cached_property
@@ -178,29 +187,41 @@ class TwoSteps(Asymptotics):
         """Each unit's influence on √n times the moments that the second step fits: (moments, units)."""
         if not self.steps.local:
             return np.hstack(list(self.observed.gamma.spread.moment_totals()))
-        totals: Floats = self._direct + self._latent_slopes @ self._first
+        totals: Floats = self._direct + np.hstack(self._latent_slopes) @ np.vstack(self._on_blocks)
         return totals
 
     @cached_property
     def _direct(self) -> Floats:
         """The same while the measurement model is held."""
-        sample, sources = self.observed, []
+        sample, sources, firsts = self.observed, [], [fit.state.theta for fit in self.solved.blocks]
         for g, group in enumerate(sample.groups):
-            latent = self.steps.latent(selected(group, group.names), g, self.state.theta)
-            sources.append(KnownCases(latent.contributions(), group.weights))
+            levels = self.steps.latent(selected(group, group.names), g, firsts)
+            values = [own.contributions() * np.sqrt(own.size / group.size) for own in levels]
+            sources.append(KnownCases(np.vstack(values), group.weights))
         return np.hstack(list(Gamma(sources, sample.sizes, sample.design).spread.moment_totals()))
 
     @cached_property
-    def _latent_slopes(self) -> Floats:
-        """The derivative of √n times the factors' moments by θ."""
-        first = np.concatenate([part.places[part.shared] for part in self.steps.split.blocks])
-        theta, moves, slopes = self.state.theta, _STEP * np.diag(unit_scale(self.state.scoring)), []
-        for g, (group, model) in enumerate(zip(self.observed.groups, self.structure.groups, strict=True)):
-            slopes.append(np.zeros((self.solved.latent[g].space.size, len(theta))))
-            for j in np.intersect1d(first, model.parameters).tolist():
-                up, down = (self.steps.latent(group, g, theta + sign * moves[j]).vector for sign in (1, -1))
-                slopes[-1][:, j] = (up - down) / (2 * moves[j, j]) * np.sqrt(group.size)
-        return np.vstack(slopes)
+    def _latent_slopes(self) -> list[Floats]:
+        """The derivatives of √n times the factors' moments by each block's estimates."""
+        return [
+            np.vstack([self._slopes_in(g, b) for g in range(len(self.observed.groups))])
+            for b in range(len(self.solved.blocks))
+        ]
+
+    def _slopes_in(self, g: int, block: int) -> Floats:
+        group, fit = self.observed.groups[g], self.solved.blocks[block]
+
+        def moments(move: Floats) -> Floats:
+            firsts = [own.state.theta + move if own is fit else own.state.theta for own in self.solved.blocks]
+            levels = self.steps.latent(group, g, firsts)
+            return np.concatenate([own.vector * np.sqrt(own.size / group.size) for own in levels])
+
+        moves = _STEP * np.diag(unit_scale(fit.state.scoring))
+        slopes = np.zeros((len(moments(0 * moves[0])), len(moves)))
+        for j in fit.structure.groups[g].parameters.tolist():
+            slopes[:, j] = (moments(moves[j]) - moments(-moves[j])) / (2 * moves[j, j])
+        scaled: Floats = slopes * np.sqrt(self.counts[g])
+        return scaled
 
     def influences(self) -> tuple[Linearisation, Gamma, Matrix]:
         variances = (self.influence**2).sum(axis=1)

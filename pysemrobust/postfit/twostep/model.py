@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pysemrobust.core.arrays import unit_scale
 from pysemrobust.errors import ImproperSolutionWarning, InferenceWarning, OptionError, listed, notes_of
+from pysemrobust.estimation.optimizer import minimise
+from pysemrobust.estimation.rotation.rotated import rotation_facts, rotation_notes
 from pysemrobust.estimation.solving import solve_baseline
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference import diagnosis
@@ -15,6 +18,7 @@ from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.inference.sample_size import small_sample_words
 from pysemrobust.inference.uncertainty import Facts, Uncertainty
 from pysemrobust.model.structure import parameter_names
+from pysemrobust.options.two_steps import Method
 from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.products import latent_products
 from pysemrobust.postfit.twostep.tests import StackedTests
@@ -22,12 +26,21 @@ from pysemrobust.sample.group import in_group
 
 #: The measures of a likelihood of the data, which that of the factors' moments is not.
 _OF_LIKELIHOOD = ("logl", "unrestricted.logl", "aic", "bic", "bic2")
+_METHODS = {
+    "local": "Local",
+    "global": "Global",
+    "fsr": "Uncorrected factor-score",
+    "cfsr": "Corrected factor-score",
+}
 _ERRORS = {
     "twostep": "Two-step, under normality (Rosseel and Loh)",
     "twostep.robust": "Sandwich of both steps' scores, through the whole model's information",
     "local": "Sandwich of both steps' scores",
 }
 _WITH_PRODUCTS = "Casewise covariances of the factors' moments, plus the first step's under normality"
+_BASELINE_STEPS = 250
+#: A variance within this share of its natural scale of zero is on its bound.
+_ROUNDING = 1e-10
 _REFITS = "Both steps are repeated in each draw"
 
 
@@ -69,6 +82,8 @@ class TwoStepModel(FittedModel):
         problem = replace(self.problem, plan=tested.plan, sample=tested.observed)
         if (solution := solve_baseline(problem, tested.state.objective)) is None:
             return None
+        if tested.plan.conditional:  # the start has the slopes only of covariates that are fixed
+            solution = minimise(solution.state, None, _BASELINE_STEPS)
         return StackedTests(Asymptotics(tested.plan, tested.observed, None, solution), self.asymptotics)
 
     @cached_property
@@ -76,24 +91,27 @@ class TwoStepModel(FittedModel):
         found = super().measures
         if self.asymptotics.steps.local:
             return {name: value for name, value in found.items() if name not in _OF_LIKELIHOOD}
-        # FIML's robust indices are those of a fit in one step.
-        return {name: value for name, value in found.items() if not (self.plan.fiml and "robust" in name)}
+        if self.plan.fiml or self.plan.ordinal:  # their robust indices are those of a fit in one step
+            return {name: value for name, value in found.items() if "robust" not in name}
+        return found
 
     def diagnose(self) -> Sequence[str]:
         whole, plan = self.asymptotics, self.plan
         improper = diagnosis.improprieties(whole)
         for own in whole.solved.latent:
-            if own.share < 1:
+            if own.forced:
                 improper.append(
                     f"Without their measurement error the factors{in_group(own.sample.label)} would have "
                     f"impossible covariances, so only {own.share:.0%} of it was taken out. The structural "
                     "estimates are unsteady. Merge factors that are not distinct, or drop a product."
                 )
-        doubts = []
+        doubts, rotations = diagnosis.singular_weights(whole.solved.second), []
         for part, fit in zip(whole.steps.split.blocks, whole.solved.blocks, strict=True):
-            theta, names = fit.state.theta, parameter_names(part.table)
+            doubts += diagnosis.singular_weights(fit)
+            rotations += rotation_notes(fit.solution)
+            theta = fit.state.theta / unit_scale(fit.state.scoring)
             lower = {row.free - 1 for row in part.table if row.free and row.lower == 0 and row.op == "~~"}
-            if zero := [names[j] for j in sorted(lower) if theta[j] <= 0]:
+            if zero := [self.names[part.places[j]] for j in sorted(lower) if theta[j] <= _ROUNDING]:
                 improper.append(
                     f"{listed(zero)} would be negative, and is held at zero. Standard errors take that as "
                     "known. Revise the factor, or join it to another in mm_list=."
@@ -118,6 +136,7 @@ class TwoStepModel(FittedModel):
             doubts += self.draws.messages
         return (
             *self.problem.notes,
+            *rotations,
             *notes_of(ImproperSolutionWarning, improper),
             *notes_of(InferenceWarning, dict.fromkeys(doubts)),
         )
@@ -125,12 +144,16 @@ class TwoStepModel(FittedModel):
     @property
     def methods(self) -> list[tuple[str, Facts]]:
         whole, plan = self.asymptotics, self.plan
-        facts = [("Method", "Local" if whole.steps.local else "Global")]
+        facts, rotations = _method_facts(whole.steps.method), []
         for part, fit in zip(whole.steps.split.blocks, whole.solved.blocks, strict=True):
-            factors = ", ".join(part.table.variables().latent)
-            facts.append((f"Block of {factors}", f"Unscaled chi-square {fit.minimum:.3f} on {fit.df} df"))
+            rotations += [fact for _, own in rotation_facts(fit.solution) for fact in own]
+            if factors := ", ".join(part.table.variables().latent):
+                statistic = "Unscaled chi-square" if plan.efficient else "Unscaled statistic"
+                facts.append((f"Block of {factors}", f"{statistic} {fit.minimum:.3f} on {fit.df} df"))
         if plan.se == "twostep" and latent_products(self.problem.model):
             facts.append(("Errors of the two steps", _WITH_PRODUCTS))
+        elif plan.se in ("local", "twostep.robust") and not whole.observed.groups[0].has_rows:
+            facts.append(("Errors of the two steps", f"{_ERRORS[plan.se]}, under normality"))
         elif plan.se != "none":
             facts.append(("Errors of the two steps", _ERRORS.get(plan.se, _REFITS)))
         if plan.tests:
@@ -139,4 +162,19 @@ class TwoStepModel(FittedModel):
         inference = self.uncertainty.facts()
         if plan.small_sample:
             inference = [*inference, ("For a methods section", small_sample_words(whole))]
-        return [("Structural after measurement", facts), *([("Inference", inference)] if inference else [])]
+        rotation = list(dict.fromkeys(rotations))
+        titled = [("Rotation", rotation), ("Structural after measurement", facts), ("Inference", inference)]
+        return [(title, own) for title, own in titled if own]
+
+
+def _method_facts(method: Method) -> list[tuple[str, str]]:
+    facts = [("Method", _METHODS[method.name])]
+    if method.local and method.mapping != "ml":
+        facts.append(("Mapping of indicators to factors", method.mapping.upper()))
+    if method.alpha:
+        facts.append(("Alpha correction", str(method.alpha)))
+    if not method.definite:
+        facts.append(("Lambda correction", "no"))
+    if method.weight != "ml":
+        facts.append(("Estimator of the second step", method.weight.upper()))
+    return facts

@@ -17,6 +17,7 @@ from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
 from pysemrobust.postfit.twostep.inference import TwoSteps
 from pysemrobust.postfit.twostep.units import KnownCases, projected, stacked_jacobian
 from pysemrobust.sample.gamma import Gamma
+from pysemrobust.sample.group import GroupMoments
 
 
 class StackedTests(FitTests):
@@ -34,19 +35,19 @@ class StackedTests(FitTests):
     def flips(self) -> Flips:
         whole, tested = self._whole, self.asymptotics
         sample, linear = whole.observed, tested.expected
-        groups, misfits = range(len(sample.groups)), [point.residual for point in tested.points]
-        design = sample.design and sample.design.uncorrected()
+        groups, design = range(len(tested.points)), sample.design and sample.design.uncorrected()
+        misfits = [point.residual * point.target.size**0.5 for point in tested.points]
+        # A local fit has each level of a group as a group of its own.
+        levels = len(misfits) // len(sample.groups)
         shares = [
-            KnownCases(np.broadcast_to(misfit[:, None], (len(misfit), group.count)), group.weights)
-            for misfit, group in zip(misfits, sample.groups, strict=True)
+            _shares(np.concatenate(misfits[g * levels : (g + 1) * levels]), group)
+            for g, group in enumerate(sample.groups)
         ]
         gamma = Gamma(shares, sample.sizes, design)
         residuals = self._residuals(whole.under_design(design))
         residuals += np.hstack(list(gamma.spread.moment_totals()))
         # Strata centre the units' shares away, so the statistic is not taken from their sum.
-        total = np.concatenate(
-            [misfit * size**0.5 for misfit, size in zip(misfits, sample.sizes, strict=True)]
-        )
+        total = np.concatenate(misfits)
         stat = float(total @ linear.weigh(groups, total[:, None])[:, 0])
         return product_flips(stat, residuals, linear.weigh(groups, residuals), gamma.design)
 
@@ -71,3 +72,10 @@ class StackedTests(FitTests):
     @cached_property
     def second_trace(self) -> float:
         return float(np.vdot(self._spread, self._spread.T))
+
+
+def _shares(misfit: Floats, group: GroupMoments) -> KnownCases:
+    """Equal contributions of the group's cases, whose total is `misfit`."""
+    cases = group.rows.shape[1]
+    share = misfit * group.size**0.5 / (cases if group.weights is None else group.weights.sum())
+    return KnownCases(np.broadcast_to(share[:, None], (len(misfit), cases)), group.weights)

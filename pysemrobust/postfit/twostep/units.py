@@ -48,7 +48,7 @@ class KnownCases:
 
 def own_influence(fit: Asymptotics) -> Floats:
     """Each unit's influence on a fit of the rows: (θ, units)."""
-    by_scores = fit.plan.middle == "scores" or fit.plan.fiml
+    by_scores = fit.plan.middle == "scores" or fit.plan.by_scores
     linear, gamma = fit.casewise() if by_scores else (fit.expected, fit.observed.gamma)
     totals = np.hstack(list(linear.score_totals(gamma)))
     return totals * np.nan if fit.bread is None else fit.bread @ totals

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.errors import ModelWarning, Note
-from pysemrobust.postfit.twostep.blocks import Blocks
+from pysemrobust.postfit.twostep.parts.blocks import Blocks
 from pysemrobust.problem.numbering import renumbered
 
 
@@ -22,7 +22,7 @@ def with_equal_pairs(
     for factor, *others in Blocks(table, asked).members:
         loadings = [row for row in table if row[:2] == (factor, "=~")]
         named = any(not constrained.isdisjoint((row.label, row.plabel)) for row in loadings)
-        if others or named or (marker := _marker(loadings)) is None:
+        if others or named or not loadings or (marker := _marker(loadings)) is None:
             continue
         rows = [row._replace(free=0, value=marker.value) if row in loadings else row for row in rows]
         text = (

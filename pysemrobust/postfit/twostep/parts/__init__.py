@@ -1,0 +1,1 @@
+"""A model's table, split into those of its steps."""
