@@ -17,7 +17,8 @@ from pysemrobust.options.settings import refuse_settings
 from pysemrobust.postfit.missing.auxiliary import AuxiliaryModel, fit_with_auxiliary
 from pysemrobust.postfit.missing.pooled import PooledModel, pool
 from pysemrobust.postfit.missing.view import with_jackknife_advised
-from pysemrobust.postfit.twostep.request import Earlier, fit_in_two_steps, refuse_outside
+from pysemrobust.postfit.twostep.refusals import refuse_outside
+from pysemrobust.postfit.twostep.request import Earlier, fit_in_two_steps
 from pysemrobust.problem import Problem, prepare
 from pysemrobust.problem.imputations import are_imputed, imputed_problems
 

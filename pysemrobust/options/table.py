@@ -15,7 +15,7 @@ from pysemrobust.options.fit_tests import RLS, SPECTRAL_NAMES
 from pysemrobust.options.rotation import ROTATION_ALIASES, RotationName, rotation_arguments
 from pysemrobust.options.settings import bound_settings, dls_settings, monte_carlo_settings
 from pysemrobust.options.start import starting_values
-from pysemrobust.options.two_steps import measurement_blocks
+from pysemrobust.options.two_steps import measurement_blocks, step_settings
 
 Names: TypeAlias = str | Sequence[str]
 
@@ -175,12 +175,20 @@ class EstimationOptions(TypedDict, total=False):
         check=rotation_arguments)]
     rotation_se: Annotated[Literal["bordered", "delta"], Option(
         "How errors allow for the rotation: as lavaan's do, or by its exact Jacobian.", "`bordered`")]
-    sam_method: Annotated[Literal["local", "global"], Option(
-        "Whether the second step of `sam` fits the factors' moments or the indicators'.", "`local`")]
+    sam_method: Annotated[Literal["local", "global", "fsr", "cfsr"], Option(
+        "Whether the second step of `sam` fits the factors' moments, the indicators' or those of scores.",
+        "`local`")]
     mm_list: Annotated[Sequence[str] | Sequence[Names] | Mapping[str, Names], Option(
         "The measurement blocks of `sam`, each a factor or several, such as `dem60+dem65`.",
         "one for each factor, or for those that a parameter joins", check=measurement_blocks,
         metavar="BLOCKS")]
+    local_options: Annotated[Mapping[str, Any], Option(
+        "For a local fit of `sam`: `m_method`, `lambda_correction` and `alpha_correction`.",
+        check=step_settings)]
+    mm_args: Annotated[Mapping[str, Any], Option(
+        "For the blocks of `sam`: `bounds`, which may be `none`.", check=step_settings)]
+    struc_args: Annotated[Mapping[str, Any], Option(
+        "For the second step of `sam`: `estimator`, which is ML, GLS or ULS.", check=step_settings)]
     max_iterations: Annotated[int, Option("The most steps from one start.", "250", least=1)]
     do_fit: Annotated[bool, Option("If false, stop at the starting values, with no errors or tests.", "true")]
     start: Annotated[str | object, Option(
@@ -330,7 +338,7 @@ HARMLESS = """
     sample_icov store_vcov verbose warn zero_cell_warn
 """.split()  # noqa: SIM905
 _OTHERS_OF_LAVAAN = """
-    global_options local_options mm_args struc_args
+    global_options
     allow_empty_cell auto_cov_x auto_efa aux bad_marker_crit baseline_conditional_x_free_slopes
     baseline_fixed_x_free_cov baseline_type bounds cat_wls_w categorical cl cmd
     constraints control correlation do_fit em_args em_dx_tol em_fx_tol em_h1_args em_h1_iter_max em_h1_tol

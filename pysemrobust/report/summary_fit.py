@@ -84,7 +84,7 @@ def _statistics(tests: Sequence[FitTest], reference: str) -> list[list[str]]:
 def _by_group(fitted: FittedModel, shown: Mapping[str, FitTest]) -> list[list[str]]:
     """Each group's part of the statistic. A shift is shared out by the groups' sizes."""
     asymptotics, groups = fitted.tests.asymptotics, fitted.asymptotics.observed.groups
-    if len(groups) == 1 or not asymptotics.df:
+    if len(groups) == 1 or len(groups) != len(asymptotics.points) or not asymptotics.df:
         return []
     parts, sizes = (
         (asymptotics.test_counts * asymptotics.state.values).clip(min=0),

@@ -15,6 +15,7 @@ ESEM = EFA + "speed =~ x7 + x8 + x9\nspeed ~ a*f1 + b*f2\ngap := a - b"
 TARGET = np.kron(np.eye(2), np.ones((3, 1)))
 COMPOSITE = "c <~ x1 + x2 + x3\nf =~ x4 + x5 + x6\ng =~ x7 + x8 + x9\nf + g ~ c"
 PATHS = THREE + "speed ~ textual\ntextual ~ visual"
+ITEMS = TWO + "textual ~ visual"
 MIMIC = TWO + "textual ~ visual + ageyr\nvisual ~ sex"
 HEYWOOD = "f =~ x1 + x2 + x3\ng =~ x7 + x8 + x9"
 ONE = "f =~ x1 + x2 + x3 + x9"
@@ -66,6 +67,30 @@ KINDS = {
     "sam square": case(
         THREE + "textual ~ visual; speed ~ visual + textual + ageyr + textual:textual + visual:ageyr",
         call="sam",
+    ),
+    "sam ordinal": case(ITEMS, "ordinal", call="sam", **ORDINAL),
+    "sam ordinal blocks": case(ITEMS, "ordinal", call="sam", mm_list=["visual+textual"], **ORDINAL),
+    "sam ordinal covariate": case(ITEMS + " + ageyr", "ordinal", call="sam", **ORDINAL),
+    "sam ordinal global": case(ITEMS + " + ageyr", "ordinal", call="sam", sam_method="global", **ORDINAL),
+    "sam ordinal groups": case(ITEMS, "ordinal", call="sam", group="school", **ORDINAL),
+    "sam outcome": case("f =~ x1 + x2 + x3; x4 ~ f; x5 ~ x4", "ordinal", call="sam", ordered=True),
+    "sam aside": case(TWO + "x9 ~ textual", call="sam"),
+    "sam GLS": case(PATHS, call="sam", estimator="GLS", sam_method="global"),
+    "sam DWLS": case(ONE + "; x4 ~ f", call="sam", estimator="DWLS", sam_method="global"),
+    "sam conditional": case(PATHS + " + ageyr", call="sam", conditional_x=True),
+    "sam efa": case(ESEM, call="sam"),
+    "sam efa global": case(ESEM, call="sam", sam_method="global"),
+    "sam levels": case(SLOPES, "pupils", call="sam", **SCHOOLS),
+    "sam levels global": case(SLOPES, "pupils", call="sam", sam_method="global", **SCHOOLS),
+    "sam predictor": case(PATHS + "; speed ~ x1", call="sam"),
+    "sam predictor global": case(PATHS + "; speed ~ x1", call="sam", sam_method="global", meanstructure=True),
+    "sam fsr": case(PATHS, call="sam", sam_method="fsr"),
+    "sam settings": case(
+        PATHS,
+        call="sam",
+        local_options={"m_method": "GLS", "alpha_correction": 4},
+        mm_args={"bounds": "none"},
+        struc_args={"estimator": "GLS"},
     ),
     "auxiliary": case(TWO, "missing", missing="fiml", estimator="MLR", **AUXILIARY, **SCALAR),
     "auxiliary covariates": case(MIMIC, "missing", missing="fiml", **AUXILIARY),

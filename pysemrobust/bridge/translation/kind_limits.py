@@ -129,7 +129,7 @@ def _of_two_steps(problem: Problem) -> Iterator[Gap]:
     yield Gap(ROBUST_TESTS, "lavaan scales the test of two steps by another factor.")
     yield Gap({STANDARDIZED_SE: ".*"}, "After sam(), lavaan's standardised errors are not the blocks' own.")
     products = latent_products(problem.model)
-    if problem.plan.se != "twostep":
+    if problem.plan.se != "twostep" and not (problem.plan.ordinal and problem.plan.se == "twostep.robust"):
         yield Gap(ERRORS, "After sam(), some of lavaan's robust errors stay those of normal theory.")
     elif products or problem.switches.get("std_lv"):
         reason = "With products of factors or std.lv, lavaan's errors of the second step are others."

@@ -6,6 +6,7 @@ from pysemrobust.bridge.gaps import ERRORS, MEASURE
 from pysemrobust.bridge.r.values import Array, Value
 from pysemrobust.bridge.translation.call import Call
 from pysemrobust.bridge.translation.options import as_given, dotted, frees_composites
+from pysemrobust.bridge.translation.two_steps import add_two_steps
 from pysemrobust.fitted import FittedModel
 from pysemrobust.options.rotation import Grids
 from pysemrobust.postfit.twostep.model import TwoStepModel
@@ -24,7 +25,7 @@ def add_kind(call: Call, fitted: FittedModel) -> None:
     if problem.structure.has_composites:
         _composites(call, problem)
     if isinstance(fitted, TwoStepModel):
-        _two_steps(call, fitted)
+        add_two_steps(call, fitted)
     if problem.structure.group_sizes:
         call.arguments["group.w.free"] = True
         call.lacks({MEASURE: ".?gfi|wrmr"}, "lavaan counts the groups' sizes among these measures' moments.")
@@ -81,10 +82,3 @@ def _composites(call: Call, problem: Problem) -> None:
     if free and "composites_cov" not in problem.options:
         call.notes.append("lavaan was told composites.cov='free', which robust errors and tests need.")
     call.arguments["composites.cov"] = "free" if free else "fixed"
-
-
-def _two_steps(call: Call, fitted: TwoStepModel) -> None:
-    steps = fitted.asymptotics.steps
-    call.function = "sam"
-    call.arguments["sam.method"] = "local" if steps.local else "global"
-    call.arguments["mm.list"] = [part.table.variables().latent for part in steps.split.blocks]

@@ -35,6 +35,7 @@ TRANSLATED = frozenset(
         *("rotation", "rotation_args", "rotation_se", "composites_cov", "sam_method", "mm_list"),
         *("auxiliary", "categorical", "composites", "constraints", "do_fit", "zero_add", "allow_empty_cell"),
         *("optim_bounds", "se_def", "monte_carlo", "correlation", "estimator_args"),
+        *("local_options", "mm_args", "struc_args"),
     }
 )
 #: lavaan searches from its own starting values, whatever `start` and `rstarts` say.

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from lavaan_syntax import ParameterTable
 from pysemrobust.core.arrays import Floats
 from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.errors import ModelError
@@ -20,14 +22,26 @@ from pysemrobust.estimation.rotation.sets import (
     most_factors,
     turn_theta,
 )
+from pysemrobust.model.constraints import Constraints
+from pysemrobust.options.plan import Plan
 from pysemrobust.problem import Problem
+from pysemrobust.sample.observed import SampleMoments
 
 #: With a factor too many the fit function has several minima, most with an item that is all common variance.
 _ATTEMPTS = 6
 
 
+class Posed(NamedTuple):
+    """As much of a problem as is needed here, for a model that is part of another."""
+
+    plan: Plan
+    sample: SampleMoments
+    table: ParameterTable
+    constraints: Constraints | None
+
+
 def solve_exploratory(
-    problem: Problem,
+    problem: Problem | Posed,
     whole: Objective,
     averaged: Sequence[str],
     stored: tuple[Floats, bool, int] | None,
@@ -72,7 +86,7 @@ def _sound(form: Form, solution: Solution) -> bool:
 
 
 def _search(
-    problem: Problem, whole: Objective, sets: Sequence[FactorSet], averaged: Sequence[str]
+    problem: Problem | Posed, whole: Objective, sets: Sequence[FactorSet], averaged: Sequence[str]
 ) -> tuple[Form, Solution]:
     """A proper first solution inside the bounds ends the search. Otherwise the best of several is taken."""
     written = {row.free - 1: row.start for row in problem.table if row.free and row.start is not None}
@@ -99,7 +113,7 @@ def _search(
 
 
 def _taken_up(
-    problem: Problem, whole: Objective, sets: Sequence[FactorSet], theta: Floats, converged: bool
+    problem: Problem | Posed, whole: Objective, sets: Sequence[FactorSet], theta: Floats, converged: bool
 ) -> tuple[Form, Solution] | None:
     """The form's solution that a θ of the table is a rotation of."""
     if (state := whole.at(theta)) is None:
