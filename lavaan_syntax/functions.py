@@ -142,6 +142,7 @@ BINARY: dict[str, tuple[Binary, Callable[[float, float], tuple[float, float]]]] 
     "^": (_power, _power_partials),
     "%%": (lambda x, y: x % y if y else nan, lambda x, y: (1.0, -_quotient(x, y))),
     "%/%": (_quotient, lambda x, y: (0.0, 0.0)),
+    "atan2": (math.atan2, lambda y, x: (_divide(x, x * x + y * y), -_divide(y, x * x + y * y))),
     "min": (lambda x, y: y if math.isnan(y) else min(x, y), lambda x, y: (float(x <= y), float(x > y))),
     "max": (lambda x, y: y if math.isnan(y) else max(x, y), lambda x, y: (float(x >= y), float(x < y))),
     "<": _test(operator.lt),

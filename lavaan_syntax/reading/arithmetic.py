@@ -1,6 +1,7 @@
 """Tokens to expressions, with R's precedence."""
 
 import math
+from functools import partial, reduce
 
 from ..distributions import DISTRIBUTIONS
 from ..errors import suggestion
@@ -9,9 +10,10 @@ from ..functions import UNARY
 from ..tokens import Cursor
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
-_FOLDS = {"sum": "+", "mean": "+", "prod": "*", "min": "min", "max": "max"}
+_FOLDS = {"sum": "+", "mean": "+", "prod": "*", "min": "min", "max": "max", "pmin": "min", "pmax": "max"}
+_SPREADS = ("var", "sd")
 _LOCATION_SCALE = ("pnorm", "dnorm", "qnorm", "plogis", "qlogis")
-FUNCTIONS = frozenset({*UNARY, *_FOLDS, *DISTRIBUTIONS, "ifelse"})
+FUNCTIONS = frozenset({*UNARY, *_FOLDS, *_SPREADS, *DISTRIBUTIONS, "ifelse", "atan2"})
 
 
 class Arithmetic:
@@ -123,9 +125,11 @@ class Arithmetic:
         offset, name = cursor.offset, cursor.take()
         if name not in FUNCTIONS:
             raise cursor.error(f"unknown function '{name}'{suggestion(name, FUNCTIONS)}", offset)
-        arguments = self._arguments(vectors=name in _FOLDS)
-        if name == "mean" and len(arguments) > 1:
-            raise cursor.error("R's mean() averages its first argument only; write mean(c(a, b))", offset)
+        arguments = self._arguments(vectors=name in (*_FOLDS, *_SPREADS) and name not in ("pmin", "pmax"))
+        if name in ("mean", *_SPREADS) and len(arguments) > 1:
+            raise cursor.error(
+                f"R's {name}() averages its first argument only; write {name}(c(a, b))", offset
+            )
         first, *rest = (result for argument in arguments for result in argument)
         if name == "ifelse":
             if len(rest) != 2:
@@ -135,10 +139,15 @@ class Arithmetic:
             if len(rest) != len(shapes := DISTRIBUTIONS[name].family.shapes):
                 raise cursor.error(f"write {name}(x, {', '.join(shapes)}), with no other argument", offset)
             return self.apply(name, first, *rest)
+        if name == "atan2":
+            if len(rest) != 1:
+                raise cursor.error("write atan2(y, x), with no other argument", offset)
+            return self.apply(name, first, *rest)
         if name in _FOLDS:
-            for operand in rest:
-                first = self.apply(_FOLDS[name], first, operand)
-            return self.apply("/", first, self._number(len(rest) + 1.0)) if name == "mean" else first
+            return self._folded(name, [first, *rest])
+        if name in _SPREADS:
+            variance = self._variance([first, *rest])
+            return variance if name == "var" else self.apply("sqrt", variance)
         if not rest:
             return self.apply(name, first)
         if name == "log" and len(rest) == 1:
@@ -149,6 +158,16 @@ class Arithmetic:
         if name in _LOCATION_SCALE and len(rest) <= 2:
             return self._shifted(name, first, rest[0], rest[1] if rest[1:] else self._number(1.0))
         raise cursor.error(f"too many arguments for {name}()", offset)
+
+    def _folded(self, name: str, operands: list[int]) -> int:
+        result = reduce(partial(self.apply, _FOLDS[name]), operands)
+        return self.apply("/", result, self._number(float(len(operands)))) if name == "mean" else result
+
+    def _variance(self, operands: list[int]) -> int:
+        mean = self._folded("mean", operands)
+        gaps = [self.apply("-", operand, mean) for operand in operands]
+        squares = self._folded("sum", [self.apply("*", gap, gap) for gap in gaps])
+        return self.apply("/", squares, self._number(len(operands) - 1.0))
 
     def _shifted(self, name: str, x: int, location: int, scale: int) -> int:
         if name.startswith("q"):

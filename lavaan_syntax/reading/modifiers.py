@@ -11,9 +11,14 @@ from .arithmetic import FUNCTIONS, Arithmetic
 _NUMERIC = ("start", "lower", "upper")
 _NAMED = {name: name for name in Modifiers._fields} | {"equal": "label"}
 _CALLS = frozenset({*_NAMED, "c", "rep", *FUNCTIONS})
+_MULTIPLIED = (
+    "two numbers before a variable, as in 2*3*x, are multiplied, but lavaan from 0.6-21 keeps only the last; "
+    "write (2*3)*x to get one model in both"
+)
+_PI = "'pi' before a variable is a label here, but the number in lavaan 0.7; rename it, or write (1*pi)*x"
 
 
-def read_summand(cursor: Cursor) -> tuple[str, Modifiers]:
+def read_summand(cursor: Cursor, notes: dict[str, None]) -> tuple[str, Modifiers]:
     """Read `modifier*...*variable`. The variable may be a product `x:z`, or a number such as `1`."""
     found: dict[str, Vector] = {}
     while not _at_variable(cursor):
@@ -26,6 +31,10 @@ def read_summand(cursor: Cursor) -> tuple[str, Modifiers]:
         elif not cursor.skip("*"):
             raise cursor.unexpected("'*'")
         for name, part in _sorted_by_kind(cursor, kind, vector, offset).items():
+            if name == "fixed" and name in found:
+                notes[_MULTIPLIED] = None
+            if name == "label" and "pi" in part:
+                notes[_PI] = None
             found[name] = _combined(cursor, name, found[name], part, offset) if name in found else part
     if cursor.text in MISSING:
         raise cursor.error("NA is a modifier, and comes before its variable, as in 'NA*x'")

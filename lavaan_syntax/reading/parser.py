@@ -51,6 +51,10 @@ def parse(text: str) -> Model:
             blocks.append(Block(*statement))
         elif statement.op in CONSTRAINT_OPS:
             constraints.append(read_constraint(source, statement))
+        elif statement.op == "|~":
+            notes[
+                "a line with '|~' is passed over: as in lavaan, ML and least squares use no instruments"
+            ] = None
         else:
             if statement.right and statement.right[-1][0] == "+":
                 line = source.count("\n", 0, statement.right[-1][2]) + 1
@@ -83,7 +87,7 @@ def read_constraint(source: str, statement: Statement) -> Constraint:
     return Constraint(lhs, op, rhs, arithmetic.expression(), left[0][2], tuple(arithmetic.offsets.items()))
 
 
-def _summands(source: str, tokens: list[Token]) -> list[_Summand]:
+def _summands(source: str, tokens: list[Token], notes: dict[str, None]) -> list[_Summand]:
     """Read a sum. As in lavaan, a spare '+' is passed over."""
     cursor, summands = Cursor(source, tokens), list[_Summand]()
     while True:
@@ -92,13 +96,13 @@ def _summands(source: str, tokens: list[Token]) -> list[_Summand]:
         if cursor.kind == "end" and summands:
             return summands
         offset = cursor.offset
-        summands.append((*read_summand(cursor), offset))
+        summands.append((*read_summand(cursor, notes), offset))
         if cursor.kind not in ("+", "end"):
             raise cursor.unexpected("'+'")
 
 
 def _terms(source: str, statement: Statement, block: int, notes: dict[str, None]) -> Iterator[Term]:
-    lefts, rights = _summands(source, statement.left), _summands(source, statement.right)
+    lefts, rights = (_summands(source, side, notes) for side in (statement.left, statement.right))
     for lhs, left_modifiers, left_offset in lefts:
         if _is_number(lhs):
             raise error_at(source, left_offset, f"expected a variable on the left of '{statement.op}'")

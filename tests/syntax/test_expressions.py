@@ -29,6 +29,8 @@ def _expression(text):
         ("log(8, 2) + cos(pi)", 2),
         ("mean(c(a, b, 4)) + sum(a, b) + prod(2, 3)", 10),
         ("min(a, b) + max(c(a, b), 1)", 2),
+        ("var(c(1, 2, 6)) + sd(c(1, 3)) + pmax(a, b) - pmin(2, b)", 7 + 2**0.5),
+        ("atan2(1, -1)", 2.35619449),
         ("pnorm(1.959963985)", 0.975),
         ("qnorm(0.975, 1, 2)", 4.91992797),
         ("dnorm(1, 1, 2)", 0.19947114),
@@ -56,6 +58,7 @@ def test_values_are_rs(text, value):
     [
         *(f"{name}(a*b{' + 1' * (name == 'acosh')})" for name in UNARY),
         *("a^b", "(-b)^3", "2^a", "a/b - b/a", "ab*ab/(ab + a)", "abs(a - b)", "log(a, b)"),
+        *("atan2(a, -b)", "sd(c(a, b, ab))"),
         *(f"{name}(a{', b' * (len(each.family.shapes) - 1)}, 9*ab)" for name, each in DISTRIBUTIONS.items()),
         *("b %% a", "b %/% a", "gamma(-b)", "lgamma(40*b)", "pchisq(9*b, b)", "pt(-b, 3)"),
         *("min(a, b)*max(a, b^2)", "pnorm(a, b, ab)", "dnorm(a, 1, b)", "qlogis(a, b, b)"),

@@ -115,3 +115,17 @@ def test_equal_holds_nothing_to_a_labelled_row():
     table = parameter_table(parse('f =~ y1 + a*y2 + equal("f=~y2")*y3 + equal("f=~y2")*y4'))
     assert [row.free for row in table if row.op == "=~"] == [0, 1, 2, 2]
     assert len(table.notes) == 1 and "write a*" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "same", "words"),
+    [
+        ("y ~ 2*3*x", "y ~ (2*3)*x", "keeps only the last"),
+        ("y ~ pi*x", "y ~ label('p')*x", "the number in lavaan 0.7"),
+        ("y ~ x; x |~ z + w", "y ~ x", "no instruments"),
+    ],
+)
+def test_what_lavaan_reads_otherwise_or_passes_over_has_a_note(text, same, words):
+    model, plain = parse(text), parse(same)
+    assert str(model).replace("pi", "p") == str(plain)
+    assert [words in note for note in model.notes] == [True] and not plain.notes
