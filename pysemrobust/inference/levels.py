@@ -5,41 +5,41 @@ import numpy as np
 from pysemrobust.core.arrays import Floats, outer
 from pysemrobust.errors import listed
 from pysemrobust.estimation.losses.base import GroupState
-from pysemrobust.estimation.losses.levels import TwoLevelState
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.sample.group import in_group
 from pysemrobust.sample.levels.layout import level_of, plain_name
+from pysemrobust.sample.moments.levels import ClusterMoments
 
 
-def level_states(asymptotics: Asymptotics) -> list[TwoLevelState]:
-    return [point for point in asymptotics.points if isinstance(point, TwoLevelState)]
+def level_moments(asymptotics: Asymptotics) -> list[ClusterMoments]:
+    return [point.target for point in asymptotics.points if isinstance(point.target, ClusterMoments)]
 
 
 def level_measures(asymptotics: Asymptotics) -> dict[str, float]:
-    """As in lavaan, `srmr` is the sum of the levels', and `fmin` keeps the saturated model's deviance."""
-    points, shares = level_states(asymptotics), asymptotics.state.objective.shares
-    within, between = shares @ np.array([_root_mean_squares(point) for point in points])
-    return {
-        "fmin": float(shares @ [point.deviance for point in points]) / 2,
-        "srmr": within + between,
-        "srmr_within": within,
-        "srmr_between": between,
-    }
+    """As in lavaan, `srmr` is the sum of the levels', and ML's `fmin` keeps the saturated deviance."""
+    points, shares = asymptotics.points, asymptotics.state.objective.shares
+    within, between = shares @ np.array(list(map(_root_mean_squares, level_moments(asymptotics), points)))
+    found = {"srmr": within + between, "srmr_within": within, "srmr_between": between}
+    if likelihoods := asymptotics.likelihoods:
+        found["fmin"] = float(shares @ [point.deviance for point in likelihoods]) / 2
+    return found
 
 
-def _root_mean_squares(point: TwoLevelState) -> list[float]:
+def _root_mean_squares(target: ClusterMoments, point: GroupState) -> list[float]:
     """Of each level's residual correlations, with the diagonal's zeros counted as lavaan counts them."""
-    levels, found = point.target.levels, []
-    for part, space in zip(levels.parts, levels.spaces, strict=True):
-        observed, implied = point.target.cov[part, part], point.implied.cov[part, part]
+    found = []
+    for part in target.levels.parts:
+        own = np.flatnonzero(target.modelled[part]) + part.start
+        observed, implied = (cov[np.ix_(own, own)] for cov in (target.response_cov, point.response_cov))
         residuals = _correlations(observed) - _correlations(implied)
-        found.append(float(np.sqrt((space.vector(residuals) ** 2).mean())))
+        found.append(float(np.sqrt((residuals[np.triu_indices(len(own))] ** 2).mean())))
     return found
 
 
 def _correlations(cov: Floats) -> Floats:
-    sd = np.sqrt(cov.diagonal())
-    return cov / outer(sd, sd)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sd = np.sqrt(cov.diagonal())
+        return cov / outer(sd, sd)
 
 
 def negative_between(point: GroupState) -> list[str]:

@@ -1,6 +1,6 @@
 """The sample of a two-level model: its clusters, and whether the variables suit their levels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,19 +10,22 @@ from pysemrobust.core.arrays import Floats, Ints, run_starts
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import DataError, ModelError, ModelWarning, Note, listed
 from pysemrobust.model.levels import side_by_side
+from pysemrobust.options.checks import FitOptions
+from pysemrobust.options.levels import two_level_plan
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.assembly import fixed_covariates, positions_of
 from pysemrobust.problem.survey import build_design
 from pysemrobust.problem.tables import covariate_positions
 from pysemrobust.sample.design import Clustered, Independent
-from pysemrobust.sample.group import Group, in_group
+from pysemrobust.sample.group import Group, GroupMoments, in_group
 from pysemrobust.sample.levels.clusters import Clusters
 from pysemrobust.sample.levels.complete import CompleteClusters
 from pysemrobust.sample.levels.incomplete import IncompleteClusters
-from pysemrobust.sample.levels.layout import Levels
+from pysemrobust.sample.levels.layout import Levels, at_level
 from pysemrobust.sample.moments.levels import TwoLevelMoments
+from pysemrobust.sample.moments.ordinal_levels import OrdinalLevelMoments
 from pysemrobust.sample.observed import SampleMoments
-from pysemrobust.sample.rows import grouping
+from pysemrobust.sample.rows import grouping, raw
 from pysemrobust.sample.rows.dataset import Dataset
 
 #: Values of one cluster that differ by less than this share of the variable's range differ by rounding.
@@ -35,17 +38,14 @@ _OFF_CENTRE = 0.02
 _MATRICES = 12
 
 
-def require_continuous(model: Model, data: Dataset, ordinal: Sequence[str]) -> None:
-    """Refuse data that a two-level model cannot be fitted to."""
-    if ordinal:
-        raise ModelError(
-            f"A two-level model cannot have ordinal variables, such as {listed(ordinal, 3)}. Set "
-            "ordered=False to treat the codes as numbers, or fit one level with cluster=."
-        )
+def plan_for_levels(model: Model, data: Dataset, options: FitOptions, ordinal: Sequence[str]) -> Plan:
+    """The plan, unless a two-level model cannot be fitted to these data."""
+    plan = two_level_plan(options, listed(ordinal, 3) if ordinal else None)
     if type(data) is not Dataset:
         raise DataError("The file is too large for memory, and a two-level model needs all its rows at once.")
     if (name := data.keys["cluster"].name) in model.observed:
         raise ModelError(f"{name!r} is the cluster column, so it cannot be a variable of the model too.")
+    return plan
 
 
 def row_roles(table: ParameterTable) -> list[Variables]:
@@ -66,6 +66,7 @@ def two_level_sample(
     labels: Sequence[str],
     table: ParameterTable,
     plan: Plan,
+    categories: Mapping[str, Floats],
 ) -> SampleMoments:
     """Each group's moments, under a design whose cases are the clusters."""
     design, rows = build_design(data, rows, labels, plan)
@@ -75,7 +76,8 @@ def two_level_sample(
     if plan.sampling_weights is not None:
         how = "group" if plan.weights_by_group else "total"
         weights = grouping.normalised_weights(data, rows, plan.sampling_weights, how)
-    flat, groups = side_by_side(table), []
+    flat = side_by_side(table)
+    groups: list[GroupMoments] = []
     starts = [run_starts(units) for units in design.units]
     for g, (own, fixed) in enumerate(zip(rows, fixed_covariates(flat), strict=True)):
         levels = Levels(*(table.variables(g + 1, level).observed for level in (1, 2)))
@@ -83,14 +85,22 @@ def two_level_sample(
         require_matrix(space.size, space.size, "A two-level model", "Use fewer variables.", _MATRICES)
         covariates, held = covariate_positions(names, flat.variables(g + 1)), positions_of(fixed, names)
         group = Group(labels[g], names, covariates, held, space, False, own, dropped[g])
-        kept = table.variables(g + 1).exogenous if fixed else ()
+        kept = categories or (table.variables(g + 1).exogenous if fixed else ())
         scaled = [plan.std_ov and name not in kept for name in levels.columns]
         values = data.take(own, levels.columns, standardise=scaled)[:, :]
+        if categories:
+            _require_ordinal_roles(levels, fixed, categories)
+            values = raw.coded(values, levels.columns, categories, data, labels[g])
         _require_levels(levels, values, starts[g], data, group)
         clusters = gathered(levels, values, starts[g], weights[g][starts[g]])
         _require_enough(clusters, labels[g])
-        moments = TwoLevelMoments.of(group, clusters, plan.information, weighted=plan.weighted)
-        groups.append(replace(moments, notes=(*moments.notes, *_misplaced_means(moments))))
+        if categories:
+            cuts = {name: len(found) - 1 for name, found in categories.items()}
+            groups.append(OrdinalLevelMoments.of(group, clusters, values, cuts, weighted=plan.weighted))
+        else:
+            information = plan.information if plan.weight == "ml" else "expected"
+            moments = TwoLevelMoments.of(group, clusters, information, weighted=plan.weighted)
+            groups.append(replace(moments, notes=(*moments.notes, *_misplaced_means(moments))))
     if design.strata_count is None:
         return SampleMoments(tuple(groups), Independent([len(own) for own in starts]))
     units = tuple(own[first] for own, first in zip(design.units, starts, strict=True))
@@ -127,6 +137,21 @@ def _misplaced_means(moments: TwoLevelMoments) -> list[Note]:
         "Use fixed_x=False."
     )
     return [Note(text, ModelWarning)]
+
+
+def _require_ordinal_roles(levels: Levels, fixed: set[str], ordinal: Mapping[str, Floats]) -> None:
+    """Beside ordinal items, level 2 alone has only covariates, and a fixed covariate has one level."""
+    for name in levels.between:
+        given = at_level(name, 2) in fixed
+        if name not in levels.within and not given:
+            mend = "Use it as a covariate there, with fixed_x=True, or set ordered=False."
+            kind = "is ordinal" if name in ordinal else "is beside ordinal items"
+            raise ModelError(f"{name!r} {kind}, and so cannot be a response of level 2 alone. {mend}")
+        if name in levels.within and (given or name in fixed):
+            raise ModelError(
+                f"With ordinal items a fixed covariate belongs to one level, and {name!r} is at both. Use "
+                "its cluster means at level 2 and the deviations from them at level 1, or set fixed_x=False."
+            )
 
 
 def _require_nested(data: Dataset, rows: Ints) -> None:

@@ -72,11 +72,6 @@ class TwoLevelState(LikelihoodState):
         self.density = density
 
     @cached_property
-    def vector(self) -> Floats:
-        space = self.target.space
-        return space.vector(space.matrix(self.target.folded(self.implied.mean), self.implied.cov))
-
-    @cached_property
     def _slope(self) -> Floats:
         return self.density.slope
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pysemrobust.core.arrays import Floats
-from pysemrobust.errors import ModelError, OptionError
-from pysemrobust.estimation.losses.levels import TwoLevelState
+from pysemrobust.errors import EstimationError, ModelError, OptionError
 from pysemrobust.fitted import FittedModel
-from pysemrobust.inference.levels import level_states
+from pysemrobust.inference.levels import level_moments
+from pysemrobust.model.implied import Implied
 from pysemrobust.postfit.levels.alone import chosen_level
+from pysemrobust.sample.levels.clusters import Clusters
 from pysemrobust.sample.levels.incomplete import IncompleteClusters
 from pysemrobust.sample.levels.layout import at_level
 
@@ -18,6 +19,8 @@ from pysemrobust.sample.levels.layout import at_level
 def level_scores(fitted: FittedModel, newdata: object, method: str, level: object) -> pd.DataFrame:
     """The factors' means given all of a cluster's values: by row at level 1, by cluster at level 2."""
     number = chosen_level(fitted, 1 if level is None else level)
+    if fitted.plan.ordinal:
+        raise OptionError("predict() is not available for a two-level model with ordinal items.")
     if newdata is not None:
         raise OptionError("A two-level model scores its own rows and clusters only. Leave newdata= out.")
     if str(method).lower() not in ("regression", "ebm"):
@@ -31,18 +34,19 @@ def level_scores(fitted: FittedModel, newdata: object, method: str, level: objec
     key = data.keys["cluster"]
     index = data.index.copy() if number == 1 else key.values.rename(key.name)
     scores = np.full((len(index), len(factors)), np.nan)
-    for point, own in zip(level_states(fitted.asymptotics), latent, strict=True):
-        places = point.target.positions if number == 1 else key.codes[point.target.case_positions]
+    asymptotics = fitted.asymptotics
+    for target, point, own in zip(level_moments(asymptotics), asymptotics.points, latent, strict=True):
+        places = target.positions if number == 1 else key.codes[target.case_positions]
         columns = np.array([factors.index(name) for name in own], dtype=np.intp)
-        scores[places[:, None], columns] = _scores(point, own, number)
+        scores[places[:, None], columns] = _scores(target.clusters, point.implied, own, number)
     return pd.DataFrame(scores, index=index, columns=factors, copy=False)
 
 
-def _scores(point: TwoLevelState, factors: tuple[str, ...], level: int) -> Floats:
-    clusters, implied = point.target.clusters, point.implied
+def _scores(clusters: Clusters, implied: Implied, factors: tuple[str, ...], level: int) -> Floats:
     general = IncompleteClusters(*(getattr(clusters, field.name) for field in fields(clusters)))
     density = general.at(implied.mean, implied.cov)
-    assert density is not None
+    if density is None:
+        raise EstimationError("The fitted covariance matrix of a cluster is not positive definite.")
     rows = [implied.model.names.index(at_level(name, level)) for name in factors]
     pulls = density.row_pulls if level == 1 else density.pulls
     scores: Floats = (
@@ -56,8 +60,8 @@ def intraclass_correlations(fitted: FittedModel) -> "list[pd.Series[float]]":
     if not fitted.plan.two_level:
         raise OptionError("Intraclass correlations need a two-level model, with 'level:' blocks.")
     found = []
-    for point in level_states(fitted.asymptotics):
-        levels, variances = point.target.levels, point.target.cov.diagonal()
+    for target in level_moments(fitted.asymptotics):
+        levels, variances = target.levels, target.response_cov.diagonal()
         lower = levels.parts[0]
         shares = 1 - variances[lower] / (levels.summing @ variances)[lower]
         found.append(pd.Series(shares, index=list(levels.within), name="icc"))

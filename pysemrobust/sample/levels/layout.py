@@ -13,7 +13,7 @@ import numpy as np
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
 from pysemrobust.sample.space import Space
 
-#: No name in a model can end so.
+#: No name in a model can have this in it. The label of a threshold has it in the middle.
 _UPPER = " (level 2)"
 
 
@@ -23,12 +23,12 @@ def at_level(name: str, level: int) -> str:
 
 
 def level_of(name: str) -> int:
-    return 2 if name.endswith(_UPPER) else 1
+    return 2 if _UPPER in name else 1
 
 
 def plain_name(name: str) -> str:
     """The name as users write it."""
-    return name.removesuffix(_UPPER)
+    return name.replace(_UPPER, "")
 
 
 def split_at_levels(names: Sequence[str]) -> Bools:

@@ -49,13 +49,48 @@ class ClusterScores:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TwoLevelMoments(GroupMoments):
-    """`rows` are the clusters' means and `weights` theirs, while `count` and `size` count the data's rows.
-
-    `information` is the kind that the saturated model's is: "observed", "expected" or "first.order".
-    """
+class ClusterMoments(GroupMoments):
+    """`rows` are the clusters' means and `weights` theirs, while `count` and `size` count the data's rows."""
 
     clusters: Clusters
+
+    @property
+    def levels(self) -> Levels:
+        return self.clusters.levels
+
+    @property
+    def existing(self) -> Bools:
+        """Which elements of `vector` are moments of the saturated model."""
+        return self.levels.existing
+
+    @property
+    def modelled(self) -> Bools:
+        """The variables whose covariances are among them."""
+        return np.ones(len(self.names), dtype=bool)
+
+    def folded(self, means: Floats) -> Floats:
+        return self.levels.folded(means)
+
+    def data_rows(self) -> tuple[Sequence[str], Floats]:
+        values = self.clusters.means[:, self.clusters.owner]
+        values[self.levels.parts[0]] += self.clusters.deviations
+        return self.levels.columns, values
+
+    @property
+    def case_positions(self) -> Ints:
+        return self.positions[self.clusters.edges[:-1]]
+
+    def for_start(self) -> Self:
+        cov, upper = self.cov.copy(), self.levels.parts[1]
+        shared = self.levels.column[upper] < len(self.levels.within)
+        cov[upper, upper] += np.diag(_START_SHARE * shared * mean_variances(self.clusters, cov))
+        return replace(self, cov=cov)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoLevelMoments(ClusterMoments):
+    """`information` is the kind that the saturated model's is: "observed", "expected" or "first.order"."""
+
     saturated: Saturated
     information: str
 
@@ -97,10 +132,6 @@ class TwoLevelMoments(GroupMoments):
         )
 
     @property
-    def levels(self) -> Levels:
-        return self.clusters.levels
-
-    @property
     def coverage(self) -> Floats:
         return self.clusters.coverage
 
@@ -108,24 +139,6 @@ class TwoLevelMoments(GroupMoments):
     def kept(self) -> Bools:
         kept: Bools = _informed(self.clusters) & ~self.space.among(self.fixed)
         return kept
-
-    def folded(self, means: Floats) -> Floats:
-        return self.levels.folded(means)
-
-    def data_rows(self) -> tuple[Sequence[str], Floats]:
-        values = self.clusters.means[:, self.clusters.owner]
-        values[self.levels.parts[0]] += self.clusters.deviations
-        return self.levels.columns, values
-
-    @property
-    def case_positions(self) -> Ints:
-        return self.positions[self.clusters.edges[:-1]]
-
-    def for_start(self) -> Self:
-        cov, upper = self.cov.copy(), self.levels.parts[1]
-        shared = self.levels.column[upper] < len(self.levels.within)
-        cov[upper, upper] += np.diag(_START_SHARE * shared * mean_variances(self.clusters, cov))
-        return replace(self, cov=cov)
 
     @cached_property
     def saturated_information(self) -> GivenInformation:

@@ -37,7 +37,7 @@ def test_data_that_do_not_suit_the_levels(changes, options, message):
     "options",
     [
         {"estimator": "MLM"},
-        {"estimator": "WLSMV"},
+        {"estimator": "GLS"},
         {"se": "robust.sem"},
         {"test": "satorra.bentler"},
         {"test": "bollen.stine"},

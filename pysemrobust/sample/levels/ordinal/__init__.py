@@ -1,0 +1,1 @@
+"""The moments of two levels behind ordinal items: Asparouhov and Muthén (2007)."""
