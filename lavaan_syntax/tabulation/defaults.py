@@ -87,8 +87,8 @@ class _Rules:
     def apply(self, row: Draft) -> None:
         if row.op != "%":
             self._by_kind(row)
-        if row.op == "~1" and row.lhs in self.section.above:
-            row.fix(0.0)  # its mean is at level 2
+        if row.op in ("~1", "|") and row.lhs in self.section.above:
+            row.fix(0.0)  # its mean and thresholds are at level 2
 
     def _by_kind(self, row: Draft) -> None:
         if row.op in ("=~", "<~"):
@@ -200,7 +200,7 @@ class _Rules:
 
     def _residual_variance(self, row: Draft) -> None:
         row.kind = "residuals"
-        if row.lhs not in self.roles.thresholds:
+        if row.lhs not in self.roles.thresholds or self.section.level == 2:
             self._variance(row)
         elif not (row.term or self._frees_scale(row.lhs, "theta")):
             row.fix(1.0)

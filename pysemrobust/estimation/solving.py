@@ -66,7 +66,8 @@ def solve_baseline(problem: Problem, objective: Objective) -> Solution | None:
     plan, groups = problem.plan, problem.sample.groups
     correlated = problem.switches["fixed_x"] or not plan.conventions.independent_covariates
     covariates = [group.covariates[: None if correlated else 0] for group in groups]
-    structure = independence(objective.structure, covariates, slopes=plan.conditional)
+    slopes = plan.conditional or (plan.two_level and plan.ordinal and problem.switches["conditional_x"])
+    structure = independence(objective.structure, covariates, slopes=slopes)
     losses = objective.losses
     if plan.dls_fitted:  # lavaan weighs the baseline of DLS by the sample's moments
         plan = replace(plan, dls_fitted=False)

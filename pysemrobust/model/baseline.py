@@ -40,17 +40,18 @@ def _independence(structure: Structure, covariates: tuple[tuple[int, ...], ...],
 def _group(model: GroupModel, covariates: Ints, offset: int, slopes: bool) -> GroupModel:
     p = model.observed
     each = np.arange(p)
-    levels = np.array([level_of(model.names[j]) for j in covariates.tolist()])
+    level, split = np.array([level_of(name) for name in model.names[:p]]), split_at_levels(model.names[:p])
+    levels = level[covariates]
     high, low = np.nonzero((covariates[:, None] > covariates) & (levels[:, None] == levels))
     cells = Cells.of(
         COVARIANCE, np.concatenate([each, covariates[high]]), np.concatenate([each, covariates[low]])
     )
     if model.means:
-        own = each[~split_at_levels(model.names[:p])]
+        own = each[~split]
         cells += Cells.of(INTERCEPT, own, 0 * own)
     if slopes:
         covariate = np.isin(each, covariates)
-        cells += Cells.of(PATH, *np.nonzero(~covariate[:, None] & covariate))
+        cells += Cells.of(PATH, *np.nonzero(~covariate[:, None] & covariate & (level[:, None] == level)))
     ordered = np.zeros(p, dtype=bool)
     if model.ordinal is not None:
         responses = len(model.ordinal.thresholds)
@@ -61,7 +62,8 @@ def _group(model: GroupModel, covariates: Ints, offset: int, slopes: bool) -> Gr
     given = np.zeros(p, dtype=bool)
     given[model.cells.row[model.exogenous]] = True
     exogenous = given[cells.row]
-    free = ~exogenous & (~ordered[cells.row] | (cells.kind == THRESHOLD) | (cells.kind == PATH))
+    free = ~ordered[cells.row] | (cells.kind == PATH) | (cells.variances & (level[cells.row] == 2))
+    free = ~exogenous & (free | ((cells.kind == THRESHOLD) & ~split[cells.row]))
     if model.units is not None:
         free &= ~(cells.variances & np.isin(cells.row, model.cells.row[model.units]))
     return GroupModel(
@@ -70,7 +72,7 @@ def _group(model: GroupModel, covariates: Ints, offset: int, slopes: bool) -> Gr
         model.means,
         cells,
         parameter=np.where(free, offset + free.cumsum() - 1, -1),
-        fixed=(cells.kind != INTERCEPT).astype(float),
+        fixed=1.0 - np.isin(cells.kind, (INTERCEPT, THRESHOLD)),
         exogenous=exogenous,
         loading=np.zeros(len(cells), dtype=bool),
         table_row=np.full(len(cells), -1),

@@ -18,11 +18,10 @@ from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.estimation.losses.criteria import about_zero, normal_variances
-from pysemrobust.estimation.losses.squares import OrdinalState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.conditional import regression_jacobian, regression_moments
-from pysemrobust.inference.levels import level_states
+from pysemrobust.inference.levels import level_moments
 from pysemrobust.inference.linearisation import Linearisation
 from pysemrobust.postfit.levels.frames import by_level, with_level
 from pysemrobust.problem.results import RESIDUAL_ERRORS
@@ -90,8 +89,8 @@ def residuals(fitted: FittedModel, kind: str, se: str | None) -> pd.DataFrame:
         order = "lhs op rhs group observed implied residual se z pvalue normalized cor_bollen cor_bentler"
         frames = [pd.DataFrame(table)[order.split()] for table in tables]
         if fitted.plan.two_level:
-            pairs = zip(frames, level_states(asymptotics), strict=True)
-            frames = [with_level(frame[point.target.levels.existing]) for frame, point in pairs]
+            pairs = zip(frames, level_moments(asymptotics), strict=True)
+            frames = [with_level(frame[target.existing]) for frame, target in pairs]
             frames = [frame.sort_values("level", kind="stable") for frame in frames]
         return pd.concat(frames, ignore_index=True)
     squares = [_square(table, column, point) for table, point in zip(tables, asymptotics.points, strict=True)]
@@ -102,13 +101,13 @@ def _table(point: GroupState, group: int) -> dict[str, Any]:
     lhs, op, rhs = (list(column) for column in zip(*point.target.moment_names, strict=True))
     sample, space = point.target, point.target.space
     covs: tuple[Floats, Floats]
-    if isinstance(point, OrdinalState):
-        layout = point.latent.layout
+    if sample.thresholds:
         sign = np.where(np.array(op) == "~1", -1.0, 1.0)
         observed, fitted = sign * point.target.vector, sign * point.vector
-        first = np.concatenate([layout.owner, np.tile(np.arange(layout.responses), len(layout.covariates))])
-        row, column = np.concatenate([first, layout.row]), np.concatenate([0 * first - 1, layout.column])
-        covs, central = (sample.response_cov, point.latent.cov), (observed, fitted)
+        place = {name: j for j, name in enumerate(sample.names)}
+        row = np.array([place[name] for name in lhs])
+        column = np.array([place[name] if kind == "~~" else -1 for kind, name in zip(op, rhs, strict=True)])
+        covs, central = (sample.response_cov, point.response_cov), (observed, fitted)
     else:
         (row, column), covs = space.index, (sample.cov, point.implied.cov)
         moments = [(sample.mean, sample.cov), (sample.folded(point.implied.mean), point.implied.cov)]
@@ -194,6 +193,8 @@ def _is_robust(fitted: FittedModel, se: str | None) -> bool:
         raise OptionError("After two stages the residuals' errors are the fit's own. Leave se= out.")
     if plan.ordinal and not robust:
         raise OptionError("Ordinal data have no normal-theory residual errors. Use se='robust'.")
+    if plan.two_level and plan.weight != "ml" and not robust:
+        raise OptionError("Least squares at two levels has robust residual errors only. Use se='robust'.")
     return robust
 
 
@@ -228,7 +229,7 @@ def _variances(asymptotics: Asymptotics, robust: bool) -> list[tuple[Floats, Flo
         ends = np.cumsum([len(targets[g].kept) for g in part])[:-1]
         for g, own, times in zip(part, np.split(jacobian, ends), np.split(product, ends), strict=True):
             whole = _normal_diagonal(asymptotics, g) if gamma is None else gamma.diagonal(g)
-            if asymptotics.plan.two_level:
+            if isinstance(targets[g], TwoLevelMoments):
                 p = len(targets[g].mean)
                 own = np.vstack([targets[g].folded(own[:p]), own[p:]])
             crossed, fitted = own @ inverse[square], own @ cov[square]

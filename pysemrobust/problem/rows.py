@@ -24,12 +24,11 @@ from pysemrobust.io.names import spelt_as
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import refuse_conflicts
-from pysemrobust.options.levels import two_level_plan
 from pysemrobust.options.plan import Plan, missing_treatment, resolve
 from pysemrobust.problem import nominal, survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
-from pysemrobust.problem.levels import require_continuous, row_roles, two_level_sample
+from pysemrobust.problem.levels import plan_for_levels, row_roles, two_level_sample
 from pysemrobust.problem.loading import load
 from pysemrobust.problem.missing import auxiliary_names, first_stage, stacking_notes
 from pysemrobust.problem.tables import (
@@ -73,8 +72,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     if missing in ("ml", "ml.x") and options.get("likelihood") == "wishart" and not data.incomplete:
         asked = options | {"missing": "listwise"}  # With no value missing, FIML is ML with means.
     if model.has_levels:
-        require_continuous(model, data, ordinal)
-        plan = two_level_plan(options)
+        plan = plan_for_levels(model, data, options, ordinal)
     else:
         plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
         refuse_conflicts(plan, asked, raw=True)
@@ -201,6 +199,8 @@ def _required(variables: Variables, missing: str, switches: Mapping[str, Any]) -
 def _dropped_note(dropped: int, total: int, plan: Plan) -> str:
     if plan.missing == "listwise":
         mend = f"missing={'pairwise' if plan.ordinal else 'fiml'!r} would keep them."
+        if plan.two_level and plan.weight != "ml":
+            mend = "Least squares at two levels needs complete rows."
         return f"{dropped} of {total} rows have missing values and were dropped. {mend}"
     mend = " missing='fiml.x' keeps rows with missing covariates." if plan.missing == "ml" else ""
     return f"{dropped} of {total} rows are empty or lack a fixed covariate, and were dropped.{mend}"
@@ -218,7 +218,7 @@ def _sample(
     switches: Mapping[str, Any],
 ) -> SampleMoments:
     if plan.two_level:
-        return two_level_sample(data, rows, dropped, labels, table, plan)
+        return two_level_sample(data, rows, dropped, labels, table, plan, categories)
     design, rows = survey.build_design(data, rows, labels, plan)
     weights: Sequence[Floats | None] = [None] * len(rows)
     if plan.sampling_weights is not None:

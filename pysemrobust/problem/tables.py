@@ -44,6 +44,8 @@ def table_switches(
     }
     if ordinal:
         defaults["thresholds"] = {}  # until the rows are chosen, and their categories counted
+        if model.has_levels:
+            defaults["parameterization"] = "theta"
     if mimic == "mplus" and groups > 1 and not model.from_table:
         defaults["group_equal"] = ("loadings", *(["thresholds"] if ordinal else ["intercepts"] * means))
     return defaults | dict(CALL_DEFAULTS[call]) | given

@@ -144,6 +144,8 @@ KINDS = {
     "joint panel": PANEL.given(likelihood="full"),
     "weighted panel": PANEL.given(attrition="weights"),
     "levels": kind("levels", cluster="cl"),
+    "levels by squares": kind("levels", cluster="cl", estimator="WLSMV"),
+    "ordinal levels": kind("levels", "ordinal", "saturated", cluster="cl", estimator="WLSMV"),
     "efa": kind("efa"),
     "composite": kind("composite"),
     "group sizes": kind(group="g", group_w_free=True),

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pysemrobust.errors.SemWarning")
 MEMBERS = [name for name in dir(psr.Fit) if name[0] != "_" and callable(getattr(psr.Fit, name))]
 #: These need R or arguments, or are slow and made of the others.
 APART = "to_lavaan to_r wald simple_slopes johnson_neyman plot_slopes to_html diagram to_json".split()  # noqa: SIM905
-SLOW = ("many groups", "composite", "chunks", "ordinal", "levels")
+SLOW = ("many groups", "composite", "chunks", "ordinal", "levels", "levels by squares", "ordinal levels")
 PAIRS = [
     pair
     for pair in combinations([name for name in KINDS if name not in ("plain", *SLOW)], 2)

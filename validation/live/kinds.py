@@ -31,6 +31,8 @@ KINDS = {
     "levels fiml": case(LEVELS.replace("y1", "u1"), "pupils", missing="fiml", **SCHOOLS),
     "levels small": case(LEVELS, "pupils", small_sample=True, **SCHOOLS),
     "levels strata": case(LEVELS, "pupils", strata="g", **SCHOOLS),
+    "levels wlsmv": case(SLOPES, "pupils", estimator="WLSMV", **SCHOOLS),
+    "levels conditional": case(SLOPES, "pupils", conditional_x=True, **SCHOOLS),
     "levels boundary": case(LEVELS.replace("y4", "flat"), "pupils", **SCHOOLS),
     "levels bounds": case(LEVELS.replace("y4", "flat"), "pupils", bounds="pos.var", **SCHOOLS),
     "efa": case(EFA),

@@ -24,6 +24,7 @@ from pysemrobust.bridge.gaps import (
 from pysemrobust.bridge.translation.inputs import fixed_covariates, ordinal_names
 from pysemrobust.bridge.translation.options import frees_composites
 from pysemrobust.fitted import FittedModel
+from pysemrobust.inference.levels import level_moments
 from pysemrobust.options.fit_tests import RLS, since_lavaan_07
 from pysemrobust.postfit.twostep.products import latent_products
 from pysemrobust.problem import Problem
@@ -36,7 +37,7 @@ _INCREMENTAL = r"baseline\..*|(cfi|tli|nnfi|rfi|p?nfi|ifi|rni).*"
 def of_kind(fitted: FittedModel) -> Iterator[Gap]:
     problem = fitted.problem
     if problem.plan.two_level:
-        yield from _of_levels(problem)
+        yield from _of_levels(fitted)
     if any(row.efa for row in problem.table):
         yield from _of_rotations(problem)
     if problem.structure.has_composites:
@@ -59,10 +60,21 @@ def _any_of(names: Iterable[str]) -> str:
     return f"({'|'.join(map(re.escape, names))})"
 
 
-def _of_levels(problem: Problem) -> Iterator[Gap]:
-    plan, table = problem.plan, problem.table
+def _of_levels(fitted: FittedModel) -> Iterator[Gap]:
+    problem, plan, table = fitted.problem, fitted.plan, fitted.problem.table
+    if plan.weight != "ml":
+        yield Gap(INDICES, "At two levels by least squares, lavaan's expected changes have the wrong sign.")
+        if any(not own.levels.split[own.levels.parts[0]].all() for own in level_moments(fitted.asymptotics)):
+            reason = "By least squares, lavaan's error of a mean at level 1 is not the clusters' sandwich."
+            yield Gap(dict.fromkeys(ERRORS, r"\S+ ~1.*"), reason)
+        if table.variables().exogenous:
+            reason = "By least squares with covariates, lavaan's robust CFI can be 1 despite misfit."
+            yield Gap({MEASURE: r"(cfi|tli|nnfi|rni)\.robust"}, reason)
+        return
     if plan.fiml or table.groups > 1:
         yield Gap(INDICES, "At two levels, lavaan's indices are too small with groups or missing values.")
+    if problem.switches["conditional_x"]:
+        yield Gap({MEASURE: "fmin"}, "With conditional_x=True, lavaan's fmin leaves out the covariates.")
     if plan.fiml:
         yield Gap({MEASURE: "fmin"}, "At two levels under FIML, lavaan can give the log likelihood as fmin.")
     for g, group in enumerate(problem.sample.groups, 1):

@@ -92,6 +92,12 @@ def _why_another_model(problem: Problem) -> str:
     plan, table = problem.plan, problem.table
     if (plan.two_level or plan.two_stage) and plan.weighted:
         return f"a fit in two {'levels' if plan.two_level else 'stages'} with sampling_weights=: it has none."
+    if plan.two_level and plan.ordinal:
+        return "two levels of ordinal items: its integrals are too coarse to check these results against."
+    if plan.two_level and plan.weight != "ml" and (plan.strata or plan.fpc):
+        return "two levels by least squares with strata= or fpc=, which change the weight."
+    if plan.two_level and problem.switches["conditional_x"] and plan.middle == "scores":
+        return "two levels with conditional_x=True and robust errors. Check the fit with fixed_x=True."
     designed = problem.sample.design is not None or plan.weighted
     if plan.correlation and (designed or problem.options.keys() & {"nacov", "wls_v"}):
         return "a correlation structure with a sampling design, nacov= or wls_v=."

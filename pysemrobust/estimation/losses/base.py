@@ -67,7 +67,7 @@ class GroupState(ABC):
     def vector(self) -> Floats:
         """σ(θ)."""
         space = self.target.space
-        return space.vector(space.matrix(self.implied.mean, self.implied.cov))
+        return space.vector(space.matrix(self.target.folded(self.implied.mean), self.implied.cov))
 
     @property
     def response_cov(self) -> Floats:

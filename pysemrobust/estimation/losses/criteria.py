@@ -9,6 +9,7 @@ from pysemrobust.core.arrays import Bools, Floats, generalized_inverse
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.estimation.losses.base import Loss, precision_of
 from pysemrobust.estimation.losses.incomplete import IncompleteLikelihood
+from pysemrobust.estimation.losses.level_squares import for_levels
 from pysemrobust.estimation.losses.levels import TwoLevelLikelihood
 from pysemrobust.estimation.losses.likelihood import Likelihood
 from pysemrobust.estimation.losses.squares import LeastSquares
@@ -82,7 +83,7 @@ def build_losses(
     if plan.weight == "ml":
         return tuple(_LIKELIHOODS.get(type(target), Likelihood)(target) for target in observed.groups)
     moments = fitted or [(target.mean, target.cov) for target in observed.groups]
-    return tuple(_least_squares(plan, observed, g, *at) for g, at in enumerate(moments))
+    return tuple(for_levels(_least_squares(plan, observed, g, *at)) for g, at in enumerate(moments))
 
 
 def _least_squares(plan: Plan, observed: SampleMoments, g: int, mean: Floats, cov: Floats) -> LeastSquares:

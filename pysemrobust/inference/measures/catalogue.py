@@ -50,7 +50,9 @@ def fit_measures(tests: FitTests, baseline: FitTests | None) -> dict[str, float]
         robust = None if second_order(name) == "df" else (scaled, base_scaled)
     else:
         found |= _statistic(base, "baseline.", "")
-    if (plan.fiml and not plan.two_level) or (plan.ordinal and robust):
+    if plan.ordinal and plan.two_level:  # no likelihood of complete responses is at hand to correct by
+        robust = None
+    elif (plan.fiml and not plan.two_level) or (plan.ordinal and robust):
         robust = (
             complete_data_test(asymptotics),
             complete_data_test(baseline.asymptotics) if baseline else missing,

@@ -94,7 +94,7 @@ class Plan:
     @property
     def by_scores(self) -> bool:
         """Whether the saturated model is found by iteration, so that Γ is made of its scores."""
-        return self.fiml or self.two_level
+        return self.fiml or (self.two_level and self.weight == "ml")
 
     @property
     def conventions(self) -> Conventions:

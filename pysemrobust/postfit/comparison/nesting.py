@@ -10,6 +10,7 @@ from pysemrobust.core.arrays import Floats, Ints, blocks, outer
 from pysemrobust.errors import DataError, ModelError, OptionError, listed
 from pysemrobust.estimation.estimate import Starts, solve
 from pysemrobust.estimation.losses.base import GroupState, precision_of
+from pysemrobust.estimation.losses.level_squares import OrdinalLevelSquares
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import NormalWeight
 from pysemrobust.estimation.objective import Objective
@@ -19,6 +20,7 @@ from pysemrobust.sample.group import GroupMoments, in_group
 from pysemrobust.sample.moments.given import GivenMoments
 from pysemrobust.sample.moments.levels import TwoLevelMoments
 from pysemrobust.sample.moments.ordinal import OrdinalMoments
+from pysemrobust.sample.moments.ordinal_levels import OrdinalLevelMoments
 from pysemrobust.sample.observed import SampleMoments
 
 #: A fit function below this is a perfect fit: residuals of about 1e-5 standard deviations.
@@ -195,6 +197,9 @@ def _searches(objective: Objective, narrow: FittedModel, wide: FittedModel) -> I
 def _fitted_as_sample(source: GroupState, like: GroupState) -> LeastSquares:
     """Least squares for the moments that `source` implies, laid out as those of `like`."""
     group, rank = like.target, len(like.vector)
+    if isinstance(group, OrdinalLevelMoments):
+        fitted_moments = replace(group, estimates=source.vector[moment_order(source, like)])
+        return OrdinalLevelSquares(fitted_moments, like.weight, rank)
     if isinstance(group, OrdinalMoments):
         latent = replace(group.latent, vector=source.vector[moment_order(source, like)].astype(float))
         return LeastSquares(replace(group, latent=latent), like.weight, rank)

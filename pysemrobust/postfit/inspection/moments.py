@@ -9,6 +9,8 @@ from pysemrobust.core.arrays import Floats
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import OptionError
 from pysemrobust.postfit.inspection.view import GroupView, correlations, square, vector
+from pysemrobust.postfit.levels.inspection import given_covariates
+from pysemrobust.sample.moments.ordinal_levels import OrdinalLevelMoments
 
 Statistics = dict[str, Any]
 
@@ -20,6 +22,8 @@ def sample_statistics(view: GroupView) -> Statistics:
 
 def standardized_statistics(view: GroupView) -> Statistics:
     """The sample statistics of the variables over their standard deviations."""
+    if isinstance(view.sample, OrdinalLevelMoments):
+        raise OptionError("inspect('sampstat.std') is not available for two levels of ordinal items.")
     found = sample_statistics(view)
     sd = np.sqrt(view.sample.response_cov.diagonal())
     of_x = np.sqrt(view.sample.cov.diagonal()[view.covariates])
@@ -52,6 +56,8 @@ def _statistics(view: GroupView, cov: Floats, mean: Floats, moments: Floats) -> 
     named, operators = by_moment(view, moments), np.array([op for _, op, _ in sample.moment_names])
     found["mean"] = vector(np.array([0.0 - named.get(f"{name}~1", 0.0) for name in names]), names)
     found["th"] = named[operators == "|"]
+    if isinstance(sample, OrdinalLevelMoments) and sample.given.any():
+        return given_covariates(sample, moments, found)
     if not view.conditional:
         return found
     x = view.covariates

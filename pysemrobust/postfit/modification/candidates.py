@@ -30,7 +30,9 @@ def candidates(table: ParameterTable, model: GroupModel, group: int) -> Candidat
     """The candidates of a group, counted from 1."""
     listed = (model.parameter < 0) & (model.table_row >= 0) & ~_derived(model)
     # Of two levels, lavaan lists the covariates' own moments too.
-    fixed = np.flatnonzero(listed if table.levels > 1 else listed & ~model.exogenous)
+    fixed = np.flatnonzero(
+        listed if table.levels > 1 and model.ordinal is None else listed & ~model.exogenous
+    )
     table = side_by_side(table)
     names = [table[position][:3] for position in model.table_row[fixed].tolist()]
     number = {name: j for j, name in enumerate(model.names)}
@@ -76,7 +78,7 @@ def _absent(table: ParameterTable, model: GroupModel, group: int) -> Iterator[tu
     structural = dict.fromkeys([row.lhs for row in paths] + [row.rhs for row in paths])
     indicators = {row.rhs for row in rows if row.op == "=~"}
     given = {model.names[j] for j in model.cells.row[model.exogenous].tolist()}
-    if any(row.level for row in rows):
+    if model.ordinal is None and any(row.level for row in rows):
         given = set()
     responses = [name for name in variables.observed if name not in variables.exogenous]
     for factor, name in product(variables.latent, responses):

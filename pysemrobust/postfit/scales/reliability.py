@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pysemrobust.core.arrays import Floats, Ints, blocks, outer
-from pysemrobust.errors import DataWarning, ModelError, ModelWarning, Note, issue, listed
+from pysemrobust.errors import DataWarning, ModelError, ModelWarning, Note, OptionError, issue, listed
 from pysemrobust.estimation.losses.base import GroupState
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.estimates import Estimates
@@ -38,6 +38,8 @@ def reliability(
 ) -> pd.DataFrame:
     if total:
         fitted.for_member(TOTAL_RELIABILITY)
+    if fitted.plan.two_level and fitted.plan.ordinal:
+        raise OptionError("reliability() is not available for a two-level model with ordinal items.")
     fitted.require_solution("reliabilities")
     estimates, frames, notes = fitted.estimates, [], []
     for g, point in enumerate(estimates.points):
