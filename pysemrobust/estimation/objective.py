@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysemrobust.core.arrays import Floats, unit_scale
+from pysemrobust.core.arrays import Bools, Floats, unit_scale
 from pysemrobust.core.blocks import Matrix
 from pysemrobust.core.factors import restricted_inverse
 from pysemrobust.core.memo import cached_property, remembered
@@ -85,25 +85,29 @@ class State:
 
     @cached_property
     def hessians(self) -> list[Floats]:
-        """Each group's, by its free cells. The closed forms lack the bending of a composite's loadings."""
-        return [
-            _by_differences(loss, point)
-            if point.shape.model.composites or (exact := point.hessian()) is None
-            else exact
-            for loss, point in zip(self.objective.losses, self.points, strict=True)
-        ]
+        """Each group's, by its free cells."""
+        return [_hessian(*pair) for pair in zip(self.objective.losses, self.points, strict=True)]
 
     @cached_property
     def hessian(self) -> Matrix:
         return self.objective.structure.sum_matrices(self.hessians, self.objective.shares)
 
 
-def _by_differences(loss: Loss, point: GroupState) -> Floats:
-    """The Hessian from central differences of the exact gradient."""
-    hessian = point.scoring.copy()
-    for j, (cell, step) in enumerate(zip(point.shape.model.free, 1e-5 * unit_scale(hessian), strict=True)):
-        move = step * (np.arange(len(point.values)) == cell)
+def _hessian(loss: Loss, point: GroupState) -> Floats:
+    """The closed form, where there is one. It lacks the bending of a composite's loadings."""
+    model, exact = point.shape.model, point.hessian()
+    if exact is None:
+        return _by_differences(loss, point, point.scoring, np.ones(len(model.free), dtype=bool))
+    return _by_differences(loss, point, exact, model.shapes_composites) if model.composites else exact
+
+
+def _by_differences(loss: Loss, point: GroupState, known: Floats, wanted: Bools) -> Floats:
+    """A Hessian whose `wanted` rows and columns are central differences of the exact gradient."""
+    hessian, steps = known.copy(), 1e-5 * unit_scale(point.scoring)
+    for j in np.flatnonzero(wanted).tolist():
+        move = steps[j] * (np.arange(len(point.values)) == point.shape.model.free[j])
         up, down = (loss.at(point.shape, point.values + sign * move) for sign in (1, -1))
         if up is not None and down is not None:
-            hessian[j] = (up.gradient_by(None) - down.gradient_by(None)) / (2 * step)
+            hessian[j] = (up.gradient_by(None) - down.gradient_by(None)) / (2 * steps[j])
+    hessian[np.ix_(~wanted, wanted)] = hessian[np.ix_(wanted, ~wanted)].T
     return (hessian + hessian.T) / 2

@@ -24,6 +24,8 @@ TOLERANCE = 1e-15
 _STALLED = 1e-11
 #: After a shorter step than this, the quadratic model is better than the function's own last digits.
 _NEAR = 1e-9
+#: Part of a composite's Hessian is by differences, so scoring goes on until its progress is this slow.
+_SLOW_WITH_COMPOSITES = 0.3
 _LEAST_DAMPING = 1e-13
 #: A step of which less than this share pays is followed by a damped one, with at least `_FIRST_DAMPING`.
 _POOR_SHARE, _FIRST_DAMPING = 0.2, 1e-4
@@ -74,6 +76,8 @@ class _Search:
     def run(self, limit: int) -> Solution:
         unit, point = self.objective.unit, self.state.points[0]
         slow, wait = point.slow_progress, point.scoring_steps
+        if self.objective.structure.has_composites:
+            slow = max(slow, _SLOW_WITH_COMPOSITES)
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
         direction, iteration, hessians = np.zeros_like(self.state.theta), 0, 0
         for iteration in range(limit + 1):

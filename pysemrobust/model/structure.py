@@ -160,6 +160,17 @@ class GroupModel:
         alone = (np.bincount(column[fixed], minlength=t) == 1) & (loose > 0)
         return [cell for cell in np.flatnonzero(fixed).tolist() if alone[column[cell]]]
 
+    @cached_property
+    def shapes_composites(self) -> Bools:
+        """The free cells that a composite's moments depend on: its own, its parts' and its causes'."""
+        assert self.composites is not None
+        paths, free = self.cells[self.cells.kind == PATH], self.free_cells
+        upstream = np.isin(np.arange(len(self.names)), self.composites.variables)
+        for _ in self.names:
+            upstream[paths.column[upstream[paths.row]]] = True
+        shaping: Bools = upstream[free.row] & ((free.kind != COVARIANCE) | upstream[free.column])
+        return shaping
+
     def alike(self, other: "GroupModel") -> bool:
         """Whether two groups of continuous variables differ only in which elements of θ they use."""
 

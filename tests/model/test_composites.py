@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pysemrobust as psr
+from pysemrobust.api.fit import fitted_of
 from tests.sample.levels import common as levels
 from tests.samples import by_name, data, quiet
 
@@ -174,3 +175,13 @@ def test_at_two_levels_a_composite_with_one_outcome_is_a_regression(level):
         assert found == pytest.approx(wanted, rel=1e-5)
     paths = [fit.parameter_estimates().query("op == '~'").iloc[0] for fit in (composite, regression)]
     assert paths[0][["est", "se"]].tolist() == pytest.approx(paths[1][["est", "se"]].tolist(), rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "GLS"}, {"missing": "fiml", "composites_cov": "free"}])
+def test_the_hessian_is_the_derivative_of_the_gradient(options):
+    model = "f =~ x7 + x8 + x9; c <~ x1 + x2; k <~ x4 + x5; c ~ f; k ~ c + ageyr; x3 + x6 ~ k + x1; c ~~ x6"
+    state = fitted_of(quiet(model, data(), meanstructure=True, **options)).asymptotics.state
+    at, moves = state.objective.at, 1e-6 * np.eye(len(state.theta))
+    slopes = [(at(state.theta + move).gradient - at(state.theta - move).gradient) / 2e-6 for move in moves]
+    assert not state.points[0].shape.model.shapes_composites.all()
+    assert_allclose(state.hessian, slopes, rtol=1e-4, atol=1e-5)
