@@ -13,6 +13,7 @@ from pysemrobust.problem.composites import as_regressions
 from pysemrobust.problem.panel import from_panel
 from pysemrobust.problem.rows import from_rows
 from pysemrobust.problem.search import with_constraints
+from pysemrobust.problem.unrotated import as_confirmatory
 
 __all__ = ["Problem", "prepare"]
 
@@ -22,6 +23,7 @@ def prepare(call: str, model: Model, data: object, options: FitOptions) -> Probl
     if (data is None) == ("sample_cov" not in options):
         raise OptionError("Give either the data, or sample_cov= and sample_nobs=.")
     model, options = as_regressions(*with_constraints(model, options))
+    model, options = as_confirmatory(model, options)
     for feature in model.unsupported:
         raise ModelError(f"Models with {feature} can be read but not fitted. Use lavaan for this one.")
     if not model.observed:

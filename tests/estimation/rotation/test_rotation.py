@@ -226,3 +226,23 @@ def test_an_item_that_loads_on_no_factor_is_left_out_of_the_rotation():
     without = psr.cfa(TWO, holzinger()).parameter_estimates().query("op == '=~'")
     beside = psr.cfa(TWO + " + 0*x7", holzinger()).parameter_estimates().query("op == '=~' and rhs != 'x7'")
     np.testing.assert_allclose(beside[["est", "se"]], without[["est", "se"]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("lines", "lavaans"),
+    [
+        ("speed =~ x7 + x8 + x9; speed ~ f2", [94.402, 21]),
+        ("f1 ~ ageyr", [16.614, 9]),
+        ("f1 ~~ x7", [13.302, 9]),
+    ],
+)
+def test_factors_that_are_treated_unlike_are_fitted_only_without_rotation(lines, lavaans):
+    fit = psr.sem(f"{TWO}; {lines}", holzinger(), rotation="none")
+    assert fit.fit_measures(["chisq", "df"]).tolist() == pytest.approx(lavaans, abs=1e-3)
+    with pytest.raises(psr.ModelError, match="treated alike"):
+        psr.sem(f"{TWO}; {lines}", holzinger())
+
+
+def test_an_equality_across_unrotated_factors_is_refused():
+    with pytest.raises(psr.ModelError, match="treated alike"):
+        psr.sem(f"{TWO}; x7 ~ a*f1 + a*f2; f1 ~ ageyr", holzinger(), rotation="none")
