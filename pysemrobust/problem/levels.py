@@ -89,14 +89,19 @@ def two_level_sample(
         scaled = [plan.std_ov and name not in kept for name in levels.columns]
         values = data.take(own, levels.columns, standardise=scaled)[:, :]
         if categories:
-            _require_ordinal_roles(levels, fixed, categories)
+            _require_ordinal_roles(levels, fixed)
             values = raw.coded(values, levels.columns, categories, data, labels[g])
         _require_levels(levels, values, starts[g], data, group)
         clusters = gathered(levels, values, starts[g], weights[g][starts[g]])
         _require_enough(clusters, labels[g])
         if categories:
             cuts = {name: len(found) - 1 for name, found in categories.items()}
-            groups.append(OrdinalLevelMoments.of(group, clusters, values, cuts, weighted=plan.weighted))
+            observed = plan.information == "observed"
+            groups.append(
+                OrdinalLevelMoments.of(
+                    group, clusters, values, cuts, weighted=plan.weighted, observed=observed
+                )
+            )
         else:
             information = plan.information if plan.weight == "ml" else "expected"
             moments = TwoLevelMoments.of(group, clusters, information, weighted=plan.weighted)
@@ -139,14 +144,13 @@ def _misplaced_means(moments: TwoLevelMoments) -> list[Note]:
     return [Note(text, ModelWarning)]
 
 
-def _require_ordinal_roles(levels: Levels, fixed: set[str], ordinal: Mapping[str, Floats]) -> None:
+def _require_ordinal_roles(levels: Levels, fixed: set[str]) -> None:
     """Beside ordinal items, level 2 alone has only covariates, and a fixed covariate has one level."""
     for name in levels.between:
         given = at_level(name, 2) in fixed
         if name not in levels.within and not given:
             mend = "Use it as a covariate there, with fixed_x=True, or set ordered=False."
-            kind = "is ordinal" if name in ordinal else "is beside ordinal items"
-            raise ModelError(f"{name!r} {kind}, and so cannot be a response of level 2 alone. {mend}")
+            raise ModelError(f"With ordinal items, {name!r} cannot be a response of level 2 alone. {mend}")
         if name in levels.within and (given or name in fixed):
             raise ModelError(
                 f"With ordinal items a fixed covariate belongs to one level, and {name!r} is at both. Use "

@@ -75,13 +75,22 @@ class OrdinalLevelMoments(ClusterMoments):
 
     @classmethod
     def of(
-        cls, group: Group, clusters: Clusters, values: Floats, cuts: Mapping[str, int], *, weighted: bool
+        cls,
+        group: Group,
+        clusters: Clusters,
+        values: Floats,
+        cuts: Mapping[str, int],
+        *,
+        weighted: bool,
+        observed: bool,
     ) -> Self:
         """From the rows' `values` by column. The moments are conditional on the group's `fixed` variables."""
         given = np.isin(np.arange(len(group.names)), group.fixed)
         _covariates(group, clusters, given)
         standardised = _standardised(clusters.levels, values, cuts, given)
-        return cls._of(replace(group, fixed=group.fixed[:0]), clusters, given, standardised, weighted, None)
+        return cls._of(
+            replace(group, fixed=group.fixed[:0]), clusters, given, standardised, weighted, observed
+        )
 
     def reweighted(self, weights: Floats, count: int) -> Self:
         live = weights[self.clusters.owner] > 0
@@ -89,7 +98,9 @@ class OrdinalLevelMoments(ClusterMoments):
             if item.cuts and not np.bincount(item.codes[live], minlength=item.cuts + 1).all():
                 raise DataError(f"A category of {item.name!r} is empty{in_group(self.label)}.")
         clusters = replace(self.clusters, weights=weights)
-        return self._of(self, clusters, self.given, self.standardised, True, self.stages)
+        return self._of(
+            self, clusters, self.given, self.standardised, True, self.stages.observed, self.stages
+        )
 
     @classmethod
     def _of(
@@ -99,11 +110,12 @@ class OrdinalLevelMoments(ClusterMoments):
         given: Bools,
         standardised: Standardised,
         weighted: bool,
-        like: Stages | None,
+        observed: bool,
+        like: Stages | None = None,
     ) -> Self:
         mean, cov = _covariates(group, clusters, given)
         try:
-            stages = Stages.of(standardised.items, clusters.owner, clusters.weights, like)
+            stages = Stages.of(standardised.items, clusters.owner, clusters.weights, observed, like)
         except DataError as error:
             raise DataError(f"In group {group.label!r}: {error}" if group.label else str(error)) from None
         found = sorted(

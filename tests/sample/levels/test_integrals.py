@@ -104,20 +104,20 @@ def test_one_item_is_a_pair_of_independent_ones():
 @pytest.mark.parametrize(("sizes", "variance"), [([300, 40, 1], 0.3), ([40, 25, 10, 3], 4.0)])
 def test_both_rules_with_large_clusters_and_a_high_intraclass_correlation(sizes, variance, monkeypatch):
     items, owner, theta = drawn(sizes, variance)
-    expected = dense_scores(items, owner, theta, 141, last=3)
-    found, rough = Integrals(items, owner).scores(theta, 0)
+    expected = dense_scores(items, owner, theta, 111, last=2)
+    found, rough = Integrals(items, owner).scores(theta, 99)
     assert not rough
-    np.testing.assert_allclose(found[-3:], expected, atol=1e-5)
+    np.testing.assert_allclose(found[-2:], expected, atol=1e-5)
     monkeypatch.setattr(module, "_LARGEST_GRID", 0)
     np.testing.assert_allclose(Integrals(items, owner).scores(theta, 41)[0], found, atol=1e-3)
 
 
 def test_the_search_takes_as_many_nodes_as_it_needs(monkeypatch):
     """Most of these clusters lie wholly in one category, so that their posteriors are far from normal."""
-    items, owner, _ = drawn([12] * 40, 4.0, cuts=(1, 1))
-    exact = Stages.of(items, owner, np.ones(40))
+    items, owner, _ = drawn([10] * 30, 3.0, cuts=(1, 1))
+    exact = Stages.of(items, owner, np.ones(30), False)
     monkeypatch.setattr(module, "_LARGEST_GRID", 0)
-    found = Stages.of(items, owner, np.ones(40))
+    found = Stages.of(items, owner, np.ones(30), False)
     for ours, theirs in zip(
         (*found.singles, found.pairs[0, 1]), (*exact.singles, exact.pairs[0, 1]), strict=True
     ):

@@ -22,8 +22,10 @@ from pysemrobust.sample.levels.ordinal.rows import Terms, row_terms, table_terms
 #: The grid's radius, in standard deviations of the intercepts. Its step is the least standard deviation
 #: that a posterior can have, at which the trapezoid rule errs by exp(−2π²), or 3e-9.
 _RADIUS = 7.0
-#: A grid with more cells times nodes than this is slower than nodes of each cluster's own.
-_LARGEST_GRID = 400_000
+#: A grid of so few cells times nodes is always taken, and one of more than the second never (300 MB).
+_SMALL_GRID, _LARGEST_GRID = 60_000, 1_000_000
+#: Between those it is taken if it is the quicker. A row at a node of its own costs as much as so many cells.
+_ROW_COST = 8
 #: A cell's log probability on the grid is rough below this. So many rows may be expected in such cells.
 _ROUGH, _ROUGH_ROWS = np.log(1e-11), 1e-4
 #: The rows times nodes that are taken at once.
@@ -76,9 +78,11 @@ class Integrals:
     def scores(self, theta: Floats, nodes: int) -> tuple[Floats, bool]:
         """The scores (θ, clusters), and whether they depend on the number of `nodes` in each dimension."""
         point = _Point(self, theta)
-        if (means := point.on_grid()) is not None:
+        count = nodes ** int(self.split.sum())
+        largest = min(max(_ROW_COST * len(self.rows) * count, _SMALL_GRID), _LARGEST_GRID)
+        if (means := point.on_grid(largest)) is not None:
             return point.scores(*means), False
-        parts = [point.adaptive(each, nodes) for each in self.batches(nodes ** int(self.split.sum()))]
+        parts = [point.adaptive(each, nodes) for each in self.batches(count)]
         linear, products = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         return point.scores(linear, products), bool(self.split.any() and max(self.shape) > 1)
 
@@ -100,7 +104,7 @@ class _Point:
         values, vectors = np.linalg.eigh(upper / outer(self.sd, self.sd))
         self.root = ((vectors * np.sqrt(values.clip(min=0))) @ vectors.T)[:, data.split]
 
-    def on_grid(self) -> tuple[Floats, Floats] | None:
+    def on_grid(self, largest: int) -> tuple[Floats, Floats] | None:
         data = self.data
         if data.cells is None:
             return None
@@ -108,7 +112,7 @@ class _Point:
         gains, axes = np.linalg.eigh(self.root.T @ np.linalg.solve(self.within, self.root))
         steps = (1 + data.sizes.max() * gains) ** -0.5
         reach = (_RADIUS / steps).astype(int)
-        if np.prod(2.0 * reach + 1) * data.table.shape[1] > _LARGEST_GRID:
+        if np.prod(2.0 * reach + 1) * data.table.shape[1] > largest:
             return None
         z = np.indices(2 * reach + 1).reshape(len(reach), np.prod(2 * reach + 1))
         z = (z - reach[:, None]) * steps[:, None]

@@ -15,6 +15,8 @@ _NODES = {1: (7, 13, 25, 45, 81, 141), 2: (3, 5, 7, 11, 17, 27, 41)}
 _TRUSTED, _SETTLED = 0.05, 1e-5
 #: A search ends at a step that is so short.
 _CONVERGED = 1e-11
+#: The step of a difference, in standard errors.
+_NUDGE = 1e-3
 _STEPS, _HALVINGS = 100, 30
 #: A step is too long if the likelihood falls at its end by more than this share of its rise at the start.
 _OVERSHOOT = 0.8
@@ -45,23 +47,38 @@ class Search:
         self.lower, self.upper, self.moving = lower, upper, slice(-len(lower), None)
         self.information: Floats = np.eye(len(lower))
 
-    def run(self, start: Floats) -> tuple[Point | None, bool]:
-        """The maximum if one is found, and whether more nodes would change nothing."""
+    def run(self, start: Floats) -> tuple[Point, bool]:
+        """Where the search ends, and whether more nodes would change nothing."""
         fewest, *others = _NODES[len(self.integrals.items)]
-        point, settled = self._at(start, fewest), False
-        self.information = (point.scores[self.moving] * self.weights) @ point.scores[self.moving].T
-        if not point.rough:
-            point = self._climb(point, _CONVERGED)
-            settled = not point.rough
-        while others and not settled:
-            finer = self._at(point.theta, others.pop(0))
-            if self._gap(point, finer) < _TRUSTED:
+        point = self._at(start, fewest)
+        self._forget(point)
+        for nodes in others:
+            if not point.rough and not (point := self._climb(point, _CONVERGED)).rough:
+                return point, True
+            finer = self._at(point.theta, nodes)
+            if finer.rough and self._gap(point, finer) < _TRUSTED:
                 point = self._climb(point, _SETTLED / 10)
-                finer = self._at(point.theta, finer.nodes)
-                settled = self._gap(point, finer) < _SETTLED
+                finer = self._at(point.theta, nodes)
+                if self._gap(point, finer) < _SETTLED:
+                    return self._climb(finer, _CONVERGED), True
             point = finer
         point = self._climb(point, _CONVERGED)
-        return point if self._step(point) @ point.slope < _SETTLED else None, settled
+        return point, not point.rough
+
+    def is_maximum(self, point: Point) -> bool:
+        """By the scores' own size, which tells a maximum from a likelihood that creeps up to its limit."""
+        self._forget(point)
+        return bool(self._step(point) @ point.slope < _TRUSTED)
+
+    def curvature(self, point: Point) -> Floats:
+        """Minus the derivatives of the moving elements' total scores by all θ, by differences in those."""
+        rows, own = [], point.theta[self.moving]
+        steps = _NUDGE / np.sqrt(point.scores[self.moving] ** 2 @ self.weights)
+        for j, step in enumerate(np.where(self.upper - own < own - self.lower, -steps, steps)):
+            theta = point.theta.copy()
+            theta[self.moving][j] += step
+            rows.append((point.scores - self._at(theta, point.nodes).scores) @ self.weights / step)
+        return np.array(rows)
 
     def _at(self, theta: Floats, nodes: int) -> Point:
         scores, rough = self.integrals.scores(theta, nodes)
@@ -105,6 +122,9 @@ class Search:
                 if move @ moved.slope > -_OVERSHOOT * (move @ point.slope):
                     return moved
         return None
+
+    def _forget(self, point: Point) -> None:
+        self.information = (point.scores[self.moving] * self.weights) @ point.scores[self.moving].T
 
     def _learn(self, move: Floats, change: Floats) -> None:
         if move @ change <= 0:  # not concave here, so try a longer step
