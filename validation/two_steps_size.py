@@ -1,6 +1,8 @@
 """How often sam()'s tests reject a true model at 5%, and its intervals cover a product's paths.
 
-python validation/two_steps_size.py [REPLICATIONS]
+python validation/two_steps_size.py [REPLICATIONS] [kinds]
+
+With `kinds`, the same is found for ordinal items, least squares, a rotation and two levels.
 """
 
 import sys
@@ -63,8 +65,38 @@ def coverage(replications: int) -> None:
         print(f"se={se}: {np.mean(own, axis=0).round(3)}", flush=True)
 
 
+def kinds(replications: int) -> None:
+    """Coverage is of the path from b to c, which is 0.5 with markers."""
+    chain = FACTORS + "b ~ a; c ~ b; d ~ c"
+    rotated = f"efa('e')*a + efa('e')*d =~ {' + '.join(ITEMS[:3] + ITEMS[9:])};"
+    rotated += "b =~ x4 + x5 + x6; c =~ x7 + x8 + x9; b ~ a + d; c ~ b"
+    three = FACTORS.split("d =~")[0] + "b ~ a; c ~ b"
+    studies = {
+        "ordinal": (chain, 500, 1, {"ordered": True}),
+        "ULS": (chain, 300, 1, {"estimator": "ULS"}),
+        "rotation": (rotated, 300, 1, {}),
+        "two levels": (f"level: 1\n{three}\nlevel: 2\n{three}", 150, 10, {"cluster": "unit"}),
+    }
+    for name, (model, units, size, options) in studies.items():
+        for method in ("local", "global"):
+            rng, found = np.random.default_rng(1), []
+            for _ in range(replications):
+                data = sample(rng, units, size, name == "ULS")
+                if name == "ordinal":
+                    data[ITEMS] = np.digitize(data[ITEMS], [-0.6, 0.7])
+                elif name == "rotation":  # d becomes a factor that nothing else is related to
+                    data[ITEMS[9:]] = sample(rng, units, size, False)[ITEMS[:3]].to_numpy()
+                fit = psr.sam(model, data, sam_method=method, **options)
+                if fit.converged:
+                    path = fit.parameter_estimates().query("lhs == 'c' and op == '~'")
+                    covered = np.abs(path.est - 0.5) < 1.96 * path.se
+                    found.append([fit.fit_measures("pvalue.scaled").item() < 0.05, *covered])
+            rejected, *covered = np.mean(found, axis=0).round(3)
+            print(f"{name}, {method}, {len(found)} fits: rejects {rejected}, covers", *covered, flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", psr.SemWarning)
     count = int(sys.argv[1]) if sys.argv[1:] else 500
-    sizes(count)
-    coverage(count)
+    for study in (kinds,) if "kinds" in sys.argv else (sizes, coverage):
+        study(count)

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from pysemrobust.errors import ConvergenceWarning, Note
 from pysemrobust.estimation.estimate import Starts, solve
+from pysemrobust.estimation.rotation.form import Form
+from pysemrobust.estimation.rotation.sets import factor_sets
 from pysemrobust.fitted import FittedModel
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.postfit.twostep.parts.split import Part
@@ -45,7 +49,14 @@ class _Unsolved(Asymptotics):
 
     @property
     def parameters(self) -> int:
-        return _free(self._steps.split.whole) - len(self._steps.split.released)
+        split, labels = self._steps.split, [group.label for group in self.observed.groups]
+        count = _free(split.whole) - len(split.released)
+        for part in (part for part in split.blocks if part.exploratory):
+            sets = factor_sets(part.table, part.structure, self.plan.rotation, labels)
+            count -= len(
+                Form(part.structure, None, sets, [np.arange(len(s.leader.factors)) for s in sets]).zeros
+            )
+        return count
 
     @property
     def df(self) -> int:

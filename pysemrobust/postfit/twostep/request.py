@@ -98,7 +98,8 @@ def _plan(problem: Problem, options: FitOptions, method: Method, split: Split) -
     tests = tuple(test for test in plan.tests if test in TESTS)
     wanted = "sign.flip" in tests or ("test" not in options and (rows or se in _SANDWICHES))
     if wanted and set(tests).isdisjoint(SCALED_TESTS):
-        tests = ("standard", "satorra.bentler", *tests[1:])
+        # Under an inefficient weight a mean correction rejects too often, however large the sample is.
+        tests = ("standard", "satorra.bentler" if plan.efficient else "scaled.shifted", *tests[1:])
     return replace(plan, se=se, tests=tests, reference="standard", normal_diagonal=not rows)
 
 

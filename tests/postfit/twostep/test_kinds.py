@@ -143,6 +143,12 @@ def test_a_draw_is_rotated_as_the_sample_is():
     )
 
 
+def test_a_failed_rotation_keeps_the_degrees_of_freedom():
+    failed = sam(EXPLORATORY, data(), sam_method="global", max_iterations=1)
+    assert not failed.converged
+    assert fitted_of(failed).asymptotics.df == quiet(EXPLORATORY, data(), "sem").fit_measures("df").item()
+
+
 def test_a_draw_without_the_design_keeps_the_samples_weights():
     whole = fitted_of(sam(WIDE, data("ordinal"), ordered=True, cluster="agemo")).asymptotics
     assert all(Start.of(fit).weights for fit in whole.solved.blocks)
