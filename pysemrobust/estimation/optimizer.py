@@ -26,6 +26,8 @@ _STALLED = 1e-11
 _NEAR = 1e-9
 #: Part of a composite's Hessian is by differences, so scoring goes on until its progress is this slow.
 _SLOW_WITH_COMPOSITES = 0.3
+#: After a step shorter than the first of these, its Hessian serves again while steps shrink by the second.
+_SAME_HESSIAN, _CHORD_PROGRESS = 1e-6, 1e-3
 _LEAST_DAMPING = 1e-13
 #: A step of which less than this share pays is followed by a damped one, with at least `_FIRST_DAMPING`.
 _POOR_SHARE, _FIRST_DAMPING = 0.2, 1e-4
@@ -72,18 +74,18 @@ class _Search:
         self.multipliers: Floats = np.zeros(count)
         self.penalty: Floats = np.zeros(count)
         self.damping = 0.0
+        self._hessian: tuple[Factor, Floats] | None = None  # the last step's, with its units
 
     def run(self, limit: int) -> Solution:
         unit, point = self.objective.unit, self.state.points[0]
-        slow, wait = point.slow_progress, point.scoring_steps
+        slow, wait, reach = point.slow_progress, point.scoring_steps, point.newtons_reach
         if self.objective.structure.has_composites:
-            slow = max(slow, _SLOW_WITH_COMPOSITES)
+            slow, reach = max(slow, _SLOW_WITH_COMPOSITES), 0.0
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
         direction, iteration, hessians = np.zeros_like(self.state.theta), 0, 0
         for iteration in range(limit + 1):
-            hessians += newton
-            step = self._last_step() if newton and previous < _NEAR * unit else None
-            if step is None and newton and hessians <= point.most_hessians:
+            step = self._chord_step(previous) if previous < _SAME_HESSIAN * unit else None
+            if step is None and newton and (hessians := hessians + 1) <= point.most_hessians:
                 step = self._step(newton=True)
             step = step or self._step(newton=False)
             if step is None:
@@ -99,9 +101,8 @@ class _Search:
                 continue
             if iteration == limit:
                 break
-            newton = newton or (
-                iteration >= wait and slow * previous < step.length < 0.1 * unit + self.state.value
-            )
+            creeping = iteration >= wait and slow * previous < step.length < 0.1 * unit + self.state.value
+            newton = newton or creeping or step.length < reach * unit
             previous, share = step.length, self._advance(step)
             if share < _POOR_SHARE:
                 self.damping = max(self.damping * (4 if share else 100), _FIRST_DAMPING)
@@ -113,22 +114,29 @@ class _Search:
         active = (np.arange(len(self.multipliers)) < equalities) | (self.multipliers > 0)
         return Solution(self.state, converged, iteration, active, self.multipliers, direction)
 
-    def _last_step(self) -> _Step | None:
-        """A step of scoring, if it shows that the search is over. That saves a Hessian."""
-        step = self._step(newton=False)
-        return step if step is not None and step.length < TOLERANCE * self.objective.unit else None
+    def _chord_step(self, previous: float) -> _Step | None:
+        """A step by the last Hessian, if it is as much shorter than the `previous` as Newton's would be."""
+        if self._hessian is None or self.damping:
+            return None
+        step = self._solved(*self._hessian)
+        return step if step.length < _CHORD_PROGRESS * previous else None
+
+    def _solved(self, factor: Factor, scale: Floats) -> _Step:
+        gradient = self.state.gradient * scale
+        move = -factor.solve(gradient)
+        return _Step(move * scale, float(-gradient @ move), self.multipliers, self.multipliers, True)
 
     def _step(self, *, newton: bool) -> _Step | None:
         """The next step, or None if the matrix is of no use."""
         state, constraints = self.state, self.constraints
         scale = unit_scale(state.scoring)
-        matrix, gradient = state.hessian if newton else state.scoring, state.gradient * scale
+        matrix = state.hessian if newton else state.scoring
         if constraints is not None:
-            return self._constrained_step(constraints, matrix, gradient, scale, newton)
+            return self._constrained_step(constraints, matrix, state.gradient * scale, scale, newton)
         if (factor := self._factor(rescaled(matrix, scale), newton)) is None:
             return None
-        move = -factor.solve(gradient)
-        return _Step(move * scale, float(-gradient @ move), self.multipliers, self.multipliers, True)
+        self._hessian = (factor, scale) if newton and not self.damping else None
+        return self._solved(factor, scale)
 
     def _constrained_step(
         self, constraints: Constraints, matrix: Matrix, gradient: Floats, scale: Floats, newton: bool

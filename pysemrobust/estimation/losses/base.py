@@ -41,6 +41,8 @@ class GroupState(ABC):
     slow_progress: ClassVar[float] = 0.01
     scoring_steps: ClassVar[int] = 1
     most_hessians: ClassVar[float] = np.inf
+    #: It turns to it at once after a step this short, where a Hessian costs little more than the information.
+    newtons_reach: ClassVar[float] = 0.0
 
     def __init__(self, target: GroupMoments, shape: GroupDerivatives) -> None:
         self.target, self.shape = target, shape

@@ -54,7 +54,7 @@ class IncompleteLikelihood(Likelihood):
 class IncompleteState(LikelihoodState):
     """The complete-data formulas hold with expected moments, but for the second derivatives."""
 
-    slow_progress = 0.15  # its Hessian costs many steps of scoring
+    slow_progress, newtons_reach = 0.15, 0.0  # its Hessian costs many steps of scoring
 
     def __init__(
         self, loss: Likelihood, shape: GroupDerivatives, implied: Implied, completion: Completion

@@ -65,6 +65,7 @@ class TwoLevelState(LikelihoodState):
     """No one precision matrix stands for all the clusters, so the derivatives go through the moments."""
 
     target: TwoLevelMoments
+    newtons_reach = 0.0
 
     def __init__(self, loss: Likelihood, shape: GroupDerivatives, implied: Implied, density: Density) -> None:
         unused = np.empty((0, 0))

@@ -67,6 +67,8 @@ class Likelihood(Loss):
 class LikelihoodState(GroupState):
     """`moments` are the data's first and second moments about the model's mean."""
 
+    newtons_reach = 0.02
+
     def __init__(
         self,
         loss: Likelihood,
