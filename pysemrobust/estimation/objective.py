@@ -98,7 +98,9 @@ def _hessian(loss: Loss, point: GroupState) -> Floats:
     model, exact = point.shape.model, point.hessian()
     if exact is None:
         return _by_differences(loss, point, point.scoring, np.ones(len(model.free), dtype=bool))
-    return _by_differences(loss, point, exact, model.shapes_composites) if model.composites else exact
+    if model.composites:
+        return _by_differences(loss, point, exact, model.shape_composites(model.free_cells))
+    return exact
 
 
 def _by_differences(loss: Loss, point: GroupState, known: Floats, wanted: Bools) -> Floats:

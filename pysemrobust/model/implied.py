@@ -131,8 +131,11 @@ class Implied:
         model = self.model
         jacobian = indicators(np.arange(len(model.cells)), model.free)
         if (composites := model.composites) is not None:
-            slopes = self._slopes(composites, model.free_cells)
-            jacobian[composites.derived] = _entries(slopes, model.cells[composites.derived]).T
+            shaping = model.shape_composites(model.free_cells)
+            slopes = self._slopes(composites, model.free_cells[shaping])
+            jacobian[np.ix_(composites.derived, shaping)] = _entries(
+                slopes, model.cells[composites.derived]
+            ).T
         if model.units is not None:
             jacobian[model.units] = self._unit_slopes(model.units, model.free_cells)
         return jacobian
@@ -152,14 +155,18 @@ class Implied:
                 [np.eye(len(cells)), self._unit_slopes(units, cells)]
             )
         assert self.model.composites is not None
-        slopes = self._slopes(self.model.composites, cells)
+        shaping = self.model.shape_composites(cells)
+        slopes = self._slopes(self.model.composites, cells[shaping])
         paths, sources, intercepts = ((each != 0).any(axis=0) for each in slopes)
         moved = (
             Cells.of(PATH, *np.nonzero(paths))
             + Cells.of(COVARIANCE, *np.nonzero(np.tril(sources)))
             + Cells.of(INTERCEPT, *np.nonzero(intercepts[:, None] & self.model.means))
         )
-        return moved, _entries(slopes, moved).T
+        plain = np.flatnonzero(~shaping)  # each of these moves itself alone
+        chain = np.vstack([np.zeros((len(moved), len(cells))), indicators(plain, np.arange(len(cells)))])
+        chain[: len(moved), shaping] = _entries(slopes, moved).T
+        return moved + cells[plain], chain
 
 
 def _unpacked(flat: Any, t: int) -> Matrices:

@@ -161,14 +161,20 @@ class GroupModel:
         return [cell for cell in np.flatnonzero(fixed).tolist() if alone[column[cell]]]
 
     @cached_property
-    def shapes_composites(self) -> Bools:
-        """The free cells that a composite's moments depend on: its own, its parts' and its causes'."""
+    def _upstream(self) -> Bools:
+        """The composites, and the variables from which paths lead to one."""
         assert self.composites is not None
-        paths, free = self.cells[self.cells.kind == PATH], self.free_cells
+        paths = self.cells[self.cells.kind == PATH]
         upstream = np.isin(np.arange(len(self.names)), self.composites.variables)
-        for _ in self.names:
-            upstream[paths.column[upstream[paths.row]]] = True
-        shaping: Bools = upstream[free.row] & ((free.kind != COVARIANCE) | upstream[free.column])
+        while not upstream[causes := paths.column[upstream[paths.row]]].all():
+            upstream[causes] = True
+        return upstream
+
+    def shape_composites(self, cells: Cells) -> Bools:
+        """Which of some cells a composite's moments depend on: its own, its parts' and its causes'."""
+        shaping: Bools = self._upstream[cells.row] & (
+            (cells.kind != COVARIANCE) | self._upstream[cells.column]
+        )
         return shaping
 
     def alike(self, other: "GroupModel") -> bool:

@@ -183,5 +183,6 @@ def test_the_hessian_is_the_derivative_of_the_gradient(options):
     state = fitted_of(quiet(model, data(), meanstructure=True, **options)).asymptotics.state
     at, moves = state.objective.at, 1e-6 * np.eye(len(state.theta))
     slopes = [(at(state.theta + move).gradient - at(state.theta - move).gradient) / 2e-6 for move in moves]
-    assert not state.points[0].shape.model.shapes_composites.all()
+    own = state.points[0].shape.model
+    assert not own.shape_composites(own.free_cells).all()
     assert_allclose(state.hessian, slopes, rtol=1e-4, atol=1e-5)

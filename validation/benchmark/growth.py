@@ -25,6 +25,7 @@ import pysemrobust as psr
 
 MLM, FIML = {"estimator": "MLM"}, {"estimator": "MLR", "missing": "fiml"}
 LEVELS, EFA = WORKLOADS["levels"].options, WORKLOADS["efa"].options
+SAM = {"sam_method": "local"}
 DRAWS = {"se": "bootstrap", "bootstrap": 200}
 
 
@@ -90,6 +91,20 @@ JOBS = {
     ),
     "efa-rows": Job("EFA: rows of 30 variables", (2_000, 20_000), lambda n: Workload(5, 6, n, EFA)),
     "efa-variables": Job("EFA of 5 factors: variables", (30, 90), lambda p: Workload(5, p // 5, 2000, EFA)),
+    "composite-rows": Job(
+        "a composite, MLM: rows of 30 variables", (2_000, 20_000), lambda n: Workload(5, 6, n, MLM)
+    ),
+    "composite-variables": Job(
+        "a composite, MLM: variables, 2,000 rows", (30, 90), lambda p: Workload(p // 6, 6, 2000, MLM)
+    ),
+    "sam-rows": Job("`sam`: rows of 30 variables", (2_000, 20_000), lambda n: Workload(5, 6, n, SAM)),
+    "sam-variables": Job("`sam`: variables, 2,000 rows", (30, 90), lambda p: Workload(p // 6, 6, 2000, SAM)),
+    "ordinal-levels-rows": Job(
+        "two levels, WLSMV: rows of 6 items", (4_000, 40_000), lambda n: Workload(2, 3, n, LEVELS | ORDINAL)
+    ),
+    "ordinal-levels-variables": Job(
+        "two levels, WLSMV: items, 4,000 rows", (6, 18), lambda p: Workload(p // 3, 3, 4000, LEVELS | ORDINAL)
+    ),
 }
 CAPPED_ROWS, CAP_MEGABYTES = 4_000_000, 500
 
@@ -100,11 +115,15 @@ def problem(job: str, size: int) -> tuple[str, pd.DataFrame, dict[str, Any]]:
     data["unit"] = np.arange(len(data)) // (20 if job == "subjects" else 10)
     if job == "subjects":
         data = data.sample(frac=0.8, random_state=0)  # subjects come and go, and rows are in no order
+    if job.startswith("composite"):
+        model = model.replace("f1 =~", "f1 <~")
+    if job.startswith("sam"):
+        model += "\n".join(f"f{k + 1} ~ f{k}" for k in range(1, workload.factors))
     return model + ("x1 ~~ lower(0.36)*x1" if job == "bound" else ""), data, workload.options
 
 
 def whole_fit(model: str, data: object, options: dict[str, Any]) -> float:
-    fit = psr.cfa(model, data, **options)
+    fit = (psr.sam if "sam_method" in options else psr.cfa)(model, data, **options)
     fit.parameter_estimates()
     if "group_equal" in options:
         fit.standardized_solution()
