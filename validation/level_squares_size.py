@@ -15,7 +15,12 @@ LOADINGS, CUTS = np.array([1.0, 0.8, 0.9, 0.7]), [-0.6, 0.7]
 ITEMS = ["y1", "y2", "y3", "y4"]
 MODEL = "level: 1\n fw =~ y1 + y2 + y3 + y4\n level: 2\n fb =~ y1 + y2 + y3 + y4"
 #: The clusters, their sizes, and the variances of the factor and of the residuals between them.
-DESIGNS = [(100, (1, 5, 10, 20), 0.4, 0.2), (30, (10, 20, 30), 0.4, 0.2), (60, (20,), 2.5, 1.0)]
+DESIGNS = [
+    (100, (1, 5, 10, 20), 0.4, 0.2),
+    (30, (10, 20, 30), 0.4, 0.2),
+    (60, (20,), 2.5, 1.0),
+    (100, (10,), 0.4, 0.0),
+]
 
 
 def drawn(

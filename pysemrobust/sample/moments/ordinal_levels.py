@@ -9,7 +9,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Bools, Floats, Ints
 from pysemrobust.errors import DataError, DataWarning, notes_of
-from pysemrobust.sample.contributions import Vectors
+from pysemrobust.sample.contributions import KnownCases
 from pysemrobust.sample.group import Group, check_moments, in_group, row_moments
 from pysemrobust.sample.levels.clusters import Clusters
 from pysemrobust.sample.levels.layout import Levels, at_level
@@ -33,27 +33,6 @@ class _Moment(NamedTuple):
     rank: int
     value: float
     influence: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class _Influences:
-    values: Floats
-    weights: Floats | None
-
-    @property
-    def count(self) -> int:
-        return int(self.values.shape[1])
-
-    @property
-    def size(self) -> int:
-        return len(self.values)
-
-    @property
-    def width(self) -> int:
-        return self.size
-
-    def block(self, rows: slice) -> Vectors:
-        return Vectors(self.values[:, rows].copy())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -196,8 +175,8 @@ class OrdinalLevelMoments(ClusterMoments):
         return matrix
 
     @cached_property
-    def contributions(self) -> _Influences:
-        return _Influences(self.influence, self.weights)
+    def contributions(self) -> KnownCases:
+        return KnownCases(self.influence, self.weights)
 
 
 def _label(moment: _Moment, names: tuple[str, ...]) -> tuple[str, str, str]:

@@ -134,6 +134,14 @@ def test_equal_thresholds_free_the_later_groups_units_and_means():
     assert psr.compare(free, held)["df"].iloc[1] == 4 + 7 - 3 - 1
 
 
+def test_effect_coding_is_of_the_loadings_alone():
+    found = ordinal(ITEMS.replace(" + o2", ""), effect_coding=True)
+    assert found.fit_measures()["df"] == 0
+    np.testing.assert_allclose(
+        found.parameter_estimates().query("op == '=~'").groupby("level")["est"].mean(), 1
+    )
+
+
 def test_units_origins_and_orders_do_not_matter():
     other = FEW.assign(x=FEW["x"] * 100 + 50, y2=FEW["y2"] / 30 + 9, w=FEW["w"] * 7 - 3)
     turned = "level: 1\n y2 ~ o1\n o1 ~ x\n level: 2\n y2 ~ o1\n o1 ~ w"

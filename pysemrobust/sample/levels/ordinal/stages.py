@@ -92,8 +92,8 @@ class Stages:
         if found := [name for name, stage in pairs.items() if any(stage.at_bound[1:])]:
             yield (
                 f"The correlation between clusters of {listed(found, 4)} is at ±1{where}. That is common "
-                "with few or small clusters, or little variance between them. The errors of level 2 are then "
-                "approximate, and the chi-square tends to be too small."
+                "with few or small clusters, or little variance between them. It is held there, so the "
+                "errors of level 2 and the test are approximate."
             )
         if found := [name for name, stage in (singles | pairs).items() if not stage.settled]:
             yield (
