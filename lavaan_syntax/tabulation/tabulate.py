@@ -52,7 +52,7 @@ def parameter_table(
     settings, notes = _implied(model, settings, sections)
     partial = frozenset(map(canonical, settings.group_partial))
     parts = [section_drafts(model, section, settings, partial) for section in sections]
-    integers = bool(settings.effect_coding) and all(_all_ordinal(section) for section in sections)
+    integers = bool(settings.effect_coding) and not sections[0].level and all(map(_all_ordinal, sections))
     if "intercepts" not in settings.effect_coding:
         # With the factor's mean at 0, a binary item's fixed threshold would force a majority of lows.
         integers = integers and not any(1 in section.roles.thresholds.values() for section in sections)

@@ -164,6 +164,29 @@ class StoredVectors:
 
 
 @dataclass(frozen=True, eq=False)
+class KnownCases:
+    """Contributions that are at hand, as (moments, cases)."""
+
+    values: Floats
+    weights: Floats | None
+
+    @property
+    def count(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def width(self) -> int:
+        return self.size
+
+    def block(self, rows: slice) -> Vectors:
+        return Vectors(self.values[:, rows])
+
+
+@dataclass(frozen=True, eq=False)
 class Derived:
     """Contributions made from those of a `source`: by default, a whole vector for each of its cases."""
 
