@@ -186,3 +186,9 @@ def test_the_hessian_is_the_derivative_of_the_gradient(options):
     own = state.points[0].shape.model
     assert not own.shape_composites(own.free_cells).all()
     assert_allclose(state.hessian, slopes, rtol=1e-4, atol=1e-5)
+
+
+def test_a_weight_that_changes_nothing_has_no_modification_index():
+    fit = quiet("c <~ 1*x1 + 1*x2 + 1*x3; x4 ~~ x5", data())
+    found = fit.modification_indices()
+    assert len(found) and "<~" not in set(found["op"])

@@ -7,6 +7,7 @@ the generalised score test of Satorra (1989) and Boos (1992).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -113,6 +114,12 @@ def _information(own: Geometry, added: Geometry, fixed: Ints) -> tuple[Floats, F
         or free.dyads.chain is not None
     ):
         jacobian = added.jacobian * ~own.space.among(fixed)[:, None] if len(fixed) else added.jacobian
+        if isinstance(new, Tangent) and (chain := new.dyads.chain) is not None:
+            # The effects of a weight cancel, but for rounding, if its composite is related to nothing.
+            terms = np.abs(replace(new, dyads=replace(new.dyads, chain=None)).jacobian(own.space)) @ np.abs(
+                chain
+            )
+            jacobian = jacobian * (np.abs(new.jacobian(own.space)) > ROUNDING * terms).any(axis=0)
         return _dots(jacobian, weight.weigh(jacobian)), own.weighted.T @ jacobian
     u, v, c = new.dyads.u, new.dyads.v, new.dyads.c
 
