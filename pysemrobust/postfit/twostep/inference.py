@@ -23,7 +23,8 @@ from pysemrobust.postfit.twostep.parts.split import Part
 from pysemrobust.postfit.twostep.selection import selected
 from pysemrobust.postfit.twostep.single import Start
 from pysemrobust.postfit.twostep.steps import Steps
-from pysemrobust.postfit.twostep.units import KnownCases, KnownScores, own_influence, projected
+from pysemrobust.postfit.twostep.units import KnownScores, own_influence, projected
+from pysemrobust.sample.contributions import KnownCases
 from pysemrobust.sample.design import Design
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.observed import SampleMoments

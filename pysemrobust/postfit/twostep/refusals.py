@@ -79,7 +79,7 @@ def refuse_problem(problem: Problem, method: Method, *, products: bool) -> None:
     if problem.structure.group_sizes:
         raise OptionError("Free group sizes (group_w_free=True, or 'group % w') do not go with sam().")
     if plan.two_level and plan.weight != "ml":
-        raise OptionError("sam() fits two levels by maximum likelihood: use estimator='ML' or 'MLR'.")
+        raise OptionError("sam() fits two levels by maximum likelihood of continuous data only. Use sem().")
     if not (plan.missing == "listwise" or plan.fiml or (plan.ordinal and plan.missing == "pairwise")):
         raise OptionError("sam() takes missing='listwise' or 'fiml', and for ordinal variables 'pairwise'.")
     if method.weight != "ml" and not method.local and (plan.ordinal or plan.by_scores):

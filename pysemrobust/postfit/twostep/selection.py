@@ -8,7 +8,7 @@ import numpy as np
 
 from pysemrobust.core.arrays import Floats, square_root
 from pysemrobust.errors import ModelError, listed
-from pysemrobust.postfit.twostep.units import KnownCases
+from pysemrobust.sample.contributions import KnownCases
 from pysemrobust.sample.group import Group, GroupMoments
 from pysemrobust.sample.levels.layout import Levels, level_of, plain_name
 from pysemrobust.sample.moments.given import GivenMoments

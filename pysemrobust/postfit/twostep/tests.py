@@ -15,7 +15,8 @@ from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.fit_tests.flips import Flips, product_flips
 from pysemrobust.inference.fit_tests.statistics import FitTest, FitTests
 from pysemrobust.postfit.twostep.inference import TwoSteps
-from pysemrobust.postfit.twostep.units import KnownCases, projected, stacked_jacobian
+from pysemrobust.postfit.twostep.units import projected, stacked_jacobian
+from pysemrobust.sample.contributions import KnownCases
 from pysemrobust.sample.gamma import Gamma
 from pysemrobust.sample.group import GroupMoments
 

@@ -1,7 +1,6 @@
 """Each unit's influence on a single fit, and totals that are at hand in the forms that Γ takes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from pysemrobust.core.arrays import Floats, Ints
 from pysemrobust.core.blocks import dense
 from pysemrobust.inference.asymptotics import Asymptotics
 from pysemrobust.inference.linearisation import Linearisation
-from pysemrobust.sample.contributions import Vectors
 from pysemrobust.sample.gamma import Gamma
 
 
@@ -21,29 +19,6 @@ class KnownScores(Linearisation):
 
     def score_totals(self, gamma: Gamma) -> Iterator[Floats]:
         yield self._totals
-
-
-@dataclass(frozen=True, eq=False)
-class KnownCases:
-    """Contributions that are at hand, as (moments, cases)."""
-
-    values: Floats
-    weights: Floats | None
-
-    @property
-    def count(self) -> int:
-        return int(self.values.shape[1])
-
-    @property
-    def size(self) -> int:
-        return len(self.values)
-
-    @property
-    def width(self) -> int:
-        return self.size
-
-    def block(self, rows: slice) -> Vectors:
-        return Vectors(self.values[:, rows])
 
 
 def own_influence(fit: Asymptotics) -> Floats:

@@ -217,6 +217,7 @@ def test_bounds_and_the_lambda_correction_can_be_turned_off():
     ("model", "name", "options", "message"),
     [
         (PATHS + " + visual:visual", "ordinal", {"ordered": True}, "do not go with ordinal"),
+        (LEVELS, "pupils", {"cluster": "school", "estimator": "ULS"}, "by maximum likelihood"),
         (LEVELS + "\n z ~ fb:fb", "pupils", {"cluster": "school"}, "two-level"),
         (
             "level: 1\nf =~ y1 + y2 + y3\nm ~ f\nlevel: 2\nm ~ w",
