@@ -49,6 +49,9 @@ def _gaps(fitted: TwoStepModel) -> Iterator[tuple[Scope, str]]:
     if plan.ordinal and (split.outcomes or split.conditional or any(split.variances) or table.groups > 1):
         yield ERRORS, "lavaan's errors after sam() leave out some of what ordinal data leave uncertain."
     if not local:
+        if plan.weight in ("dls", "dwls") and not plan.ordinal:
+            scope = {TEST: ".*", MEASURE: "(?!npar$|df$|[sc]?rmr).*"}
+            yield scope, "In a global fit by DLS or DWLS, lavaan tests under another weight."
         if any(part.exploratory for part in split.blocks):
             scope = {TEST: ".* (df|pvalue)", MEASURE: "(?!chisq$|fmin$|logl$|[sc]?rmr).*"}
             yield scope, "In a global fit, lavaan counts the parameters that a rotation sets."

@@ -18,7 +18,7 @@ _TAKEN = frozenset(
     sampling_weights sampling_weights_normalization lonely_psu fpc subpopulation replicate_weights
     replicate_type replicate_rho small_sample bootstrap seed n_jobs progress sample_cov sample_mean
     sample_nobs sample_cov_rescale rotation rotation_args rotation_se zero_add zero_keep_margins
-    allow_empty_cell categorical""".split()  # noqa: SIM905
+    allow_empty_cell categorical estimator_args""".split()  # noqa: SIM905
 )
 
 
@@ -74,8 +74,6 @@ def refuse_problem(problem: Problem, method: Method, *, products: bool) -> None:
     plan, rows = problem.plan, problem.sample.groups[0].has_rows
     if plan.information == "first.order":
         raise OptionError("First-order information does not go with sam(). Use estimator='ML' or 'MLR'.")
-    if plan.weight == "dls":
-        raise OptionError("estimator='DLS' does not go with sam(). Use 'ML', 'GLS' or 'WLS'.")
     if problem.structure.group_sizes:
         raise OptionError("Free group sizes (group_w_free=True, or 'group % w') do not go with sam().")
     if plan.two_level and plan.weight != "ml":

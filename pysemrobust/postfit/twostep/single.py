@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints
-from pysemrobust.errors import EstimationError, ModelError
-from pysemrobust.estimation.estimate import Starts, solve
+from pysemrobust.errors import EstimationError, ModelError, OptionError
+from pysemrobust.estimation.estimate import Starts, settle_weights, solve
 from pysemrobust.estimation.losses.base import Loss
-from pysemrobust.estimation.losses.criteria import build_losses
+from pysemrobust.estimation.losses.criteria import opening_losses
 from pysemrobust.estimation.losses.squares import LeastSquares
 from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.estimation.objective import Objective
@@ -53,12 +53,16 @@ def objective(
     if start is not None and start.weights and sample.design is None:
         losses = [LeastSquares(group, *own) for group, own in zip(sample.groups, start.weights, strict=True)]
     else:
-        losses = build_losses(plan, sample)
+        losses = opening_losses(plan, sample)
     return Objective(structure, losses, plan.counts(sample.sizes)[0])
 
 
 def fit_step(part: Part, plan: Plan, sample: SampleMoments, start: Start | None) -> Asymptotics:
     goal, constraints = objective(part.structure, plan, sample, start), part.constraints
+
+    held = start is not None and start.weights and sample.design is None
+    if plan.dls_fitted and part.exploratory:
+        raise OptionError("In sam(), efa() blocks by DLS need estimator_args={'dls_GammaNT': 'sample'}.")
 
     def require_df(moments: int, parameters: int) -> None:
         if parameters > moments:
@@ -78,6 +82,8 @@ def fit_step(part: Part, plan: Plan, sample: SampleMoments, start: Start | None)
     else:
         require_df(goal.moments, part.structure.size - (constraints.equalities if constraints else 0))
         solution = solve(Starts(goal, constraints, part.table), plan.max_iterations)
+    if plan.dls_fitted and not held:
+        solution = settle_weights(solution, plan, sample, constraints)
     found = Asymptotics(plan, sample, constraints, solution)
     if fault := failure(found, parameter_names(part.table)):
         raise EstimationError(f"{part.title} has no solution. {fault}")

@@ -77,7 +77,14 @@ class Steps:
         if not self.local and (plan.ordinal or plan.weight == weight):
             return plan
         likelihood = "normal" if weight == "ml" else ""
-        plan = replace(plan, weight=weight, likelihood=likelihood, information="expected")
+        plan = replace(
+            plan,
+            weight=weight,
+            likelihood=likelihood,
+            information="expected",
+            dls_fitted=False,
+            dls_share=1.0,
+        )
         if self.local:
             plan = replace(plan, missing="listwise", ordinal=False, two_level=False)
             return replace(plan, conditional=self.split.conditional)

@@ -238,3 +238,21 @@ def test_the_command_line(tmp_path, capsys):
     flags = ["--call", "sam", "--estimator", "ULS", "--local-options", "m_method=GLS"]
     assert main(["fit", str(model), str(EXAMPLES / "holzinger.csv"), *flags]) == 0
     assert "Mapping of indicators to factors" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("settings", "lavaans"),
+    [
+        ({"dls_a": 0.5}, [0.6566, 0.5339, 42.822]),
+        ({"dls_a": 0.5, "dls_GammaNT": "sample"}, [0.6586, 0.5329, 42.675]),
+    ],
+)
+def test_dls_has_lavaans_estimates_and_the_jackknifes_errors(settings, lavaans):
+    model = "visual =~ x1 + x2 + x3 + x9; textual =~ x4 + x5 + x6; x7 + x8 ~ textual; textual ~ visual"
+    fit, refitted = (
+        sam(model, data(), estimator="DLS", estimator_args=settings, **more)
+        for more in ({}, {"se": "jackknife"})
+    )
+    found = fit.parameter_estimates().iloc[[1, 9]]
+    assert [*found["est"], fit.fit_measures("chisq").item()] == pytest.approx(lavaans, rel=3e-4)
+    assert_allclose(found["se"], refitted.parameter_estimates()["se"].iloc[[1, 9]], rtol=0.04)

@@ -225,7 +225,6 @@ def test_what_takes_a_fit_for_one_step_is_refused():
         (TWO + "x9 ~ visual + visual:ageyr", {}, "no variable of the structural model"),
         (PRODUCT, {"sam_method": "global"}, "need sam_method='local'"),
         (PRODUCT, {"missing": "fiml"}, "need complete rows"),
-        (TWO, {"estimator": "DLS"}, "does not go with sam"),
         (TWO, {"group": "school", "group_w_free": True}, "do not go with sam"),
         (TWO, {"estimator": "MLF"}, "First-order information"),
         (TWO, {"se": "standard"}, "no account of the first step"),
