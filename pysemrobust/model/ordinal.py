@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from pysemrobust.core.arrays import Floats, Ints, blocks, outer
-from pysemrobust.model.implied import Dyads, Implied
+from pysemrobust.model.dyads import Dyads
+from pysemrobust.model.implied import Implied
 from pysemrobust.model.split import SplitJacobian
 from pysemrobust.model.structure import PATH, SCALE, THRESHOLD, Cells, GroupModel, Ordinal
 

@@ -9,11 +9,11 @@ from pysemrobust.io.source import open_source
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.levels import refuse_for_levels
 from pysemrobust.problem.assembly import Problem
-from pysemrobust.problem.composites import as_regressions
 from pysemrobust.problem.panel import from_panel
+from pysemrobust.problem.rewriting.composites import as_regressions
+from pysemrobust.problem.rewriting.search import with_constraints
+from pysemrobust.problem.rewriting.unrotated import as_confirmatory
 from pysemrobust.problem.rows import from_rows
-from pysemrobust.problem.search import with_constraints
-from pysemrobust.problem.unrotated import as_confirmatory
 
 __all__ = ["Problem", "prepare"]
 

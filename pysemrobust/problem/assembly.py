@@ -11,16 +11,17 @@ from lavaan_syntax import Model, ParameterTable
 from pysemrobust.core.arrays import Ints
 from pysemrobust.core.limits import require_matrix
 from pysemrobust.errors import InferenceWarning, ModelWarning, OptionError, notes_of
+from pysemrobust.model.building import build_structure
 from pysemrobust.model.constraints import Constraints, build_constraints
-from pysemrobust.model.structure import Ordinal, Structure, build_structure
+from pysemrobust.model.structure import Ordinal, Structure
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.conflicts import idle_options
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.cautions import model_notes
-from pysemrobust.problem.composites import composite_table
-from pysemrobust.problem.correlations import correlation_table, with_unit_variances
-from pysemrobust.problem.search import for_search
-from pysemrobust.problem.sizes import with_sizes
+from pysemrobust.problem.rewriting.composites import composite_table
+from pysemrobust.problem.rewriting.correlations import correlation_table, with_unit_variances
+from pysemrobust.problem.rewriting.search import for_search
+from pysemrobust.problem.rewriting.sizes import with_sizes
 from pysemrobust.sample.observed import SampleMoments
 from pysemrobust.sample.panel.leaving import AttritionTest
 from pysemrobust.sample.rows.dataset import Dataset

@@ -9,8 +9,8 @@ from lavaan_syntax import Model, ParameterTable, Row
 from pysemrobust.core.arrays import Floats
 from pysemrobust.errors import DataError, DataWarning, ModelError, Note, OptionError, listed, suggest
 from pysemrobust.io.source import Source
+from pysemrobust.model.building import build_structure
 from pysemrobust.model.constraints import build_constraints
-from pysemrobust.model.structure import build_structure
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import Plan
 from pysemrobust.problem.assembly import Problem

@@ -14,7 +14,8 @@ from pysemrobust.core.memo import cached_property
 from pysemrobust.errors import EstimationError
 from pysemrobust.estimation.losses.geometry import Geometry, geometry
 from pysemrobust.estimation.losses.weights import NormalWeight, Weight
-from pysemrobust.model.implied import Dyads, Implied, Tangent
+from pysemrobust.model.dyads import Dyads
+from pysemrobust.model.implied import Implied, Tangent
 from pysemrobust.model.ordinal import LatentLayout
 from pysemrobust.model.structure import Cells, GroupModel
 from pysemrobust.sample.contributions import Contributions, Shifted

@@ -9,7 +9,8 @@ from pysemrobust.core.arrays import Floats, indicators, outer
 from pysemrobust.estimation.losses.base import GroupDerivatives, GroupState
 from pysemrobust.estimation.losses.squares import LeastSquares, OrdinalState
 from pysemrobust.estimation.losses.weights import ByVectors, Weight
-from pysemrobust.model.implied import Dyads, Implied
+from pysemrobust.model.dyads import Dyads
+from pysemrobust.model.implied import Implied
 from pysemrobust.model.structure import PATH, SCALE, THRESHOLD, Cells
 from pysemrobust.sample.levels.layout import Levels
 from pysemrobust.sample.moments.levels import TwoLevelMoments

@@ -13,9 +13,9 @@ from pysemrobust.errors import EstimationError, OptionError
 from pysemrobust.fitted import FittedModel, analyse
 from pysemrobust.inference.fit_tests.statistics import FitTests
 from pysemrobust.inference.measures import indices
+from pysemrobust.model.building import build_structure
 from pysemrobust.model.constraints import build_constraints
 from pysemrobust.model.implied import Implied
-from pysemrobust.model.structure import build_structure
 from pysemrobust.problem import Problem
 
 _WORDS = {"1": 1, "within": 1, "2": 2, "between": 2}

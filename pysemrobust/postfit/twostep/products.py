@@ -7,7 +7,7 @@ from itertools import combinations
 from lavaan_syntax import Model, ParameterTable, Row, Variables
 from lavaan_syntax.model import Term
 from pysemrobust.errors import ModelError
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 
 
 def latent_products(model: Model) -> dict[str, str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.errors import ModelWarning, Note
 from pysemrobust.postfit.twostep.parts.blocks import Blocks
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 
 
 def with_equal_pairs(

@@ -9,15 +9,16 @@ import numpy as np
 from lavaan_syntax import ParameterTable, Row, Variables
 from pysemrobust.core.arrays import Ints
 from pysemrobust.errors import ModelError
+from pysemrobust.model.building import build_structure
 from pysemrobust.model.constraints import Constraints, build_constraints
-from pysemrobust.model.structure import GroupModel, Ordinal, Structure, build_structure
+from pysemrobust.model.structure import GroupModel, Ordinal, Structure
 from pysemrobust.options.two_steps import Method
 from pysemrobust.postfit.twostep.parts.anchors import anchors, moved
 from pysemrobust.postfit.twostep.parts.blocks import Blocks
 from pysemrobust.postfit.twostep.parts.crossing import Crossing
 from pysemrobust.postfit.twostep.products import over
 from pysemrobust.problem import Problem
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 from pysemrobust.sample.levels.layout import level_of, plain_name
 
 STRUCTURAL = "The structural model"

@@ -8,7 +8,7 @@ from lavaan_syntax import ParameterTable
 from pysemrobust.errors import ModelError, OptionError
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import DESIGN_OPTIONS, Plan
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 from pysemrobust.sample.group import GroupMoments
 
 _ASKED = "'group % w' or group_w_free=True"

@@ -13,7 +13,7 @@ from pysemrobust.model.levels import side_by_side
 from pysemrobust.model.structure import row_name
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.plan import Plan
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 
 
 def as_regressions(model: Model, options: FitOptions) -> tuple[Model, FitOptions]:

@@ -11,7 +11,7 @@ from lavaan_syntax import ParameterTable, Row
 from pysemrobust.errors import ModelError, OptionError, suggest
 from pysemrobust.model.structure import Structure, row_name
 from pysemrobust.options.plan import Plan
-from pysemrobust.problem.numbering import renumbered
+from pysemrobust.problem.rewriting.numbering import renumbered
 from pysemrobust.sample.group import GroupMoments
 
 

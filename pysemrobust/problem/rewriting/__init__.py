@@ -1,0 +1,1 @@
+"""What options and special rows change in a model, or in its table, before it is fitted."""
