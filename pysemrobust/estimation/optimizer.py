@@ -129,8 +129,9 @@ class _Search:
     def _step(self, *, newton: bool) -> _Step | None:
         """The next step, or None if the matrix is of no use."""
         state, constraints = self.state, self.constraints
-        scale = unit_scale(state.scoring)
         matrix = state.hessian if newton else state.scoring
+        # An undamped, unconstrained step is the same in any units, so it needs no information for them.
+        scale = unit_scale(matrix if constraints is None and not self.damping else state.scoring)
         if constraints is not None:
             return self._constrained_step(constraints, matrix, state.gradient * scale, scale, newton)
         if (factor := self._factor(rescaled(matrix, scale), newton)) is None:

@@ -33,6 +33,15 @@ def _layout(p: int, means: bool) -> tuple[Ints, Ints, Floats]:
     return np.ascontiguousarray(row), np.ascontiguousarray(column), np.where(row == column, 0.5, 1.0)
 
 
+@lru_cache(MODELS_KEPT)
+def _elements(p: int, means: bool) -> Ints:
+    """The place in the vector of each entry of the matrix."""
+    (row, column, _), order = _layout(p, means), p + means
+    elements = np.zeros((order, order), dtype=np.intp)
+    elements[row, column] = elements[column, row] = np.arange(len(row))
+    return elements
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """Covariances; means and covariances; or, with `origin`, the augmented moments about that point."""
@@ -67,10 +76,9 @@ class Space:
 
     def unvector(self, vector: Floats) -> Floats:
         """The symmetric matrix of a vector, or of each row of a matrix."""
-        row, column = self.index
-        order = self.variables + self.means
-        matrix = np.zeros((*vector.shape[:-1], order, order))
-        matrix[..., row, column] = matrix[..., column, row] = vector
+        matrix = vector.take(_elements(self.variables, self.means), axis=-1).astype(float, copy=False)
+        if self.means:
+            matrix[..., -1, -1] = 0.0
         return matrix
 
     def shift(self, mean: Floats, sign: int) -> Floats:
