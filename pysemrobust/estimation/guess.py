@@ -170,10 +170,22 @@ class Guess:
             self.values[cell] = sample.thresholds[row][self.cells.column[cell]] * stretch[row]
 
 
+def _triad(correlation: Floats) -> Floats | None:
+    """The loadings that give three correlations exactly, if each is of a usual size."""
+    (_, first, second), (_, _, third), _ = correlation.tolist()
+    if first * second * third <= 0:
+        return None
+    lead = math.sqrt(first * second / third)
+    loadings = [lead, first / lead, second / lead]
+    return np.array(loadings) if all(0.1 < each * each < 0.9 for each in loadings) else None
+
+
 def _principal_axis(correlation: Floats) -> Floats:
     """Standardised loadings of one factor."""
     if len(correlation) == 1:
         return np.array([0.8])
+    if len(correlation) == 3 and (exact := _triad(correlation)) is not None:
+        return exact
     reduced = correlation.copy()
     diagonal = reduced.reshape(-1)[:: len(reduced) + 1]
     diagonal[:] = 0.0

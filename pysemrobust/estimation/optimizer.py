@@ -24,8 +24,8 @@ TOLERANCE = 1e-15
 _STALLED = 1e-11
 #: After a shorter step than this, the quadratic model is better than the function's own last digits.
 _NEAR = 1e-9
-#: Part of a composite's Hessian is by differences, so scoring goes on until its progress is this slow.
-_SLOW_WITH_COMPOSITES = 0.3
+#: Part of a composite's Hessian is by differences, so scoring ends only if this slow, after so many steps.
+_WITH_COMPOSITES = 0.3, 15
 #: After a step shorter than the first of these, its Hessian serves again while steps shrink by the second.
 _SAME_HESSIAN, _CHORD_PROGRESS = 1e-6, 1e-3
 _LEAST_DAMPING = 1e-13
@@ -80,7 +80,7 @@ class _Search:
         unit, point = self.objective.unit, self.state.points[0]
         slow, wait, reach = point.slow_progress, point.scoring_steps, point.newtons_reach
         if self.objective.structure.has_composites:
-            slow, reach = max(slow, _SLOW_WITH_COMPOSITES), 0.0
+            (slow, wait), reach = _WITH_COMPOSITES, 0.0
         previous, best, stalls, newton, converged = np.inf, np.inf, 0, False, False
         direction, iteration, hessians = np.zeros_like(self.state.theta), 0, 0
         for iteration in range(limit + 1):

@@ -31,6 +31,17 @@ def _listed(table: ParameterTable) -> tuple[int, Functions, tuple[Row, ...]]:
 
 
 @remembered
+def _numbers(table: ParameterTable) -> Ints:
+    """Each parameter row's position in θ, or −1."""
+    return np.array([row.free - 1 for row in table if row.group], dtype=np.intp)
+
+
+@remembered
+def _names(rows: tuple[Row, ...], groups: int) -> tuple[str, ...]:
+    return tuple(row_name(row, groups) for row in rows)
+
+
+@remembered
 def _given_and_ranges(rows: tuple[Row, ...], kind: str | None) -> tuple[Bools, Ints]:
     given = [bool(row.group) and (row.exo or (kind is None and not row.free)) for row in rows]
     return np.array(given), np.array([_range(row, kind) for row in rows])
@@ -42,12 +53,7 @@ class TableRows:
     def __init__(self, table: ParameterTable, structure: Structure, covariates: Sequence[Ints]) -> None:
         self.table, self.structure, self.covariates = table, structure, covariates
         self.parameters, self.defined, self.rows = _listed(table)
-        self._fitted_rows = self.rows[: self.parameters]
-
-    @cached_property
-    def numbers(self) -> Ints:
-        """Each parameter row's position in θ, or −1."""
-        return np.array([row.free - 1 for row in self._fitted_rows], dtype=np.intp)
+        self.numbers = _numbers(table)
 
     def gather(self, values: Sequence[Floats]) -> Floats:
         """The parameter rows' values from each group's cell values, for one θ or a stack."""
@@ -59,7 +65,7 @@ class TableRows:
 
     @cached_property
     def names(self) -> list[str]:
-        return [row_name(row, self.table.groups) for row in self.rows]
+        return list(_names(self.rows, self.table.groups))
 
     def place(self, group: int, name: str) -> tuple[int, str]:
         """The group and the name under which the rows show a variable of the structure."""
@@ -79,11 +85,12 @@ class TableRows:
         return Linearised(found, jacobian @ self.selection(functions.inputs), np.zeros((len(found), 0)))
 
     def estimated(self, points: Sequence[GroupState]) -> Quantities:
-        free, shape = np.flatnonzero(self.numbers >= 0), (self.parameters, self.structure.size)
+        shape = self.parameters, self.structure.size
         jacobian: Any
         if shape[0] * shape[1] < _SPARSE:
-            jacobian = self.selection(np.arange(self.parameters))
+            jacobian = indicators(self.numbers, np.arange(shape[1]))
         else:
+            free = np.flatnonzero(self.numbers >= 0)
             jacobian = sparse.csr_array((np.ones(len(free)), (free, self.numbers[free])), shape)
         return self._quantities(self.gather([point.values for point in points]), jacobian, None)
 

@@ -55,7 +55,9 @@ class Implied:
         if model.units is not None:
             self._fill_units(model.units)
         self.all_cov: Floats = self.effects @ matrices.sources @ transposed(self.effects)
-        self.all_mean: Floats = (self.effects @ matrices.intercepts[..., None])[..., 0]
+        self.all_mean: Floats = matrices.intercepts  # without a mean structure, zeros
+        if model.means:
+            self.all_mean = (self.effects @ matrices.intercepts[..., None])[..., 0]
 
     def _fill_units(self, cells: Ints) -> None:
         """Set the residual variances that give their variables a variance of 1."""

@@ -13,6 +13,7 @@ import numpy as np
 from lavaan_syntax import ParameterTable, Row
 from pysemrobust.core.arrays import Bools, Floats, Ints, indicators
 from pysemrobust.core.blocks import BlockPattern, Matrix
+from pysemrobust.core.memo import remembered
 from pysemrobust.model.composites import Composites
 
 PATH, COVARIANCE, INTERCEPT, THRESHOLD, SCALE = range(5)
@@ -262,5 +263,10 @@ def row_name(row: Row, groups: int = 1) -> str:
 
 def parameter_names(table: ParameterTable) -> list[str]:
     """A name for each element of θ: that of its first row."""
+    return list(_parameter_names(table))
+
+
+@remembered
+def _parameter_names(table: ParameterTable) -> tuple[str, ...]:
     first = {row.free: row for row in reversed(table.rows)}
-    return [row_name(first[number], table.groups) for number in range(1, table.free_count + 1)]
+    return tuple(row_name(first[number], table.groups) for number in range(1, table.free_count + 1))

@@ -1,13 +1,38 @@
 """The combinations of options that are refused, each by name, and those that leave an option idle."""
 
+from functools import lru_cache
+from typing import cast
+
+from pysemrobust.core.memo import MODELS_KEPT
 from pysemrobust.errors import ModelWarning, Note, OptionError, notes_of
 from pysemrobust.options.checks import FitOptions
 from pysemrobust.options.corrections import idle_corrections, refuse_corrections
 from pysemrobust.options.fit_tests import FIT_TESTS, Needs, tests_needing
 from pysemrobust.options.least_squares import refuse_for_correlations, refuse_for_dls, refuse_for_thresholds
-from pysemrobust.options.plan import DESIGN_OPTIONS, YUAN_TESTS, Plan
+from pysemrobust.options.plan import DESIGN_OPTIONS, YUAN_TESTS, Plan, resolve
 
 _GAMMA_TESTS = tests_needing(Needs.FOURTH_MOMENTS)
+
+
+def checked_plan(options: FitOptions, *, ordinal: bool, moments: int) -> Plan:
+    """The plan for rows of data, unless the options conflict. A simulation asks for it many times."""
+    given = tuple(options.items())
+    plain = all(isinstance(value, str | int) or _is_words(value) for _, value in given)
+    return (_kept_plan if plain else _plan)(given, ordinal, moments)
+
+
+def _is_words(value: object) -> bool:
+    return isinstance(value, tuple) and all(isinstance(each, str) for each in value)
+
+
+def _plan(given: tuple[tuple[str, object], ...], ordinal: bool, moments: int) -> Plan:
+    options = cast(FitOptions, dict(given))
+    plan = resolve(options, raw=True, ordinal=ordinal, moments=moments)
+    refuse_conflicts(plan, options, raw=True)
+    return plan
+
+
+_kept_plan = lru_cache(MODELS_KEPT)(_plan)
 
 
 def refuse_conflicts(plan: Plan, options: FitOptions, *, raw: bool) -> None:

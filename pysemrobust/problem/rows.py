@@ -23,8 +23,8 @@ from pysemrobust.errors import (
 from pysemrobust.io.names import spelt_as
 from pysemrobust.io.source import Source
 from pysemrobust.options.checks import FitOptions
-from pysemrobust.options.conflicts import refuse_conflicts
-from pysemrobust.options.plan import Plan, missing_treatment, resolve
+from pysemrobust.options.conflicts import checked_plan
+from pysemrobust.options.plan import Plan, missing_treatment
 from pysemrobust.problem import nominal, survey
 from pysemrobust.problem.assembly import Problem, assemble, fixed_covariates, positions_of
 from pysemrobust.problem.coding import coding_notes
@@ -74,8 +74,7 @@ def from_rows(call: str, model: Model, source: Source, options: FitOptions) -> P
     if model.has_levels:
         plan = plan_for_levels(model, data, options, ordinal)
     else:
-        plan = resolve(asked, raw=True, ordinal=bool(ordinal), moments=moments)
-        refuse_conflicts(plan, asked, raw=True)
+        plan = checked_plan(asked, ordinal=bool(ordinal), moments=moments)
     if plan.subpopulation:
         rows = survey.within_subpopulation(data, rows, labels, plan.subpopulation)
     kept = [

@@ -14,6 +14,7 @@ import pysemrobust as psr
 from pysemrobust.api import kinds
 from pysemrobust.api.fit import fitted_of, restore
 from pysemrobust.api.storage import state as storage
+from pysemrobust.options import conflicts
 from pysemrobust.options.plan import resolution
 from tests.api.released.content import content
 from tests.samples import TWO, data, quiet
@@ -153,6 +154,7 @@ def test_a_chunked_fit_notices_even_a_change_that_moves_no_figure(tmp_path):
 
 def test_a_new_default_for_the_errors_is_warned_of_and_kept(monkeypatch):
     state = state_of()
+    monkeypatch.setattr(conflicts, "_kept_plan", conflicts._plan)
     monkeypatch.setattr(resolution, "chosen_errors", lambda *_, **__: "robust.sem")
     with pytest.warns(psr.InferenceWarning, match="se was 'standard' and is 'robust.sem'.*standard error of"):
         fit = restore(state)

@@ -228,9 +228,9 @@ def _explained(asymptotics: Asymptotics, g: int) -> float:
     """
     point, plan = asymptotics.points[g], asymptotics.plan
     target, sample = point.target, point.target.available_vector
-    vectors = np.stack([sample - point.vector, sample], axis=1) * (
-        target.kept[:, None] | (plan.weight == "uls")
-    )
+    vectors = np.array([sample - point.vector, sample]).T
+    if plan.weight != "uls":
+        vectors *= target.kept[:, None]
     saturated = plan.h1_information == "unstructured"
     weight = asymptotics.saturated_weights[g] if saturated else point.weight
     if saturated and isinstance(target, IncompleteMoments):  # the expected one, as at the fitted moments

@@ -269,11 +269,12 @@ def test_two_indicators_alone_get_equal_loadings():
 
 @pytest.mark.parametrize("method", ["local", "global"])
 def test_a_failed_step_gives_a_failed_fit(method):
+    model = PATHS + "; visual =~ ageyr"  # with three indicators, a block starts at its solution
     with pytest.warns(psr.ConvergenceWarning, match="block of visual has no solution"):
-        fit = psr.sam(PATHS, data(), sam_method=method, max_iterations=1)
+        fit = psr.sam(model, data(), sam_method=method, max_iterations=1)
     assert not fit.converged and "did NOT converge" in fit.summary()
     assert fit.parameter_estimates().query("op == '~'").se.isna().all()
-    assert fitted_of(fit).asymptotics.df == sam(PATHS, data(), sam_method=method).fit_measures("df").item()
+    assert fitted_of(fit).asymptotics.df == sam(model, data(), sam_method=method).fit_measures("df").item()
     assert pickle.loads(pickle.dumps(fit)).warnings == fit.warnings
     with pytest.raises(psr.EstimationError, match="block of visual"):
         fit.fit_measures()
