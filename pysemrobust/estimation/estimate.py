@@ -95,7 +95,7 @@ def _of_kind(structure: Structure, kind: int, *, variances: bool = False) -> Boo
     found = np.zeros(structure.size, dtype=bool)
     for model in structure.groups:
         cells = model.free_cells
-        found[model.parameter[model.free][cells.variances if variances else cells.kind == kind]] = True
+        found[model.free_numbers[cells.variances if variances else cells.kind == kind]] = True
     return found
 
 

@@ -39,7 +39,7 @@ class Exchange:
                 scale[cells.column[marker]] = values[marker] / model.fixed[marker]
             power = 1.0 * (cells.kind == COVARIANCE) - (cells.kind == PATH)
             values *= scale[cells.row] * scale[np.where(power == 0, 0, cells.column)] ** power
-            result[model.parameter[model.free]] = values[model.free]
+            result[model.free_numbers] = values[model.free]
         return result
 
 

@@ -71,7 +71,7 @@ def mirrored(state: State) -> Floats | None:
                 values[variances & (cells.row == cells.row[cell])] += (
                     lost * point.implied.all_cov[factor, factor]
                 )
-        theta[model.parameter[model.free]] = values[model.free]
+        theta[model.free_numbers] = values[model.free]
     return theta
 
 

@@ -59,7 +59,7 @@ def starting_values(
                 guess.values[model.composites.weights] = weights
         if sample.thresholds:
             guess.thresholds(sample)
-        numbers = model.parameter[model.free]
+        numbers = model.free_numbers
         total += np.bincount(numbers, guess.values[model.free], structure.size)
         count += np.bincount(numbers, minlength=structure.size)
     return total / np.maximum(count, 1)
@@ -131,5 +131,5 @@ def independence_start(structure: Structure, samples: Sequence[GroupMoments]) ->
         values = np.where(cells.kind == INTERCEPT, mean[cells.row], matrix[cells.row, columns])
         for cell in np.flatnonzero(cells.kind == THRESHOLD):
             values[cell] = sample.thresholds[cells.row[cell]][cells.column[cell]]
-        theta[model.parameter[model.free]] = values
+        theta[model.free_numbers] = values
     return theta

@@ -88,7 +88,7 @@ class TableRows:
         shape = self.parameters, self.structure.size
         jacobian: Any
         if shape[0] * shape[1] < _SPARSE:
-            jacobian = indicators(self.numbers, np.arange(shape[1]))
+            jacobian = self.selection(np.arange(self.parameters))
         else:
             free = np.flatnonzero(self.numbers >= 0)
             jacobian = sparse.csr_array((np.ones(len(free)), (free, self.numbers[free])), shape)

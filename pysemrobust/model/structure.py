@@ -95,12 +95,13 @@ class GroupModel:
         return self.cells[self.free]
 
     @cached_property
-    def _free_numbers(self) -> Ints:
+    def free_numbers(self) -> Ints:
+        """Each free cell's position in θ."""
         return self.parameter[self.free]
 
     @cached_property
     def _ties(self) -> tuple[Ints, Floats | None]:
-        numbers = self._free_numbers
+        numbers = self.free_numbers
         if len(set(numbers.tolist())) == len(numbers):
             return numbers, None
         distinct = np.unique(numbers)
@@ -124,11 +125,11 @@ class GroupModel:
         """Every cell's value, for one θ or a stack."""
         if theta.ndim == 1:
             own = self.fixed.copy()
-            own[self.free] = theta[self._free_numbers]
+            own[self.free] = theta[self.free_numbers]
             return own
         values = np.empty((*theta.shape[:-1], len(self.parameter)))
         values[...] = self.fixed
-        values[..., self.free] = theta[..., self._free_numbers]
+        values[..., self.free] = theta[..., self.free_numbers]
         return values
 
     @cached_property
@@ -225,7 +226,7 @@ class Structure:
     def _is_one_group(self) -> bool:
         """Whether θ is just one group's free cells, in their order."""
         first, *others = self.groups
-        in_order = np.array_equal(first.parameter[first.free], np.arange(self.size))
+        in_order = np.array_equal(first.free_numbers, np.arange(self.size))
         return in_order and not others and not self.pattern.blocked
 
     @property

@@ -50,7 +50,7 @@ class RotationMap:
             found &= sound & converged
         moved = self._turned(theta, turns)
         for model, part in zip(whole.groups, parts, strict=True):
-            part[:, model.free] = moved[:, model.parameter[model.free]]
+            part[:, model.free] = moved[:, model.free_numbers]
         return moved, cells, found
 
 

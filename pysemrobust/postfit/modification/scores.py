@@ -116,10 +116,9 @@ def _information(own: Geometry, added: Geometry, fixed: Ints) -> tuple[Floats, F
         jacobian = added.jacobian * ~own.space.among(fixed)[:, None] if len(fixed) else added.jacobian
         if isinstance(new, Tangent) and (chain := new.dyads.chain) is not None:
             # The effects of a weight cancel, but for rounding, if its composite is related to nothing.
-            terms = np.abs(replace(new, dyads=replace(new.dyads, chain=None)).jacobian(own.space)) @ np.abs(
-                chain
-            )
-            jacobian = jacobian * (np.abs(new.jacobian(own.space)) > ROUNDING * terms).any(axis=0)
+            terms = replace(new, dyads=replace(new.dyads, chain=None)).jacobian(added.space)
+            least = ROUNDING * np.abs(terms) @ np.abs(chain)
+            jacobian = jacobian * (np.abs(added.jacobian) > least).any(axis=0)
         return _dots(jacobian, weight.weigh(jacobian)), own.weighted.T @ jacobian
     u, v, c = new.dyads.u, new.dyads.v, new.dyads.c
 

@@ -45,12 +45,16 @@ class Start:
         rotation = solution.rotation if isinstance(solution, Rotated) else None
         return cls(as_fitted(solution).state.theta, weights, rotation, solution.held, fit.structure.links)
 
+    def weighs(self, draw: SampleMoments) -> bool:
+        """Whether a draw takes these weights in place of its own."""
+        return bool(self.weights) and draw.design is None
+
 
 def objective(
     structure: Structure, plan: Plan, sample: SampleMoments, start: Start | None = None
 ) -> Objective:
     losses: Sequence[Loss]
-    if start is not None and start.weights and sample.design is None:
+    if start is not None and start.weighs(sample):
         losses = [LeastSquares(group, *own) for group, own in zip(sample.groups, start.weights, strict=True)]
     else:
         losses = opening_losses(plan, sample)
@@ -60,7 +64,6 @@ def objective(
 def fit_step(part: Part, plan: Plan, sample: SampleMoments, start: Start | None) -> Asymptotics:
     goal, constraints = objective(part.structure, plan, sample, start), part.constraints
 
-    held = start is not None and start.weights and sample.design is None
     if plan.dls_fitted and part.exploratory:
         raise OptionError("In sam(), efa() blocks by DLS need estimator_args={'dls_GammaNT': 'sample'}.")
 
@@ -82,7 +85,7 @@ def fit_step(part: Part, plan: Plan, sample: SampleMoments, start: Start | None)
     else:
         require_df(goal.moments, part.structure.size - (constraints.equalities if constraints else 0))
         solution = solve(Starts(goal, constraints, part.table), plan.max_iterations)
-    if plan.dls_fitted and not held:
+    if plan.dls_fitted and not (start and start.weighs(sample)):
         solution = settle_weights(solution, plan, sample, constraints)
     found = Asymptotics(plan, sample, constraints, solution)
     if fault := failure(found, parameter_names(part.table)):

@@ -22,9 +22,9 @@ def as_regressions(model: Model, options: FitOptions) -> tuple[Model, FitOptions
     Each name on its left is a factor that those on its right explain without a residual.
     """
     rest = cast(FitOptions, {name: value for name, value in options.items() if name != "composites"})
-    formed = dict.fromkeys((term.block, term.lhs) for term in model.terms if term.op == "<~")
     if options.get("composites", True):
         return model, rest
+    formed = dict.fromkeys((term.block, term.lhs) for term in model.terms if term.op == "<~")
     if not formed:
         raise OptionError("composites=False needs a model with '<~', such as 'c <~ x1 + x2'.")
     terms = [replace(term, op="~") if term.op == "<~" else term for term in model.terms]
@@ -56,8 +56,9 @@ def composite_table(table: ParameterTable, plan: Plan, options: FitOptions) -> P
     if plan.two_level and plan.weight != "ml":
         raise OptionError(f"Composites at two levels need ML, not estimator={plan.estimator!r}.")
     table = _without_idle_labels(table)
+    flat = side_by_side(table)
     for group in range(1, table.groups + 1):
-        for fault in _faults(side_by_side(table), group):
+        for fault in _faults(flat, group):
             raise ModelError(fault)
     if asked == "fixed" and plan.two_level:
         raise OptionError("composites_cov='fixed' does not go with two levels, whose moments are estimates.")
