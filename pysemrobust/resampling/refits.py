@@ -70,7 +70,7 @@ class Refitter:
         self.groups = [replace(group, positions=group.positions[:0]) for group in groups]
         #: The sample's own weights, where a draw has too few units in a stratum to make new ones.
         self.held = [
-            (loss.weight, loss.rank)
+            loss.held
             for loss in asymptotics.state.objective.losses
             if isinstance(loss, LeastSquares) and self.plan.weighs_by_gamma and not scheme.repeats_design
         ]
@@ -153,7 +153,7 @@ class Refitter:
     def _losses(self, sample: SampleMoments) -> Sequence[Loss]:
         if not self.held:
             return opening_losses(self.plan, sample)
-        return [LeastSquares(group, *held) for group, held in zip(sample.groups, self.held, strict=True)]
+        return [held(group) for group, held in zip(sample.groups, self.held, strict=True)]
 
     def _analyse(self, sample: SampleMoments) -> Asymptotics:
         if self.refit is not None:

@@ -1,7 +1,8 @@
 """Least squares in one group under any weight, for continuous or ordinal variables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class LeastSquares(Loss):
     @property
     def rank(self) -> int:
         return self.seen
+
+    @property
+    def held(self) -> Callable[[GroupMoments], "LeastSquares"]:
+        """What makes this kind of loss, with this weight, for a draw's moments."""
+        return partial(type(self), weight=self.weight, seen=self.seen)
 
     @property
     def rounding(self) -> float:

@@ -1,6 +1,6 @@
 """The fit of one step, to the sample or to a draw of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from pysemrobust.estimation.estimate import Starts, settle_weights, solve
 from pysemrobust.estimation.losses.base import Loss
 from pysemrobust.estimation.losses.criteria import opening_losses
 from pysemrobust.estimation.losses.squares import LeastSquares
-from pysemrobust.estimation.losses.weights import Weight
 from pysemrobust.estimation.objective import Objective
 from pysemrobust.estimation.optimizer import Solution, minimise
 from pysemrobust.estimation.rotation.rotated import Rotated, RotationMap, as_fitted
@@ -21,6 +20,7 @@ from pysemrobust.inference.diagnosis import failure
 from pysemrobust.model.structure import Structure, parameter_names
 from pysemrobust.options.plan import Plan
 from pysemrobust.postfit.twostep.parts.split import STRUCTURAL, Part
+from pysemrobust.sample.group import GroupMoments
 from pysemrobust.sample.observed import SampleMoments
 
 
@@ -32,7 +32,7 @@ class Start:
     """
 
     theta: Floats
-    weights: Sequence[tuple[Weight, int]]
+    weights: Sequence[Callable[[GroupMoments], LeastSquares]]
     rotation: RotationMap | None
     held: Floats | None
     links: tuple[Ints, ...]
@@ -41,7 +41,7 @@ class Start:
     def of(cls, fit: Asymptotics) -> "Start":
         solution, designed = fit.solution, fit.plan.weighs_by_gamma and fit.observed.design is not None
         losses = fit.state.objective.losses if designed else ()
-        weights = [(loss.weight, loss.rank) for loss in losses if isinstance(loss, LeastSquares)]
+        weights = [loss.held for loss in losses if isinstance(loss, LeastSquares)]
         rotation = solution.rotation if isinstance(solution, Rotated) else None
         return cls(as_fitted(solution).state.theta, weights, rotation, solution.held, fit.structure.links)
 
@@ -55,7 +55,7 @@ def objective(
 ) -> Objective:
     losses: Sequence[Loss]
     if start is not None and start.weighs(sample):
-        losses = [LeastSquares(group, *own) for group, own in zip(sample.groups, start.weights, strict=True)]
+        losses = [own(group) for group, own in zip(sample.groups, start.weights, strict=True)]
     else:
         losses = opening_losses(plan, sample)
     return Objective(structure, losses, plan.counts(sample.sizes)[0])

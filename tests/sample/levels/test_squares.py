@@ -247,3 +247,16 @@ def test_a_boundary_has_a_warning(change, words):
 def test_refusals(call, words):
     with pytest.raises(psr.SemError, match=words):
         call()
+
+
+def test_ordinal_draws_keep_the_samples_weight_where_strata_have_two_clusters():
+    items = ["y1", "y2"]
+    school = PUPILS["school"].factorize()[0]
+    data = PUPILS.assign(**{name: 1 * (PUPILS[name] > 0) for name in items}, pair=school // 2)
+    model = "level: 1\n y1 ~~ y2\n level: 2\n y1 ~~ y2"
+    options = {"ordered": items, "estimator": "WLSMV", "strata": "pair", "information": "observed"}
+    sandwich, jackknife = (
+        fit(model, data, **options, **more).parameter_estimates().query("op == '~~' and se > 0")["se"]
+        for more in ({}, {"se": "jackknife"})
+    )
+    assert jackknife.tolist() == pytest.approx(sandwich.tolist(), rel=0.1)
